@@ -1,0 +1,6 @@
+#include <tsimexp.h>
+
+PetscErrorCode TSIMEXPInitializePackage(void)
+{
+  return TSInitializePackage();
+}
