@@ -1,9 +1,42 @@
-BUILD ?= build
-OBJ := $(patsubst %.c,$(BUILD)/obj/%.o,$(shell find src -name '*.c'))
-$(BUILD)/lib/libtsimexp.so: $(OBJ)
-	@mkdir -p $(@D)
-	mpicc -shared -o $@ $^ $(shell pkg-config --libs slepc petsc) -llapack -lblas -lm
-$(BUILD)/obj/%.o: %.c
-	@mkdir -p $(@D)
-	mpicc -std=gnu11 -O2 -g -fPIC -fvisibility=hidden -Wall -Wextra -MMD -Iinclude -Isrc $(shell pkg-config --cflags slepc petsc) -c $< -o $@
--include $(OBJ:.o=.d)
+# make               the library and the tutorials, in $(BUILD)
+# make demo          solve a problem on two ranks and draw it
+# make check         the tests; check-long adds the slow ones; FILTER=regex picks some
+# make install       into $(DESTDIR)$(PREFIX); also uninstall and dist
+#
+# PETSc and SLEPc are found through PETSC_DIR, PETSC_ARCH and SLEPC_DIR, or else through pkg-config.
+# Only demo, check, check-long and dependencies install missing packages. V=1 shows the commands.
+
+BUILD    ?= build
+CFLAGS   ?= -O2 -g
+WARNINGS ?= -Wall -Wextra -Wno-unused-parameter
+
+version_part = $(shell awk '$$2 == "TSIMEXP_VERSION_$1" {print $$3}' include/tsimexp.h)
+# Before 1.0 a minor release may change the ABI
+ABI_VERSION := $(call version_part,MAJOR).$(call version_part,MINOR)
+VERSION     := $(ABI_VERSION).$(call version_part,SUBMINOR)
+SONAME      := libtsimexp.so.$(ABI_VERSION)
+
+MAKEFLAGS += --no-builtin-rules --no-print-directory
+.DELETE_ON_ERROR:
+.PHONY: all dependencies demo check check-long clean
+
+all: library tutorials
+
+dependencies:
+	@config/dependencies.sh
+
+# A second make, because PETSc can only be looked for once it is installed
+demo: dependencies
+	@$(MAKE) run-demo
+check: dependencies
+	@$(MAKE) test
+check-long: dependencies
+	@$(MAKE) test-long
+
+clean:
+	rm -rf $(addprefix $(BUILD)/,obj lib bin tests demo settings.mk)
+
+ifneq ($(filter-out dependencies demo check check-long clean uninstall dist,$(or $(MAKECMDGOALS),all)),)
+  include config/build.mk config/test.mk
+  -include benchmarks/benchmarks.mk
+endif

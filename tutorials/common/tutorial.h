@@ -1,6 +1,11 @@
 #pragma once
 
+#include <petscdmda.h>
 #include <tsimexp.h>
+
+#if PETSC_VERSION_LT(3, 19, 0) && !defined(PETSC_SUCCESS)
+  #define PETSC_SUCCESS 0
+#endif
 
 /* A number that defines the problem: it is printed, stored in output files, and must match on a restart */
 typedef struct {

@@ -1,0 +1,67 @@
+# The library, the tutorials and the test programs, for the PETSc that config/find_petsc.sh finds
+
+# Found anew at every run, and rewritten only on a change: every object depends on this file
+SETTINGS := $(BUILD)/settings.mk
+quote     = '$(subst ','\'',$1)'
+FOUND    := $(shell mkdir -p $(BUILD) && new=$(SETTINGS).$$$$ && \
+  if $(foreach name,PETSC_DIR PETSC_ARCH SLEPC_DIR,$(name)=$(call quote,$($(name)))) \
+    $(if $(PKG_CONFIG_PATH),PKG_CONFIG_PATH=$(call quote,$(PKG_CONFIG_PATH))) config/find_petsc.sh >$$new; then \
+    echo $(call quote,FLAGS_USED := $(CC) $(CPPFLAGS) $(WARNINGS) $(CFLAGS) $(LDFLAGS) $(abspath $(BUILD))) >>$$new; \
+    cmp -s $$new $(SETTINGS) || cp $$new $(SETTINGS); echo yes; \
+  fi; rm -f $$new)
+ifneq ($(FOUND),yes)
+  $(error cannot build without PETSc and SLEPc)
+endif
+include $(SETTINGS)
+
+ifeq ($(origin CC),default)
+  CC := $(PETSC_CC)
+endif
+MPIEXEC ?= $(PETSC_MPIEXEC)$(if $(and $(findstring --oversubscribe,$(PETSC_MPIEXEC)),$(filter 0,$(shell id -u))), --allow-run-as-root)
+
+# For a program of ours:  $(COMPILE) -c x.c -o x.o  and  $(LINK) -o x x.o $(PROGRAM_LIBS), which depends on $(LIBRARY)
+SYSTEM_INCLUDES := $(patsubst -I%,-isystem %,$(filter-out -I/usr/include,$(SLEPC_CFLAGS) $(PETSC_CFLAGS) $(HDF5_CFLAGS)))
+COMPILE_FLAGS    = -std=gnu11 -Iinclude $(SYSTEM_INCLUDES) $(CPPFLAGS) $(WARNINGS) $(CFLAGS)
+COMPILE          = $(CC) $(COMPILE_FLAGS) -MMD -MP
+LINK             = $(CC) $(CFLAGS) $(LDFLAGS)
+EXTERNAL_LIBS   := $(SLEPC_LIBS) $(PETSC_LIBS) $(LAPACK_LIBS) -lm
+PROGRAM_LIBS    := -L$(BUILD)/lib -Wl,-rpath,$(abspath $(BUILD))/lib -ltsimexp $(EXTERNAL_LIBS) $(HDF5_LIBS)
+
+# $(call objects,SOURCES); the rule below compiles any C file of the tree
+objects = $(patsubst %.c,$(BUILD)/obj/%.o,$1)
+# $(call brief,WORD) before a command prints WORD and the target in its place, unless V=1
+brief   = $(if $(filter 1,$(V)),,@printf '  %-4s %s\n' $1 $@;) mkdir -p $(@D);
+
+LIBRARY          := $(BUILD)/lib/libtsimexp.so
+LIBRARY_OBJECTS  := $(call objects,$(sort $(shell find src -name '*.c')))
+TUTORIAL_OBJECTS := $(call objects,$(wildcard tutorials/common/*.c))
+TUTORIALS        := $(patsubst tutorials/%.c,$(BUILD)/bin/%,$(wildcard tutorials/*.c))
+TEST_PROGRAMS    := $(patsubst %.c,$(BUILD)/%,$(wildcard tests/*/*.c))
+
+.PHONY: library tutorials test-programs
+library: $(LIBRARY)
+tutorials: $(TUTORIALS)
+test-programs: $(TEST_PROGRAMS)
+
+$(BUILD)/obj/src/%.o:   OBJECT_FLAGS := -Isrc -fPIC -fvisibility=hidden
+$(BUILD)/obj/tests/%.o: OBJECT_FLAGS := -Isrc -Itutorials
+$(BUILD)/obj/%.o: %.c $(SETTINGS)
+	$(call brief,CC) $(COMPILE) $(OBJECT_FLAGS) -c $< -o $@
+
+$(LIBRARY).$(VERSION): $(LIBRARY_OBJECTS)
+	$(call brief,LINK) $(LINK) -shared -Wl,-soname,$(SONAME) -Wl,--no-undefined -o $@ $^ $(EXTERNAL_LIBS) -ldl
+
+$(LIBRARY): $(LIBRARY).$(VERSION)
+	@ln -sf $(<F) $(@D)/$(SONAME)
+	@ln -sf $(SONAME) $@
+
+$(TUTORIALS): $(BUILD)/bin/%: $(BUILD)/obj/tutorials/%.o $(TUTORIAL_OBJECTS) | $(LIBRARY)
+	$(call brief,LINK) $(LINK) -o $@ $^ $(PROGRAM_LIBS)
+
+test_common = $(call objects,$(wildcard $(dir $1)common/*.c))
+$(foreach source,$(wildcard tests/*/*.c),$(eval $(BUILD)/$(source:.c=): $(call test_common,$(source))))
+$(filter $(BUILD)/tests/output/%,$(TEST_PROGRAMS)): $(TUTORIAL_OBJECTS)
+$(TEST_PROGRAMS): $(BUILD)/%: $(BUILD)/obj/%.o | $(LIBRARY)
+	$(call brief,LINK) $(LINK) -o $@ $^ $(PROGRAM_LIBS)
+
+-include $(shell find $(BUILD)/obj -name '*.d' 2>/dev/null)

@@ -1,0 +1,33 @@
+#!/bin/sh
+# Installs whatever `make demo` and `make check` need and cannot find. A PETSc that the user named is never replaced.
+set -eu
+config=$(dirname "$0")
+packages=
+
+status=0
+problem=$("$config/find_petsc.sh" 2>&1 >/dev/null) || status=$?
+case $status in
+0) ;;
+2)
+  echo "${problem%%: set *}" >&2
+  packages="gcc pkg-config"
+  [ -n "${PETSC_DIR:-}" ] || packages="$packages g++ gfortran petsc-dev slepc-dev libhdf5-openmpi-dev libopenblas-dev openmpi-bin libpetsc3.18-dev-examples"
+  ;;
+*)
+  echo "$problem" >&2
+  exit 1
+  ;;
+esac
+
+# The examples' package carries PETSc's version in its name
+apt-cache show libpetsc3.18-dev-examples >/dev/null 2>&1 || grep -qs bookworm /etc/os-release || packages=${packages% libpetsc3.18-dev-examples}
+
+if ! "$config/find_python.sh" numpy h5py matplotlib >/dev/null; then
+  packages="$packages python3 python3-numpy python3-h5py python3-matplotlib"
+fi
+[ -n "$packages" ] || exit 0
+
+# shellcheck disable=SC2086 # a list of words
+"$config/apt_install.sh" $packages
+"$config/find_petsc.sh" >/dev/null
+"$config/find_python.sh" numpy h5py matplotlib >/dev/null
