@@ -1,0 +1,200 @@
+/* The DMDA and the TS callbacks of a reaction-diffusion system */
+#include "reaction_diffusion.h"
+#include "laplacian.h"
+#include "point_blocks.h"
+
+/* PCMG restricts a residual by summing it, so the Jacobian on a coarse mesh is weighted by the relative volume of its cells */
+static PetscErrorCode GetMeshAndWeight(TS ts, const ReactionDiffusion *problem, DM *dm, PetscReal *weight)
+{
+  PetscInt level;
+
+  PetscFunctionBeginUser;
+  PetscCall(TSGetDM(ts, dm));
+  PetscCall(DMGetCoarsenLevel(*dm, &level));
+  *weight = PetscPowRealInt(2, problem->dim * level);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode AssembleMatrixFreeOperator(Mat A, Mat P)
+{
+  PetscFunctionBeginUser;
+  if (A != P) {
+    PetscCall(MatAssemblyBegin(A, MAT_FINAL_ASSEMBLY));
+    PetscCall(MatAssemblyEnd(A, MAT_FINAL_ASSEMBLY));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* F = u_t - L u */
+static PetscErrorCode DiffusionFunction(TS ts, PetscReal t, Vec u, Vec udot, Vec F, void *ctx)
+{
+  const ReactionDiffusion *problem = (const ReactionDiffusion *)ctx;
+  DM                       dm;
+
+  PetscFunctionBeginUser;
+  PetscCall(TSGetDM(ts, &dm));
+  PetscCall(LaplacianMultAdd(dm, problem->diffusivity, -1, u, udot, F));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode DiffusionJacobian(TS ts, PetscReal t, Vec u, Vec udot, PetscReal shift, Mat A, Mat P, void *ctx)
+{
+  const ReactionDiffusion *problem = (const ReactionDiffusion *)ctx;
+  DM                       dm;
+  PetscReal                weight;
+
+  PetscFunctionBeginUser;
+  PetscCall(GetMeshAndWeight(ts, problem, &dm, &weight));
+  PetscCall(LaplacianFormShifted(dm, problem->diffusivity, weight, shift, P));
+  PetscCall(AssembleMatrixFreeOperator(A, P));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* G = N(u) */
+static PetscErrorCode ReactionFunction(TS ts, PetscReal t, Vec u, Vec G, void *ctx)
+{
+  const ReactionDiffusion *problem = (const ReactionDiffusion *)ctx;
+  PetscInt                 n;
+  const PetscScalar       *state;
+  PetscScalar             *rates;
+
+  PetscFunctionBeginUser;
+  PetscCall(VecGetLocalSize(u, &n));
+  PetscCall(VecGetArrayRead(u, &state));
+  PetscCall(VecGetArrayWrite(G, &rates));
+  problem->reaction(problem->ctx, n / problem->nspecies, state, rates);
+  PetscCall(VecRestoreArrayWrite(G, &rates));
+  PetscCall(VecRestoreArrayRead(u, &state));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode ReactionJacobian(TS ts, PetscReal t, Vec u, Mat A, Mat P, void *ctx)
+{
+  const ReactionDiffusion *problem = (const ReactionDiffusion *)ctx;
+  DM                       dm;
+  PetscInt                 n;
+  PetscReal                weight;
+  const PetscScalar       *state;
+  PetscScalar             *blocks;
+
+  PetscFunctionBeginUser;
+  PetscCall(GetMeshAndWeight(ts, problem, &dm, &weight));
+  PetscCall(VecGetLocalSize(u, &n));
+  PetscCall(DMGetWorkArray(dm, n * problem->nspecies, MPIU_SCALAR, &blocks));
+  PetscCall(VecGetArrayRead(u, &state));
+  problem->reaction_jacobian(problem->ctx, n / problem->nspecies, state, blocks);
+  PetscCall(VecRestoreArrayRead(u, &state));
+  PetscCall(PointBlocksSet(dm, blocks, P));
+  PetscCall(DMRestoreWorkArray(dm, n * problem->nspecies, MPIU_SCALAR, &blocks));
+  PetscCall(MatScale(P, weight));
+  PetscCall(AssembleMatrixFreeOperator(A, P));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* G = L u + N(u), for the explicit types, which refuse an IFunction */
+static PetscErrorCode WholeFunction(TS ts, PetscReal t, Vec u, Vec G, void *ctx)
+{
+  const ReactionDiffusion *problem = (const ReactionDiffusion *)ctx;
+  DM                       dm;
+  Vec                      rates;
+
+  PetscFunctionBeginUser;
+  PetscCall(TSGetDM(ts, &dm));
+  PetscCall(DMGetGlobalVector(dm, &rates));
+  PetscCall(ReactionFunction(ts, t, u, rates, ctx));
+  PetscCall(LaplacianMultAdd(dm, problem->diffusivity, 1, u, rates, G));
+  PetscCall(DMRestoreGlobalVector(dm, &rates));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode CreateMesh(MPI_Comm comm, const ReactionDiffusion *problem, DM *dm)
+{
+  const DMBoundaryType boundary = problem->periodic ? DM_BOUNDARY_PERIODIC : DM_BOUNDARY_NONE;
+  const PetscInt       dof      = problem->nspecies;
+  PetscInt             n        = problem->mesh, same_point[MAX_SPECIES * MAX_SPECIES], neighbor[MAX_SPECIES * MAX_SPECIES];
+  PetscBool            aij;
+  MatType              format;
+
+  PetscFunctionBeginUser;
+  PetscOptionsBegin(comm, NULL, "Mesh options", NULL);
+  PetscCall(PetscOptionsBoundedInt("-mesh", "Points in each direction", NULL, n, &n, NULL, 3));
+  PetscOptionsEnd();
+  if (problem->dim == 2) PetscCall(DMDACreate2d(comm, boundary, boundary, DMDA_STENCIL_STAR, n, n, PETSC_DECIDE, PETSC_DECIDE, dof, 1, NULL, NULL, dm));
+  else PetscCall(DMDACreate3d(comm, boundary, boundary, boundary, DMDA_STENCIL_STAR, n, n, n, PETSC_DECIDE, PETSC_DECIDE, PETSC_DECIDE, dof, 1, NULL, NULL, NULL, dm));
+  if (!problem->periodic) PetscCall(DMDASetInterpolationType(*dm, DMDA_Q0));
+  PetscCall(DMSetFromOptions(*dm));
+  PetscCall(DMSetUp(*dm));
+  for (PetscInt c = 0; c < dof; c++) PetscCall(DMDASetFieldName(*dm, c, problem->names[c]));
+
+  /* Species meet only within a point, so AIJ need not store the other couplings */
+  for (PetscInt e = 0; e < dof * dof; e++) {
+    same_point[e] = 1;
+    neighbor[e]   = e / dof == e % dof;
+  }
+  PetscCall(DMGetMatType(*dm, &format));
+  PetscCall(PetscStrcmp(format, MATAIJ, &aij));
+  if (aij && dof > 1) PetscCall(DMDASetBlockFills(*dm, same_point, neighbor));
+
+  /* DMCoarsen() cannot coarsen the coordinates of cell centres, so only nodes get any */
+  if (problem->periodic) PetscCall(DMDASetUniformCoordinates(*dm, -0.5, 0.5, -0.5, 0.5, -0.5, 0.5));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode SetInitialState(DM dm, const ReactionDiffusion *problem, Vec u)
+{
+  const PetscReal offset = problem->periodic ? 0 : 0.5, origin = problem->periodic ? -0.5 : 0;
+  DMDALocalInfo   info;
+  PetscScalar    *state;
+
+  PetscFunctionBeginUser;
+  PetscCall(DMDAGetLocalInfo(dm, &info));
+  PetscCall(VecGetArrayWrite(u, &state));
+  for (PetscInt point = 0; point < info.xm * info.ym * info.zm; point++) {
+    const PetscInt  i = info.xs + point % info.xm, j = info.ys + point / info.xm % info.ym, k = info.zs + point / (info.xm * info.ym);
+    const PetscReal x[3] = {origin + (i + offset) / info.mx, origin + (j + offset) / info.my, origin + (k + offset) / info.mz};
+
+    problem->initial(problem->ctx, x, state + point * info.dof);
+  }
+  PetscCall(VecRestoreArrayWrite(u, &state));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode SetSplitCallbacks(TS ts, DM dm, ReactionDiffusion *problem)
+{
+  Mat L, N;
+
+  PetscFunctionBeginUser;
+  PetscCall(DMCreateMatrix(dm, &L));
+  PetscCall(LaplacianFormShifted(dm, problem->diffusivity, 1, 0, L));
+  PetscCall(MatDuplicate(L, MAT_DO_NOT_COPY_VALUES, &N));
+  PetscCall(TSSetIFunction(ts, NULL, DiffusionFunction, problem));
+  PetscCall(TSSetIJacobian(ts, L, L, DiffusionJacobian, problem));
+  PetscCall(TSSetRHSFunction(ts, NULL, ReactionFunction, problem));
+  PetscCall(TSSetRHSJacobian(ts, N, N, ReactionJacobian, problem));
+  PetscCall(TSSetMatStructure(ts, SAME_NONZERO_PATTERN));
+  PetscCall(MatDestroy(&L));
+  PetscCall(MatDestroy(&N));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode ReactionDiffusionCreateTS(MPI_Comm comm, ReactionDiffusion *problem, TS *ts, Vec *u)
+{
+  const char *const explicit_types[] = {TSRK, TSEULER, TSSSP};
+  char              type[64]         = "";
+  PetscBool         is_explicit;
+  DM                dm;
+
+  PetscFunctionBeginUser;
+  PetscCall(CreateMesh(comm, problem, &dm));
+  PetscCall(DMCreateGlobalVector(dm, u));
+  PetscCall(SetInitialState(dm, problem, *u));
+  PetscCall(TSCreate(comm, ts));
+  PetscCall(TSSetDM(*ts, dm));
+  /* An IFunction cannot be taken back, so look at the type before TSSetFromOptions() does */
+  PetscCall(PetscOptionsGetString(NULL, NULL, "-ts_type", type, sizeof(type), NULL));
+  PetscCall(PetscEListFind(PETSC_STATIC_ARRAY_LENGTH(explicit_types), explicit_types, type, NULL, &is_explicit));
+  if (is_explicit) PetscCall(TSSetRHSFunction(*ts, NULL, WholeFunction, problem));
+  else PetscCall(SetSplitCallbacks(*ts, dm, problem));
+  PetscCall(DMDestroy(&dm));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
