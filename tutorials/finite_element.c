@@ -153,13 +153,14 @@ static PetscErrorCode AdaptToARKIMEX(TS ts, Problem *problem)
   const char *const imex_schemes[] = {TSARKIMEXL2, TSARKIMEXARS122, TSARKIMEXARS443};
   PetscBool         arkimex, fully_implicit;
   TSARKIMEXType     scheme;
+  PetscInt          index;
 
   PetscFunctionBeginUser;
   PetscCall(PetscObjectTypeCompare((PetscObject)ts, TSARKIMEX, &arkimex));
   if (!arkimex) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(TSARKIMEXGetType(ts, &scheme));
   PetscCall(TSARKIMEXGetFullyImplicit(ts, &fully_implicit));
-  if (!fully_implicit) PetscCall(PetscEListFind(PETSC_STATIC_ARRAY_LENGTH(imex_schemes), imex_schemes, scheme, NULL, &problem->premultiplied));
+  if (!fully_implicit) PetscCall(PetscEListFind(PETSC_STATIC_ARRAY_LENGTH(imex_schemes), imex_schemes, scheme, &index, &problem->premultiplied));
   if (!problem->premultiplied) {
     PetscCall(TSARKIMEXSetFullyImplicit(ts, PETSC_TRUE));
     PetscCall(TSSetEquationType(ts, TS_EQ_IMPLICIT));

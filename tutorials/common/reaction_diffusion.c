@@ -182,6 +182,7 @@ PetscErrorCode ReactionDiffusionCreateTS(MPI_Comm comm, ReactionDiffusion *probl
   const char *const explicit_types[] = {TSRK, TSEULER, TSSSP};
   char              type[64]         = "";
   PetscBool         is_explicit;
+  PetscInt          index;
   DM                dm;
 
   PetscFunctionBeginUser;
@@ -192,7 +193,7 @@ PetscErrorCode ReactionDiffusionCreateTS(MPI_Comm comm, ReactionDiffusion *probl
   PetscCall(TSSetDM(*ts, dm));
   /* An IFunction cannot be taken back, so look at the type before TSSetFromOptions() does */
   PetscCall(PetscOptionsGetString(NULL, NULL, "-ts_type", type, sizeof(type), NULL));
-  PetscCall(PetscEListFind(PETSC_STATIC_ARRAY_LENGTH(explicit_types), explicit_types, type, NULL, &is_explicit));
+  PetscCall(PetscEListFind(PETSC_STATIC_ARRAY_LENGTH(explicit_types), explicit_types, type, &index, &is_explicit));
   if (is_explicit) PetscCall(TSSetRHSFunction(*ts, NULL, WholeFunction, problem));
   else PetscCall(SetSplitCallbacks(*ts, dm, problem));
   PetscCall(DMDestroy(&dm));
