@@ -37,6 +37,7 @@ clean:
 	rm -rf $(addprefix $(BUILD)/,obj lib bin tests demo settings.mk)
 
 ifneq ($(filter-out dependencies demo check check-long clean uninstall dist,$(or $(MAKECMDGOALS),all)),)
-  include config/build.mk config/test.mk
+  include config/build.mk config/test.mk config/demo.mk
   -include benchmarks/benchmarks.mk
 endif
+include config/install.mk

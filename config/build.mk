@@ -43,7 +43,8 @@ library: $(LIBRARY)
 tutorials: $(TUTORIALS)
 test-programs: $(TEST_PROGRAMS)
 
-$(BUILD)/obj/src/%.o:   OBJECT_FLAGS := -Isrc -fPIC -fvisibility=hidden
+# The definition makes PETSC_EXTERN export a symbol even if PETSc itself was built without visibility
+$(BUILD)/obj/src/%.o:   OBJECT_FLAGS := -Isrc -fPIC -fvisibility=hidden -DPETSC_USE_VISIBILITY_C=1
 $(BUILD)/obj/tests/%.o: OBJECT_FLAGS := -Isrc -Itutorials
 $(BUILD)/obj/%.o: %.c $(SETTINGS)
 	$(call brief,CC) $(COMPILE) $(OBJECT_FLAGS) -c $< -o $@

@@ -88,6 +88,12 @@ fi
 compiler=$(petsc_variable CC)
 command -v "${compiler%% *}" >/dev/null || fail 2 "PETSc's compiler $compiler is not installed"
 
+# What the MPI wrapper adds, for tools that do not go through it
+mpi_flags() {
+  # shellcheck disable=SC2046 # a list of words
+  printf '%s\n' $($compiler -show 2>/dev/null) | grep -E "^-($1)" | tr '\n' ' '
+}
+
 mpiexec=$(petsc_variable MPIEXEC)
 if $mpiexec --version 2>/dev/null | grep -Eq 'OpenRTE|Open MPI'; then
   mpiexec="${mpiexec%% --oversubscribe} --oversubscribe --bind-to none"
@@ -104,6 +110,8 @@ PETSC_FC       := $(petsc_variable FC)
 PETSC_MPIEXEC  := $mpiexec
 PETSC_CFLAGS   := $(pkg-config --cflags-only-I "$petsc_pc") $(petsc_variable MPI_INCLUDE)
 PETSC_LIBS     := $(with_rpaths $(pkg-config --libs "$petsc_pc")) $(petsc_variable MPI_LIB)
+MPI_CFLAGS     := $(mpi_flags I)
+MPI_LIBS       := $(mpi_flags 'L|l')
 SLEPC_PREFIX   := $slepc_prefix
 SLEPC_CFLAGS   := $(slepc_flags --cflags-only-I)
 SLEPC_LIBS     := $(with_rpaths $(slepc_flags --libs))

@@ -1,7 +1,7 @@
 static const char help[] = "u' = -rate u on a DMDA of any dimension, to test TutorialSolve().\n\
 Field f starts as (f + 1) (1 + x + 10 y + 100 z), which shows any error in the ordering.\n";
 
-// RUN: 3 -dim 2 -fields 2
+// RUN: 3 -dim 2 -fields 2 -save_final final.bin
 
 #include <common/tutorial.h>
 
@@ -10,6 +10,17 @@ static PetscErrorCode Decay(TS ts, PetscReal t, Vec u, Vec f, void *rate)
   PetscFunctionBeginUser;
   PetscCall(VecCopy(u, f));
   PetscCall(VecScale(f, -*(PetscReal *)rate));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Makes a run last, without loading the machine */
+static PetscErrorCode Pause(TS ts)
+{
+  PetscReal seconds = 0;
+
+  PetscFunctionBeginUser;
+  PetscCall(PetscOptionsGetReal(NULL, NULL, "-pause", &seconds, NULL));
+  if (seconds > 0) PetscCall(PetscSleep(seconds));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -77,6 +88,7 @@ int main(int argc, char **argv)
   PetscCall(TSCreate(PETSC_COMM_WORLD, &ts));
   PetscCall(TSSetDM(ts, da));
   PetscCall(TSSetRHSFunction(ts, NULL, Decay, &rate.value));
+  PetscCall(TSSetPostStep(ts, Pause));
   PetscCall(TSSetType(ts, TSRK));
   PetscCall(TSRKSetType(ts, TSRK5DP));
   PetscCall(TSSetTolerances(ts, 1e-9, NULL, 1e-9, NULL));

@@ -31,7 +31,7 @@ PetscErrorCode ReferenceLoad(const Run *run, const char path[], Vec *reference)
   PetscViewer    viewer;
 
   PetscFunctionBeginUser;
-  PetscCall(FileCheckReadable(run->comm, "-reference", path, &bytes));
+  PetscCall(FileCheckReadable(run, "-reference", path, &bytes));
   PetscCall(OpenBinary(run->comm, path, FILE_MODE_READ, &viewer));
   if (bytes >= (PetscInt64)sizeof(header)) PetscCall(PetscViewerBinaryRead(viewer, header, 2, NULL, PETSC_INT));
   PetscCheck(header[0] == VEC_FILE_CLASSID, run->comm, PETSC_ERR_FILE_UNEXPECTED, "%s is not a PETSc binary Vec with this PETSc's index size. Write it with -save_final", path);

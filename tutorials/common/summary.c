@@ -1,17 +1,6 @@
 /* The summary of a run: one "name: value" a line */
 #include "run.h"
 
-PetscErrorCode RunGetFieldName(const Run *run, PetscInt field, char name[FIELD_NAME_LENGTH])
-{
-  const char *given;
-
-  PetscFunctionBeginUser;
-  PetscCall(DMDAGetFieldName(run->da, field, &given));
-  if (given && given[0]) PetscCall(PetscStrncpy(name, given, FIELD_NAME_LENGTH));
-  else PetscCall(PetscSNPrintf(name, FIELD_NAME_LENGTH, "u%" PetscInt_FMT, field));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
 /* Of the real part, where scalars are complex */
 static PetscErrorCode PrintField(const Run *run, Vec u, PetscInt field)
 {
@@ -38,26 +27,23 @@ static PetscErrorCode PrintField(const Run *run, Vec u, PetscInt field)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode SummaryPrint(const Run *run, Vec u, PetscLogDouble seconds)
+PetscErrorCode SummaryPrint(const Run *run, const Frame *final, PetscLogDouble seconds)
 {
   MPI_Comm    comm = run->comm;
   PetscMPIInt ranks;
   TSType      type;
-  PetscInt    steps, rejections;
-  PetscReal   time;
+  PetscInt    rejections;
 
   PetscFunctionBeginUser;
   PetscCallMPI(MPI_Comm_size(comm, &ranks));
   PetscCall(TSGetType(run->ts, &type));
-  PetscCall(TSGetStepNumber(run->ts, &steps));
   PetscCall(TSGetStepRejections(run->ts, &rejections));
-  PetscCall(TSGetSolveTime(run->ts, &time));
   PetscCall(PetscPrintf(comm, "problem: %s\nparameters:", run->problem));
   for (PetscInt i = 0; i < run->nparameters; i++) PetscCall(PetscPrintf(comm, " %s=%.10g", run->parameters[i].name, (double)run->parameters[i].value));
   PetscCall(PetscPrintf(comm, "\nmesh: "));
   for (PetscInt d = 0; d < run->dim; d++) PetscCall(PetscPrintf(comm, "%s%" PetscInt_FMT, d ? "x" : "", run->mesh[d]));
-  PetscCall(PetscPrintf(comm, "\nranks: %d\ntype: %s\nsteps: %" PetscInt_FMT "\nrejections: %" PetscInt_FMT "\ntime: %.10g\n", ranks, type, steps, rejections, (double)time));
-  for (PetscInt field = 0; field < run->nfields; field++) PetscCall(PrintField(run, u, field));
+  PetscCall(PetscPrintf(comm, "\nranks: %d\ntype: %s\nsteps: %" PetscInt_FMT "\nrejections: %" PetscInt_FMT "\ntime: %.10g\n", ranks, type, final->step, rejections, (double) final->time));
+  for (PetscInt field = 0; field < run->nfields; field++) PetscCall(PrintField(run, final->u, field));
   PetscCall(PetscPrintf(comm, "seconds: %.6f\n", seconds));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
