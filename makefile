@@ -1,6 +1,7 @@
 # make               the library and the tutorials, in $(BUILD)
 # make demo          solve a problem on two ranks and draw it
 # make check         the tests; check-long adds the slow ones; FILTER=regex picks some
+# make lint          format and static checks
 # make install       into $(DESTDIR)$(PREFIX); also uninstall and dist
 #
 # PETSc and SLEPc are found through PETSC_DIR, PETSC_ARCH and SLEPC_DIR, or else through pkg-config.
@@ -34,10 +35,10 @@ check-long: dependencies
 	@$(MAKE) test-long
 
 clean:
-	rm -rf $(addprefix $(BUILD)/,obj lib bin tests demo settings.mk)
+	rm -rf $(addprefix $(BUILD)/,obj lib bin tests lint demo settings.mk)
 
 ifneq ($(filter-out dependencies demo check check-long clean uninstall dist,$(or $(MAKECMDGOALS),all)),)
-  include config/build.mk config/test.mk config/demo.mk
+  include config/build.mk config/test.mk config/demo.mk config/lint.mk
   -include benchmarks/benchmarks.mk
 endif
 include config/install.mk

@@ -89,7 +89,7 @@ def draw_images(figure: Figure, row: list[Axes], series: Series, field: Field) -
                                 rasterized=True)
         axes.set(title=f"{field.name} at t = {time:.3g}", aspect="equal")
         axes.tick_params(labelleft=axes is row[0])
-    figure.colorbar(image, ax=row, pad=0.015, shrink=0.9)
+    figure.colorbar(image, ax=row, pad=0.015, shrink=0.85)
 
 
 def draw_steps(axes: Axes, series: Series) -> None:
@@ -103,8 +103,8 @@ def draw_steps(axes: Axes, series: Series) -> None:
 def draw(series: Series) -> Figure:
     columns = len(series.times)
     heights = [1.0] * len(series.fields) + [0.7] * (len(series.step_sizes) > 0)
-    figure = Figure(figsize=(max(PANEL_INCHES * columns + 0.8, 7), PANEL_INCHES * sum(heights) + 0.8),
-                    constrained_layout=True)
+    width, height = max(PANEL_INCHES * columns + 0.8, 7), (PANEL_INCHES + 0.4) * sum(heights) + 0.6
+    figure = Figure(figsize=(width, height), constrained_layout=True)
     figure.suptitle(series.title)
     grid = figure.add_gridspec(len(heights), columns, height_ratios=heights)
     for row, field in enumerate(series.fields):

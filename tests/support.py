@@ -54,7 +54,7 @@ def fail(command, *phrases, **options):
 
 def summary(output):
     """The `name: value` lines of a tutorial's output."""
-    return dict(line.split(": ", 1) for line in output.splitlines() if ": " in line)
+    return dict(line.rstrip().split(": ", 1) for line in output.splitlines() if ": " in line.rstrip())
 
 
 def copy_source(destination):

@@ -1,7 +1,7 @@
 /* What the parts of TutorialSolve() need to know of the TS and its DMDA */
 #include "run.h"
 
-/* Each rank knows the coordinates of its own box only */
+/* Each rank knows the coordinates of its own box only. A DMDA without any is taken as the cell centres of the unit box. */
 static PetscErrorCode GatherAxes(Run *run)
 {
   const PetscScalar *local = NULL;
@@ -17,7 +17,12 @@ static PetscErrorCode GatherAxes(Run *run)
     PetscCall(PetscMPIIntCast(run->mesh[d], &n));
     PetscCall(PetscMalloc1(n, &run->axes[d]));
     for (PetscInt i = 0; i < n; i++) run->axes[d][i] = PETSC_MIN_REAL;
-    for (PetscInt i = 0; i < count[d]; i++) run->axes[d][first[d] + i] = local && d < run->dim ? PetscRealPart(local[i * stride + d]) : (PetscReal)(first[d] + i);
+    for (PetscInt i = 0; i < count[d]; i++) {
+      const PetscInt node = first[d] + i;
+
+      if (d >= run->dim) run->axes[d][node] = 0;
+      else run->axes[d][node] = local ? PetscRealPart(local[i * stride + d]) : ((PetscReal)node + 0.5) / (PetscReal)n;
+    }
     PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, run->axes[d], n, MPIU_REAL, MPIU_MAX, run->comm));
     stride *= count[d];
   }

@@ -77,12 +77,12 @@ static PetscErrorCode ReadList(const Reader *reader, const char name[], PetscInt
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode CheckString(const Reader *reader, const char parent[], const char name[], const char expected[])
+static PetscErrorCode CheckString(const Reader *reader, const char parent[], const char key[], const char expected[])
 {
   char *stored = NULL;
 
   PetscFunctionBeginUser;
-  PetscCall(ReadAttribute(reader, parent, name, PETSC_STRING, &stored));
+  PetscCall(ReadAttribute(reader, parent, key, PETSC_STRING, &stored));
   PetscCheck(stored && strcmp(stored, expected) == 0, reader->run->comm, PETSC_ERR_FILE_UNEXPECTED, MISMATCH "its %s is %s, not %s. Restart with the program that wrote it", reader->path, name, stored,
              expected);
   PetscCall(PetscFree(stored));
@@ -131,7 +131,7 @@ static PetscErrorCode CheckMesh(const Reader *reader)
 static PetscErrorCode CheckProblem(const Reader *reader)
 {
   const Run *run = reader->run;
-  char       key[STORE_NAME_LENGTH], name[FIELD_NAME_LENGTH];
+  char       key[STORE_NAME_LENGTH], field_name[FIELD_NAME_LENGTH];
   PetscInt   nfields = 0;
 
   PetscFunctionBeginUser;
@@ -141,8 +141,8 @@ static PetscErrorCode CheckProblem(const Reader *reader)
   PetscCheck(nfields == run->nfields, run->comm, PETSC_ERR_FILE_UNEXPECTED, MISMATCH "it has %" PetscInt_FMT " fields, not %" PetscInt_FMT REMEDY, reader->path, nfields, run->nfields);
   for (PetscInt field = 0; field < nfields; field++) {
     PetscCall(PetscSNPrintf(key, sizeof(key), STORE_FIELD, field));
-    PetscCall(RunGetFieldName(run, field, name));
-    PetscCall(CheckString(reader, "/fields", key, name));
+    PetscCall(RunGetFieldName(run, field, field_name));
+    PetscCall(CheckString(reader, "/fields", key, field_name));
   }
   for (PetscInt i = 0; i < run->nparameters; i++) {
     const TutorialParameter parameter = run->parameters[i];

@@ -1,0 +1,4 @@
+CFLAGS += $(shell pkg-config --cflags tsimexp)
+LDLIBS += $(shell pkg-config --libs tsimexp)
+
+heat: heat.c

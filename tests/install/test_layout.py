@@ -1,0 +1,69 @@
+#!/usr/bin/env python3
+"""What gets installed and removed, what the library exports, and the headers as C++."""
+import os
+import re
+import shutil
+import unittest
+from pathlib import Path
+
+import outside
+import support
+
+HEADERS = sorted((support.SOURCE / "include").glob("*.h"))
+MAKE = ["make", "-C", support.SOURCE, f"BUILD={support.BUILD}"]
+
+
+def version():
+    return re.findall(r"#define TSIMEXP_VERSION_\w+ +(\d+)", (support.SOURCE / "include" / "tsimexp.h").read_text())
+
+
+class Layout(support.InOwnFolder):
+    def test_staged_install_and_uninstall(self):
+        stage = Path("a stage").resolve()
+        places = [f"DESTDIR={stage}", "PREFIX=/opt/tsimexp"]
+        support.succeed([*MAKE, "install", *places])
+        soname, full_name = (f"libtsimexp.so.{'.'.join(version()[:parts])}" for parts in (2, 3))
+        root = stage / "opt" / "tsimexp"
+        self.assertEqual(outside.files_under(root), [*(f"include/{header.name}" for header in HEADERS),
+                                                     "lib/libtsimexp.so", f"lib/{soname}", f"lib/{full_name}",
+                                                     "lib/pkgconfig/tsimexp.pc"])
+        self.assertEqual((root / "lib" / "libtsimexp.so").resolve(), root / "lib" / full_name)
+
+        dynamic_section = support.succeed(["readelf", "-d", root / "lib" / full_name])
+        self.assertIn(f"[{soname}]", dynamic_section)
+        description = (root / "lib" / "pkgconfig" / "tsimexp.pc").read_text()
+        self.assertIn("prefix=/opt/tsimexp\n", description)
+        self.assertIn(f"Version: {'.'.join(version())}\n", description)
+        for temporary in stage, support.BUILD:
+            self.assertNotIn(str(temporary), description + dynamic_section.replace(str(root), ""))
+
+        (root / "lib" / "libother.so").touch()
+        support.succeed([*MAKE, "uninstall", *places, "PETSC_DIR=/gone"])
+        self.assertEqual(outside.files_under(root), ["lib/libother.so"])
+
+    def test_relative_prefix(self):
+        support.fail([*MAKE, "install", f"DESTDIR={os.getcwd()}/", "PREFIX=here"], "must be an absolute path")
+
+    def test_exports_are_the_public_api(self):
+        declared = {"PetscDLLibraryRegister_tsimexp"}
+        for header in HEADERS:
+            declared.update(re.findall(r"^PETSC_EXTERN [^(;\[]*?(\w+)[(;\[]", header.read_text(), re.MULTILINE))
+        symbols = support.succeed(["nm", "-D", "--defined-only", support.LIBRARY])
+        self.assertEqual({line.split()[-1] for line in symbols.splitlines()}, declared)
+
+    def test_cxx(self):
+        compiler = support.words("TSIMEXP_CXX") or ["mpicxx"]
+        if not shutil.which(compiler[0]):
+            self.skipTest("there is no C++ compiler")
+        includes = [f"-I{support.SOURCE}/include",
+                    *(re.sub("^-I", "-isystem", flag) for flag in support.words("TSIMEXP_CFLAGS"))]
+        for header in HEADERS:
+            Path("header.cxx").write_text(f"#include <{header.name}>\n")
+            support.succeed([*compiler, "-Wall", "-Wextra", "-Werror", "-fsyntax-only", *includes, "header.cxx"])
+        shutil.copy(outside.APPLICATION / "heat.c", "heat.cxx")
+        support.succeed([*compiler, *includes, "-o", "heat", "heat.cxx", support.LIBRARY,
+                         f"-Wl,-rpath,{support.LIBRARY.parent}", *support.words("TSIMEXP_LIBS")])
+        outside.check_runs("./heat")
+
+
+unittest.main()
