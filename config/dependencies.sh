@@ -11,16 +11,13 @@ case $status in
 2)
   echo "${problem%%: set *}" >&2
   packages="gcc pkg-config"
-  [ -n "${PETSC_DIR:-}" ] || packages="$packages g++ gfortran petsc-dev slepc-dev libhdf5-openmpi-dev libopenblas-dev openmpi-bin libpetsc3.18-dev-examples"
+  [ -n "${PETSC_DIR:-}" ] || packages="$packages g++ gfortran petsc-dev slepc-dev libhdf5-openmpi-dev libopenblas-dev openmpi-bin"
   ;;
 *)
   echo "$problem" >&2
   exit 1
   ;;
 esac
-
-# The examples' package carries PETSc's version in its name
-apt-cache show libpetsc3.18-dev-examples >/dev/null 2>&1 || grep -qs bookworm /etc/os-release || packages=${packages% libpetsc3.18-dev-examples}
 
 if ! "$config/find_python.sh" numpy h5py matplotlib >/dev/null; then
   packages="$packages python3 python3-numpy python3-h5py python3-matplotlib"

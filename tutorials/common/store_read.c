@@ -83,7 +83,7 @@ static PetscErrorCode CheckString(const Reader *reader, const char parent[], con
 
   PetscFunctionBeginUser;
   PetscCall(ReadAttribute(reader, parent, key, PETSC_STRING, &stored));
-  PetscCheck(stored && strcmp(stored, expected) == 0, reader->run->comm, PETSC_ERR_FILE_UNEXPECTED, MISMATCH "its %s is %s, not %s. Restart with the program that wrote it", reader->path, name, stored,
+  PetscCheck(stored && strcmp(stored, expected) == 0, reader->run->comm, PETSC_ERR_FILE_UNEXPECTED, MISMATCH "its %s is %s, not %s. Restart with the program that wrote it", reader->path, key, stored,
              expected);
   PetscCall(PetscFree(stored));
   PetscFunctionReturn(PETSC_SUCCESS);
