@@ -11,7 +11,11 @@ case $status in
 2)
   echo "${problem%%: set *}" >&2
   packages="gcc pkg-config"
-  [ -n "${PETSC_DIR:-}" ] || packages="$packages g++ gfortran petsc-dev slepc-dev libhdf5-openmpi-dev libopenblas-dev openmpi-bin"
+  if [ -z "${PETSC_DIR:-}" ]; then
+    packages="$packages g++ gfortran petsc-dev slepc-dev libhdf5-openmpi-dev libopenblas-dev openmpi-bin"
+    # PETSc's own tutorials, which some tests run; the package's name holds the version
+    if grep -qs bookworm /etc/os-release; then packages="$packages libpetsc3.18-dev-examples"; fi
+  fi
   ;;
 *)
   echo "$problem" >&2
