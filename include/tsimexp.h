@@ -65,4 +65,5 @@ PETSC_EXTERN PetscErrorCode TSIMEXPSetMaxOrder(TS, PetscInt);
 PETSC_EXTERN PetscErrorCode TSIMEXPGetPhiSolver(TS, PhiSolver *);
 PETSC_EXTERN PetscErrorCode TSIMEXPGetSolveCounts(TS, PetscInt *, PetscInt *);
 
-PETSC_EXTERN PetscErrorCode TSIMEXPRegister(const char[], PetscInt, TSIMEXPOperator, PetscInt, const PetscReal[], PetscInt, const PetscReal[], const PetscReal[], PetscInt, const PetscReal[], const PetscReal[]);
+PETSC_EXTERN PetscErrorCode TSIMEXPRegister(const char[], PetscInt, TSIMEXPOperator, PetscInt, const PetscReal[], PetscInt, const PetscReal[], const PetscReal[], PetscInt, const PetscReal[],
+                                            const PetscReal[]);

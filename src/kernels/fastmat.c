@@ -1,0 +1,118 @@
+#include "kernels/fastmat.h"
+
+PetscErrorCode FastMatReset(FastMat *fast)
+{
+  PetscFunctionBegin;
+  PetscCall(LayoutReset(&fast->local));
+  PetscCall(PetscFree4(fast->remoteRow, fast->remoteColumn, fast->remoteSource, fast->remoteValue));
+  PetscCall(VecScatterDestroy(&fast->scatter));
+  PetscCall(VecDestroy(&fast->ghosts));
+  PetscCall(PetscMemzero(fast, sizeof(*fast)));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode AnalyseRemote(FastMat *fast, Mat A, const CSRView *view)
+{
+  const CSR *csr = &view->remote;
+  PetscInt   nghosts, count = 0;
+  IS         wanted;
+  Vec        x;
+
+  PetscFunctionBegin;
+  fast->nremote = csr->start[csr->nblockrows] * csr->bs * csr->bs;
+  PetscCall(PetscMalloc4(fast->nremote, &fast->remoteRow, fast->nremote, &fast->remoteColumn, fast->nremote, &fast->remoteSource, fast->nremote, &fast->remoteValue));
+  for (PetscInt row = 0; row < csr->nblockrows * csr->bs; row++) {
+    CSRForEachEntry(csr, row, col, position)
+    {
+      fast->remoteRow[count]      = row;
+      fast->remoteColumn[count]   = col;
+      fast->remoteSource[count++] = position;
+    }
+  }
+  PetscCall(MatGetSize(csr->mat, NULL, &nghosts));
+  PetscCall(VecCreateSeq(PETSC_COMM_SELF, nghosts, &fast->ghosts));
+  PetscCall(ISCreateBlock(PETSC_COMM_SELF, csr->bs, nghosts / csr->bs, view->remoteMap, PETSC_COPY_VALUES, &wanted));
+  PetscCall(MatCreateVecs(A, &x, NULL));
+  PetscCall(VecScatterCreate(x, wanted, fast->ghosts, NULL, &fast->scatter));
+  PetscCall(VecDestroy(&x));
+  PetscCall(ISDestroy(&wanted));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Copies the remote values, and raises the norm to the sums of the rows that have some */
+static void CopyRemote(FastMat *fast, const CSRView *view, PetscReal *norm, PetscReal *coupled)
+{
+  for (PetscInt k = 0; k < fast->nremote;) {
+    const PetscInt row = fast->remoteRow[k];
+    PetscReal      sum = 0;
+
+    for (; k < fast->nremote && fast->remoteRow[k] == row; k++) {
+      fast->remoteValue[k] = view->remote.value[fast->remoteSource[k]];
+      sum += PetscAbsScalar(fast->remoteValue[k]);
+    }
+    if (sum == 0) continue;
+    *coupled = 1;
+    CSRForEachEntry(&view->local, row, col, position) sum += PetscAbsScalar(view->local.value[position]);
+    *norm = PetscMax(*norm, sum) + 0 * (*norm + sum); /* keeps a NaN */
+  }
+}
+
+/* Follows the matrix, and says whether its pattern is new. Collective when the matrix has changed. */
+PetscErrorCode FastMatUpdate(FastMat *fast, Mat A, PetscBool *newPattern)
+{
+  enum {
+    NORM,
+    COUPLED,
+    COST,
+    ENTRIES,
+    BANDWIDTH,
+    NFACTS
+  };
+  const Layout    *layout       = &fast->local;
+  ObjectStamp      stamp        = fast->stamp;
+  PetscReal        fact[NFACTS] = {0};
+  PetscObjectState nonzeroState;
+  PetscBool        changed;
+  CSRView          view;
+
+  PetscFunctionBegin;
+  *newPattern = PETSC_FALSE;
+  PetscCall(ObjectStampUpdate(&stamp, (PetscObject)A, &changed));
+  if (!changed) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(MatGetNonzeroState(A, &nonzeroState));
+  *newPattern = (PetscBool)(stamp.id != fast->stamp.id || nonzeroState != fast->nonzeroState);
+  if (*newPattern) PetscCall(FastMatReset(fast));
+  fast->stamp        = stamp;
+  fast->nonzeroState = nonzeroState;
+
+  PetscCall(CSRViewOpen(A, &view));
+  PetscCall(LayoutUpdate(&fast->local, &view.local));
+  if (*newPattern && view.remote.mat) PetscCall(AnalyseRemote(fast, A, &view));
+  fact[NORM]    = layout->norm;
+  fact[ENTRIES] = (PetscReal)view.local.start[view.local.nblockrows] * (PetscReal)view.local.bs / (PetscReal)PetscMax(view.local.nblockrows, 1);
+  CopyRemote(fast, &view, &fact[NORM], &fact[COUPLED]);
+  PetscCall(CSRViewClose(&view));
+
+  if (PetscIsInfOrNanReal(fact[NORM])) fact[NORM] = PETSC_MAX_REAL;
+  fact[COST]      = (0.3 * (PetscReal)layout->nstrips + (PetscReal)layout->ndistinct + 1.5 * (PetscReal)layout->ngathers) / (PetscReal)PetscMax(layout->nslices, 1);
+  fact[BANDWIDTH] = (PetscReal)layout->bandwidth;
+  CompatAllreduce(fact, NFACTS, MPIU_REAL, MPIU_MAX, PetscObjectComm((PetscObject)A));
+  fast->norm      = fact[NORM];
+  fast->coupled   = (PetscBool)(fact[COUPLED] > 0);
+  fast->cost      = fact[COST];
+  fast->entries   = fact[ENTRIES];
+  fast->bandwidth = (PetscInt)fact[BANDWIDTH];
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* After the scatter has filled the ghosts */
+PetscErrorCode FastMatAddRemoteProduct(const FastMat *fast, PetscScalar y[])
+{
+  const PetscScalar *ghost;
+
+  PetscFunctionBegin;
+  PetscCall(VecGetArrayRead(fast->ghosts, &ghost));
+  for (PetscInt k = 0; k < fast->nremote; k++) y[fast->remoteRow[k]] += fast->remoteValue[k] * ghost[fast->remoteColumn[k]];
+  PetscCall(VecRestoreArrayRead(fast->ghosts, &ghost));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

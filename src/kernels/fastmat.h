@@ -1,0 +1,26 @@
+/* A private copy of a parallel AIJ or BAIJ matrix: the local block in the fast layout, and the coupling to other ranks */
+#pragma once
+
+#include "kernels/layout.h"
+
+typedef struct {
+  ObjectStamp      stamp;
+  PetscObjectState nonzeroState;
+  Layout           local;
+  PetscInt         nremote; /* entries in the columns of other ranks, by rows */
+  PetscInt        *remoteRow, *remoteColumn, *remoteSource;
+  PetscScalar     *remoteValue;
+  VecScatter       scatter;
+  Vec              ghosts;
+
+  /* The same on all ranks */
+  PetscBool coupled;   /* some remote entry is not zero */
+  PetscReal norm;      /* bounds the largest absolute row sum; PETSC_MAX_REAL if an entry is not finite */
+  PetscReal cost;      /* of a product, in passes over a vector */
+  PetscReal entries;   /* that PETSc stores for a row */
+  PetscInt  bandwidth; /* of the local blocks */
+} FastMat;
+
+PETSC_INTERN PetscErrorCode FastMatUpdate(FastMat *, Mat, PetscBool *);
+PETSC_INTERN PetscErrorCode FastMatAddRemoteProduct(const FastMat *, PetscScalar[]);
+PETSC_INTERN PetscErrorCode FastMatReset(FastMat *);

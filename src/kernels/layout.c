@@ -1,0 +1,180 @@
+#include "kernels/loops.h"
+
+/* A gather costs about as much as this many diagonal strips */
+#define GATHER_COST 3
+/* After so many analyses, zeros that keep turning into nonzeros are stored like any other entry */
+#define MAX_PRUNED_ANALYSES 4
+
+typedef struct {
+  PetscInt  nrows, width, ndiagonals;
+  PetscBool gather;
+} SliceShape;
+
+static PetscErrorCode FreeStrips(Layout *layout)
+{
+  PetscFunctionBegin;
+  PetscCall(PetscFree4(layout->first, layout->strip, layout->column, layout->source));
+  PetscCall(PetscFree(layout->valueMemory));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode LayoutReset(Layout *layout)
+{
+  PetscFunctionBegin;
+  PetscCall(FreeStrips(layout));
+  PetscCall(PetscFree(layout->kept));
+  PetscCall(PetscMemzero(layout, sizeof(*layout)));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static void MarkKeptDiagonals(Layout *layout, const CSR *csr)
+{
+  const PetscBool all = (PetscBool)(layout->nanalyses >= MAX_PRUNED_ANALYSES);
+
+  for (PetscInt row = 0; row < layout->n; row++) {
+    CSRForEachEntry(csr, row, col, position)
+    {
+      if (!all && csr->value[position] == (PetscScalar)0) continue;
+      layout->kept[layout->n + col - row] = 1;
+      layout->bandwidth                   = PetscMax(layout->bandwidth, PetscAbsInt(col - row));
+    }
+  }
+}
+
+/* Lists the diagonals of a slice; rank[n + d] becomes one more than the place of diagonal d in that list */
+static SliceShape FindShape(const Layout *layout, const CSR *csr, PetscInt slice, int32_t rank[], int32_t diagonal[])
+{
+  const PetscInt n = layout->n, top = slice * SLICE;
+  SliceShape     shape = {PetscMin(SLICE, n - top), 0, 0, PETSC_FALSE};
+
+  for (PetscInt row = top; row < top + shape.nrows; row++) {
+    PetscInt length = 0;
+
+    CSRForEachEntry(csr, row, col, position)
+    {
+      const PetscInt d = col - row;
+
+      if (!layout->kept[n + d]) continue;
+      length++;
+      if (rank[n + d]) continue;
+      diagonal[shape.ndiagonals++] = (int32_t)d;
+      rank[n + d]                  = (int32_t)shape.ndiagonals;
+      /* A diagonal strip would read outside x */
+      if (top + d < 0 || top + d + SLICE > n) shape.gather = PETSC_TRUE;
+    }
+    shape.width = PetscMax(shape.width, length);
+  }
+  if (shape.ndiagonals > GATHER_COST * shape.width) shape.gather = PETSC_TRUE;
+  return shape;
+}
+
+static void FillSlice(Layout *layout, const CSR *csr, PetscInt slice, SliceShape shape, const int32_t rank[], const int32_t diagonal[])
+{
+  const PetscInt top = slice * SLICE, first = layout->first[2 * slice], count = shape.gather ? shape.width : shape.ndiagonals;
+
+  layout->first[2 * slice + 1] = (int32_t)(shape.gather ? first : first + count);
+  layout->first[2 * slice + 2] = (int32_t)(first + count);
+  for (PetscInt k = 0; k < count; k++) layout->strip[first + k].column = (int32_t)(shape.gather ? (layout->ngathers + k) * SLICE : top + diagonal[k]);
+  for (PetscInt k = 0; k < count * SLICE; k++) layout->source[first * SLICE + k] = -1;
+  for (PetscInt k = 0; shape.gather && k < count * SLICE; k++) layout->column[layout->ngathers * SLICE + k] = (int32_t)top;
+  for (PetscInt i = 0; i < shape.nrows; i++) {
+    PetscInt next = 0;
+
+    CSRForEachEntry(csr, top + i, col, position)
+    {
+      const PetscInt d = layout->n + col - top - i;
+
+      if (!layout->kept[d]) continue;
+      const PetscInt k = shape.gather ? next++ : rank[d] - 1;
+
+      layout->source[(first + k) * SLICE + i] = (int32_t)position;
+      if (shape.gather) layout->column[(layout->ngathers + k) * SLICE + i] = (int32_t)col;
+    }
+  }
+  if (shape.gather) layout->ngathers += count;
+}
+
+static PetscErrorCode AllocateStrips(Layout *layout, PetscInt64 nstrips, PetscInt64 ngathers)
+{
+  PetscFunctionBegin;
+  PetscCheck(nstrips * SLICE < INT32_MAX, PETSC_COMM_SELF, PETSC_ERR_SUP, "Too many nonzeros on one rank for the fast layout: use more ranks, or -phi_fast_layout 0");
+  layout->nstrips = (PetscInt)nstrips;
+  PetscCall(FreeStrips(layout));
+  PetscCall(PetscMalloc4(2 * layout->nslices + 1, &layout->first, nstrips, &layout->strip, ngathers * SLICE, &layout->column, nstrips * SLICE, &layout->source));
+  PetscCall(PetscMalloc((size_t)nstrips * SLICE * sizeof(PetscScalar) + 64, &layout->valueMemory));
+  layout->value    = (PetscScalar *)((char *)layout->valueMemory + 64 - (uintptr_t)layout->valueMemory % 64);
+  layout->first[0] = 0;
+  layout->ngathers = 0;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Analyse(Layout *layout, const CSR *csr)
+{
+  const PetscInt n       = csr->nblockrows * csr->bs;
+  PetscInt64     nstrips = 0, ngathers = 0;
+  int32_t       *rank, *diagonal;
+
+  PetscFunctionBegin;
+  PetscCheck((PetscInt64)csr->start[csr->nblockrows] * csr->bs * csr->bs < INT32_MAX, PETSC_COMM_SELF, PETSC_ERR_SUP,
+             "Too many nonzeros on one rank for the fast layout: use more ranks, or -phi_fast_layout 0");
+  layout->n       = n;
+  layout->nslices = (n + SLICE - 1) / SLICE;
+  if (!layout->kept) PetscCall(PetscCalloc1(2 * n + 1, &layout->kept));
+  MarkKeptDiagonals(layout, csr);
+  layout->nanalyses++;
+  PetscCall(PetscCalloc2(2 * n + 1, &rank, 2 * n + 1, &diagonal));
+  for (int fill = 0; fill < 2; fill++) {
+    if (fill) PetscCall(AllocateStrips(layout, nstrips, ngathers));
+    for (PetscInt slice = 0; slice < layout->nslices; slice++) {
+      const SliceShape shape = FindShape(layout, csr, slice, rank, diagonal);
+
+      if (fill) FillSlice(layout, csr, slice, shape, rank, diagonal);
+      nstrips += shape.gather ? shape.width : shape.ndiagonals;
+      ngathers += shape.gather ? shape.width : 0;
+      for (PetscInt k = 0; k < shape.ndiagonals; k++) rank[n + diagonal[k]] = 0;
+    }
+  }
+  PetscCall(PetscFree2(rank, diagonal));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Moves the distinct strips to the front of the values. The table forgets on a collision, which only costs a copy. */
+static void ShareEqualStrips(Layout *layout)
+{
+  enum {
+    TABLE_BITS = 12
+  };
+  const size_t bytes                  = SLICE * sizeof(PetscScalar);
+  int32_t      table[1 << TABLE_BITS] = {0};
+
+  layout->ndistinct = 0;
+  for (PetscInt k = 0; k < layout->nstrips; k++) {
+    const char *values = (const char *)(layout->value + k * SLICE);
+    uint64_t    hash   = 0, word;
+
+    for (size_t i = 0; i < bytes; i += sizeof(word)) {
+      memcpy(&word, values + i, sizeof(word));
+      hash = (hash ^ word ^ (hash >> 29)) * 0x9E3779B97F4A7C15ULL;
+    }
+    int32_t *known = &table[hash >> (64 - TABLE_BITS)];
+
+    if (!layout->ndistinct || memcmp((const char *)(layout->value + *known), values, bytes) != 0) {
+      *known = (int32_t)(SLICE * layout->ndistinct++);
+      memmove(layout->value + *known, values, bytes);
+    }
+    layout->strip[k].value = *known;
+  }
+}
+
+/* Takes the present values, and analyses the pattern only at first, or when a diagonal that was left out has a nonzero */
+PetscErrorCode LayoutUpdate(Layout *layout, const CSR *csr)
+{
+  PetscFunctionBegin;
+  if (!layout->nanalyses || !ActiveLoops()->copyValues(layout, csr)) {
+    PetscCall(Analyse(layout, csr));
+    PetscCheck(ActiveLoops()->copyValues(layout, csr), PETSC_COMM_SELF, PETSC_ERR_PLIB, "The fast layout lost a nonzero");
+    /* Values that have changed once will change again, and then the search would cost more than it saves */
+    if (layout->nanalyses == 1) ShareEqualStrips(layout);
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

@@ -1,0 +1,37 @@
+/*
+  The fast layout of a rank-local square block.
+
+  The rows are cut into slices of SLICE rows, and a slice is a list of strips of SLICE values, one for each row.
+  A diagonal strip multiplies consecutive entries of x, and suits stencils and blocked matrices.
+  A gather strip carries its columns, and suits any pattern. Diagonals that hold only zeros are left out,
+  and equal strips share their values, so that a constant stencil stays in the first-level cache.
+*/
+#pragma once
+
+#include "kernels/csr.h"
+#include <stdint.h>
+
+#define SLICE 32
+
+typedef struct {
+  int32_t column; /* diagonal: the column of the first row; gather: where its columns start */
+  int32_t value;  /* where its values start */
+} Strip;
+
+typedef struct {
+  PetscInt     n, nslices, nstrips;
+  int32_t     *first; /* slice s has diagonal strips from first[2s], and gather strips from first[2s+1] to first[2s+2] */
+  Strip       *strip;
+  int32_t     *column; /* of the gather strips */
+  int32_t     *source; /* for each value of each strip, its position in the CSR values, or -1 */
+  PetscScalar *value;
+  void        *valueMemory;
+  char        *kept;      /* kept[n + d]: diagonal d has held a nonzero */
+  PetscInt     nanalyses; /* of this nonzero pattern */
+  PetscInt     bandwidth; /* of the kept diagonals */
+  PetscInt     ngathers, ndistinct;
+  PetscReal    norm; /* the largest absolute row sum */
+} Layout;
+
+PETSC_INTERN PetscErrorCode LayoutUpdate(Layout *, const CSR *);
+PETSC_INTERN PetscErrorCode LayoutReset(Layout *);

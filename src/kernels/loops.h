@@ -1,0 +1,59 @@
+/* The vectorised rank-local loops. loops_template.h is compiled once for each instruction set. */
+#pragma once
+
+#include "kernels/layout.h"
+
+#define SWEEP_MAX_LAYOUTS 2
+#define SWEEP_MAX_VECTORS 16
+#define BLOCK_MAX_SIZE    16
+#define BLOCK_MAX_INDEX   10
+
+/*
+  One pass over memory; any pointer may be NULL, and y may be one of the z.
+
+    r   = alpha rowScale o (sum_i layout_i x + extra + halo) + sum_i c_i z_i,   stored in y
+    sum = sumc_0 sum + sumc_1 r + sumc_2 x
+*/
+typedef struct {
+  PetscInt           n, nlayouts, nz, nd;
+  const Layout      *layout[SWEEP_MAX_LAYOUTS];
+  const PetscScalar *x, *extra, *halo, *rowScale, *weight;
+  const PetscScalar *z[SWEEP_MAX_VECTORS], *d[SWEEP_MAX_VECTORS];
+  PetscScalar        alpha, c[SWEEP_MAX_VECTORS], sumc[3];
+  PetscScalar       *y, *sum;
+} Sweep;
+
+/* What a sweep adds to its results: |weight o r|^2, |sum|^2, and then the products d_i^H r */
+enum {
+  SWEEP_NORM,
+  SWEEP_SUM_NORM,
+  SWEEP_DOTS
+};
+
+typedef struct {
+  const char *name;
+  /* Over the listed slices, or over the first ones if the list is NULL */
+  void (*sweep)(const Sweep *sweep, PetscInt nslices, const int32_t slices[], PetscScalar results[]);
+  /* out_j = sum_i c[j nin + i] in_i, reading each input once */
+  void (*transform)(PetscInt n, PetscInt nin, const PetscScalar *const in[], PetscInt nout, PetscScalar *const out[], const PetscReal c[]);
+  /* weight = 1 / (atol + rtol max(|u|, |v|)) with atol > 0; returns the largest weight */
+  PetscReal (*weights)(PetscInt n, const PetscScalar u[], const PetscScalar v[], PetscReal atol, PetscReal rtol, PetscScalar weight[]);
+  /* Fills the values and the norm; false if the layout has no place for some nonzero */
+  PetscBool (*copyValues)(Layout *layout, const CSR *csr);
+  /* x = sum_k t^k phi_k(t A) b_k for a block-diagonal A, each block stored by rows */
+  void (*blockPhi)(PetscInt bs, PetscInt nblocks, const PetscScalar blocks[], PetscReal t, PetscInt p, const PetscScalar *const b[], PetscScalar x[]);
+} Loops;
+
+#if defined(PETSC_USE_REAL_DOUBLE) && !defined(PETSC_USE_COMPLEX) && defined(__GNUC__)
+  #define LOOPS_HAVE_LANES
+  #if defined(__x86_64__)
+    #define LOOPS_HAVE_X86
+  #endif
+#endif
+
+PETSC_INTERN const Loops *LoopsPortable(void);
+PETSC_INTERN const Loops *LoopsAVX2(void);
+PETSC_INTERN const Loops *LoopsAVX512(void);
+
+PETSC_INTERN PetscErrorCode LoopsSelect(void);
+PETSC_INTERN const Loops   *ActiveLoops(void);

@@ -1,0 +1,194 @@
+/* The bodies of the loops of loops.h; see lanes.h for what the including file defines */
+#include "kernels/lanes.h"
+#include "kernels/blockphi_template.h"
+
+INLINE void AddProduct(const Layout *layout, const PetscScalar x[], PetscInt slice, Lane r[])
+{
+  const int32_t *first = layout->first + 2 * slice;
+  const Strip   *strip = layout->strip + first[0], *gathers = layout->strip + first[1], *end = layout->strip + first[2];
+
+  for (; strip < gathers; strip++) {
+    const Lane *value = LANES_AT(layout->value + strip->value), *in = LANES_AT(x + strip->column);
+
+    FOR_SLICE(l) r[l] += value[l] * in[l];
+  }
+  for (; strip < end; strip++) {
+    const Lane *value = LANES_AT(layout->value + strip->value);
+
+    FOR_SLICE(l) r[l] += value[l] * LaneGather(x, layout->column + strip->column + l * LANES);
+  }
+}
+
+/* The layouts read x by the slice's number; the vectors of s are read from the given row on */
+INLINE void SweepSlice(const Sweep *restrict s, const PetscScalar x[], PetscInt slice, PetscInt row, Lane *restrict norm, Lane *restrict sumNorm, Lane *restrict dots)
+{
+  Lane r[SLICE_LANES], partial = LANE_ZERO;
+
+  FOR_SLICE(l) r[l] = LANE_ZERO;
+  if (x) {
+    for (PetscInt i = 0; i < s->nlayouts; i++) AddProduct(s->layout[i], x, slice, r);
+    if (s->extra) FOR_SLICE(l) r[l] += LANES_AT(s->extra + row)[l];
+    if (s->halo) FOR_SLICE(l) r[l] += LANES_AT(s->halo + row)[l];
+    if (s->rowScale) FOR_SLICE(l) r[l] *= LANES_AT(s->rowScale + row)[l];
+    FOR_SLICE(l) r[l] *= s->alpha;
+  }
+  for (PetscInt i = 0; i < s->nz; i++) {
+    const Lane *z = LANES_AT(s->z[i] + row);
+
+    FOR_SLICE(l) r[l] += s->c[i] * z[l];
+  }
+  if (s->y) {
+    Lane *y = MUTABLE_LANES_AT(s->y + row);
+
+    FOR_SLICE(l) y[l] = r[l];
+  }
+  for (PetscInt i = 0; i < s->nd; i++) {
+    Lane dot = LANE_ZERO;
+
+    FOR_SLICE(l) dot += LaneConj(LANES_AT(s->d[i] + row)[l]) * r[l];
+    dots[i] += dot;
+  }
+  if (s->sum) {
+    Lane *sum = MUTABLE_LANES_AT(s->sum + row), total[SLICE_LANES];
+
+    FOR_SLICE(l) total[l] = s->sumc[1] * r[l];
+    if (s->sumc[0] != (PetscScalar)0) FOR_SLICE(l) total[l] += s->sumc[0] * sum[l];
+    if (x) FOR_SLICE(l) total[l] += s->sumc[2] * LANES_AT(s->x + row)[l];
+    FOR_SLICE(l) sum[l] = total[l];
+    FOR_SLICE(l) partial += LaneConj(total[l]) * total[l];
+    *sumNorm += partial;
+    partial = LANE_ZERO;
+  }
+  if (s->weight) FOR_SLICE(l) r[l] *= LANES_AT(s->weight + row)[l];
+  FOR_SLICE(l) partial += LaneConj(r[l]) * r[l];
+  *norm += partial;
+}
+
+INLINE PetscScalar *PadTail(const PetscScalar *vector, PetscInt row, PetscInt count, PetscScalar buffer[])
+{
+  if (!vector) return NULL;
+  for (PetscInt i = 0; i < SLICE; i++) buffer[i] = i < count ? vector[row + i] : 0;
+  return buffer;
+}
+
+/* A last slice that is not full runs on zero-padded copies */
+static TARGET void SweepTail(const Sweep *s, PetscInt slice, Lane *norm, Lane *sumNorm, Lane dots[])
+{
+  const PetscInt row = slice * SLICE, count = s->n - row;
+  PetscScalar    z[SWEEP_MAX_VECTORS][SLICE], d[SWEEP_MAX_VECTORS][SLICE], other[7][SLICE];
+  Sweep          padded = *s;
+
+  for (PetscInt i = 0; i < s->nz; i++) padded.z[i] = PadTail(s->z[i], row, count, z[i]);
+  for (PetscInt i = 0; i < s->nd; i++) padded.d[i] = PadTail(s->d[i], row, count, d[i]);
+  padded.x        = PadTail(s->x, row, count, other[0]);
+  padded.extra    = PadTail(s->extra, row, count, other[1]);
+  padded.halo     = PadTail(s->halo, row, count, other[2]);
+  padded.rowScale = PadTail(s->rowScale, row, count, other[3]);
+  padded.weight   = PadTail(s->weight, row, count, other[4]);
+  padded.y        = PadTail(s->y, row, count, other[5]);
+  padded.sum      = PadTail(s->sum, row, count, other[6]);
+  SweepSlice(&padded, s->x, slice, 0, norm, sumNorm, dots);
+  for (PetscInt i = 0; s->y && i < count; i++) s->y[row + i] = other[5][i];
+  for (PetscInt i = 0; s->sum && i < count; i++) s->sum[row + i] = other[6][i];
+}
+
+static TARGET void SweepSlices(const Sweep *sweep, PetscInt nslices, const int32_t slices[], PetscScalar results[])
+{
+  const Sweep s    = *sweep; /* a private copy, which no store to a vector can change */
+  Lane        norm = LANE_ZERO, sumNorm = LANE_ZERO, tail[2] = {LANE_ZERO, LANE_ZERO}, dots[SWEEP_MAX_VECTORS];
+
+  for (PetscInt i = 0; i < SWEEP_MAX_VECTORS; i++) dots[i] = LANE_ZERO;
+  for (PetscInt k = 0; k < nslices; k++) {
+    const PetscInt slice = slices ? slices[k] : k;
+
+    if (s.n - slice * SLICE >= SLICE) SweepSlice(&s, s.x, slice, slice * SLICE, &norm, &sumNorm, dots);
+    else SweepTail(sweep, slice, &tail[0], &tail[1], dots);
+  }
+  results[SWEEP_NORM] += LaneSum(norm + tail[0]);
+  results[SWEEP_SUM_NORM] += LaneSum(sumNorm + tail[1]);
+  for (PetscInt i = 0; i < s.nd; i++) results[SWEEP_DOTS + i] += LaneSum(dots[i]);
+}
+
+static TARGET void Transform(PetscInt n, PetscInt nin, const PetscScalar *const in[], PetscInt nout, PetscScalar *const out[], const PetscReal c[])
+{
+  PetscInt row = 0;
+
+  for (; row + SLICE <= n; row += SLICE) {
+    for (PetscInt j = 0; j < nout; j++) {
+      Lane r[SLICE_LANES], *y = MUTABLE_LANES_AT(out[j] + row);
+
+      FOR_SLICE(l) r[l] = LANE_ZERO;
+      for (PetscInt i = 0; i < nin; i++) FOR_SLICE(l) r[l] += c[j * nin + i] * LANES_AT(in[i] + row)[l];
+      FOR_SLICE(l) y[l] = r[l];
+    }
+  }
+  for (; row < n; row++) {
+    for (PetscInt j = 0; j < nout; j++) {
+      PetscScalar r = 0;
+
+      for (PetscInt i = 0; i < nin; i++) r += c[j * nin + i] * in[i][row];
+      out[j][row] = r;
+    }
+  }
+}
+
+static TARGET PetscReal Weights(PetscInt n, const PetscScalar u[], const PetscScalar v[], PetscReal atol, PetscReal rtol, PetscScalar weight[])
+{
+  Lane      largest = LANE_ZERO;
+  PetscInt  i       = 0;
+  PetscReal result;
+
+  for (; i + LANES <= n; i += LANES) {
+    const Lane a = LaneAbs(*LANES_AT(u + i)), b = LaneAbs(*LANES_AT(v + i)), w = 1 / (atol + rtol * LaneMax(a, b));
+
+    *MUTABLE_LANES_AT(weight + i) = w;
+    largest                       = LaneMax(w, largest);
+  }
+  for (result = LaneLargest(largest); i < n; i++) {
+    weight[i] = 1 / (atol + rtol * PetscMax(PetscAbsScalar(u[i]), PetscAbsScalar(v[i])));
+    result    = PetscMax(result, PetscRealPart(weight[i]));
+  }
+  return result;
+}
+
+static TARGET PetscBool CopyValues(Layout *layout, const CSR *csr)
+{
+  const PetscScalar *values = csr->value;
+  const PetscInt     area   = csr->bs * csr->bs;
+  Lane               copied = LANE_ZERO, present = LANE_ZERO, largest = LANE_ZERO, poison = LANE_ZERO;
+  PetscInt           counted = 0, remainder = 0;
+
+  for (PetscInt slice = 0; slice < layout->nslices; slice++) {
+    const PetscInt end = csr->start[PetscMin((slice + 1) * SLICE / csr->bs, csr->nblockrows)] * area;
+    Lane           rowSum[SLICE_LANES], count = LANE_ZERO;
+
+    /* Counting first streams into the cache what the gathers then read */
+    for (; counted + LANES <= end; counted += LANES) count += LaneNonzero(*LANES_AT(values + counted));
+    present += count;
+    FOR_SLICE(l) rowSum[l] = LANE_ZERO;
+    for (PetscInt k = layout->first[2 * slice]; k < layout->first[2 * slice + 2]; k++) {
+      layout->strip[k].value = (int32_t)(k * SLICE);
+      FOR_SLICE(l)
+      {
+        const Lane a = LaneGatherOrZero(values, layout->source + k * SLICE + l * LANES);
+
+        MUTABLE_LANES_AT(layout->value + k * SLICE)[l] = a;
+        copied += LaneNonzero(a);
+        rowSum[l] += LaneAbs(a);
+      }
+    }
+    FOR_SLICE(l) largest = LaneMax(rowSum[l], largest);
+    FOR_SLICE(l) poison += 0 * rowSum[l]; /* a maximum can hide a NaN */
+  }
+  for (; counted < csr->start[csr->nblockrows] * area; counted++) remainder += values[counted] != (PetscScalar)0;
+  layout->ndistinct = layout->nstrips;
+  layout->norm      = LaneLargest(largest) + PetscRealPart(LaneSum(poison));
+  return (PetscBool)(PetscRealPart(LaneSum(copied)) == PetscRealPart(LaneSum(present)) + (PetscReal)remainder);
+}
+
+const Loops *LOOPS_FUNCTION(void)
+{
+  static const Loops loops = {LOOPS_NAME, SweepSlices, Transform, Weights, CopyValues, BlockPhi};
+
+  return &loops;
+}

@@ -1,0 +1,90 @@
+/* The first column of the exponential of a Hessenberg matrix */
+#include "phi/dense/dense.h"
+
+/*
+  The Chebyshev series needs O(n sqrt|H|) operations for a narrow band, against O(n^3 log|H|) for scaling and squaring.
+  It is given up when its terms grow, which they do if the spectrum is far from the negative real axis.
+*/
+static PetscErrorCode BySeries(PetscInt n, PetscInt band, const PetscScalar H[], PetscInt ld, PetscReal t, PetscReal rho, PetscScalar y[], PetscBool *done)
+{
+  const PetscInt length = ChebyshevLength(rho);
+  PetscScalar   *diagonals, *memory, *current, *other, *swap;
+  PetscReal     *c, total = 0;
+
+  PetscFunctionBegin;
+  *done = PETSC_FALSE;
+  PetscCall(PetscCalloc3((band + 1) * n, &diagonals, 2 * (n + band + 1), &memory, length, &c));
+  ChebyshevCoefficients(rho, length, c);
+  /* Of 2 + 4tH/rho, from the subdiagonal up; the vectors are padded, so that no loop has a special case */
+  for (PetscInt d = 0; d <= band; d++) {
+    for (PetscInt i = d ? 0 : 1; i < n && i + d - 1 < n; i++) diagonals[d * n + i] = 4 * t / rho * H[i + (i + d - 1) * ld] + (d == 1 ? 2 : 0);
+  }
+  current = memory + 1;
+  other   = current + n + band + 1;
+  PetscCall(PetscArrayzero(y, n));
+  current[0] = 1;
+  y[0]       = c[0];
+  for (PetscInt j = 1; j < length && !*done && total < 1e3; j++) {
+    const PetscInt  reach = PetscMin(n, j + 1);
+    const PetscReal half  = j == 1 ? 0.5 : 1;
+
+    for (PetscInt i = 0; i < reach; i++) {
+      PetscScalar sum = diagonals[i] * current[i - 1] + diagonals[n + i] * current[i];
+
+      for (PetscInt d = 2; d <= band; d++) sum += diagonals[d * n + i] * current[i + d - 1];
+      other[i] = half * sum - other[i];
+      y[i] += c[j] * other[i];
+    }
+    if (j % 4 == 0) {
+      const PetscReal term = c[j] * (DenseNorm(n, other) + DenseNorm(n, current));
+
+      total += term;
+      *done = (PetscBool)(term < 1e-3 * PETSC_MACHINE_EPSILON && c[j] < 1e-3 * PETSC_MACHINE_EPSILON && j >= PetscMin(n, PHISOLVER_MAX_INDEX + 10));
+    }
+    swap    = current;
+    current = other;
+    other   = swap;
+  }
+  PetscCall(PetscFree3(diagonals, memory, c));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode BySlepc(FN *fn, PetscInt n, const PetscScalar H[], PetscInt ld, PetscReal t, PetscScalar y[])
+{
+  PetscScalar *in, *out;
+  Mat          A, E;
+
+  PetscFunctionBegin;
+  if (!*fn) {
+    PetscCall(RuntimeRequireSlepc());
+    PetscCall(FNCreate(PETSC_COMM_SELF, fn));
+    PetscCall(FNSetType(*fn, FNEXP));
+    PetscCall(FNSetMethod(*fn, 1)); /* Pade approximation, without the randomised norm estimates of the default */
+  }
+  PetscCall(PetscMalloc2(n * n, &in, n * n, &out));
+  for (PetscInt j = 0; j < n; j++) {
+    for (PetscInt i = 0; i < n; i++) in[i + j * n] = t * H[i + j * ld];
+  }
+  PetscCall(MatCreateSeqDense(PETSC_COMM_SELF, n, n, in, &A));
+  PetscCall(MatCreateSeqDense(PETSC_COMM_SELF, n, n, out, &E));
+  PetscCall(FNEvaluateFunctionMat(*fn, A, E));
+  PetscCall(PetscArraycpy(y, out, n));
+  PetscCall(MatDestroy(&A));
+  PetscCall(MatDestroy(&E));
+  PetscCall(PetscFree2(in, out));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* y = exp(tH) e_1 for a finite H with `band` diagonals from the main one up. The FN is created on demand. y may overflow. */
+PetscErrorCode HessenbergExponential(FN *fn, PetscInt n, PetscInt band, const PetscScalar H[], PetscInt ld, PetscReal t, PetscScalar y[])
+{
+  const PetscReal rho  = PetscMax(1, t * DenseOneNorm(n, H, ld));
+  PetscBool       done = PETSC_FALSE;
+
+  PetscFunctionBegin;
+  PetscCall(PetscLogEventBegin(PHI_Dense, 0, 0, 0, 0));
+  if (PetscSqrtReal(rho) * (PetscReal)band < 100 + (PetscReal)(n * n) / 4) PetscCall(BySeries(n, band, H, ld, t, rho, y, &done));
+  if (!done) PetscCall(BySlepc(fn, n, H, ld, t, y));
+  PetscCall(PetscLogEventEnd(PHI_Dense, 0, 0, 0, 0));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

@@ -1,0 +1,100 @@
+/*
+  The preconditioned method. Its cost does not grow with |A| if the preconditioner for M - gamma L is good.
+
+  It starts as Davidson's method (project.c), which needs one preconditioner application for each basis vector and is the
+  cheaper one down to a relative accuracy near 1e-4. Below that it converges slowly, since its space must hold the whole
+  trajectory. So tighter tolerances, a singular M and an exact solve go to the shift-and-invert Arnoldi method (shiftinvert.c),
+  whose inexact inner solves use a search space of the same kind.
+*/
+#include "phi/impls/davidson/davidson.h"
+
+/* Appends u ~ S^-1 r to the space, and returns the part of r along the new column of C; `added` is false if u brings nothing new */
+PetscErrorCode DavidsonExpand(PhiSolver phi, Davidson *d, Vec r, PetscScalar *component, PetscBool *added)
+{
+  const PetscInt    m   = d->m;
+  const PetscScalar one = 1;
+  PetscScalar       results[2 * SWEEP_DOTS + SPACE_SIZE + 2], *dots = results + 2 * SWEEP_DOTS + 1, c[SPACE_SIZE + 1], *R = d->R + m * SPACE_SIZE;
+  Vec               z[SPACE_SIZE + 1];
+  PetscReal         image, norm, previous;
+
+  PetscFunctionBegin;
+  *added = PETSC_FALSE;
+  PetscCall(PhiPoolGet(phi, &phi->basis, POOL_SPACE + 3 * m, &d->U[m]));
+  PetscCall(PhiPoolGet(phi, &phi->basis, POOL_SPACE + 3 * m + 1, &d->C[m]));
+  PetscCall(DavidsonSolve(phi, d, r, d->U[m]));
+  if (PhiFailed(phi)) PetscFunctionReturn(PETSC_SUCCESS);
+  d->MU[m] = d->U[m];
+  if (phi->mass.M) {
+    PetscCall(PhiPoolGet(phi, &phi->basis, POOL_SPACE + 3 * m + 2, &d->MU[m]));
+    PetscCall(PhiMassMultiply(phi, d->U[m], d->MU[m]));
+  }
+  /* One reduction gives |u|, |r|, |S u| and the products of S u with C and r */
+  PetscCall(PetscArraycpy(z, d->C, m));
+  z[m] = r;
+  PetscCall(PhiRun(phi, &(FusedPass){.nz = 1, .c = &one, .z = &d->U[m]}, results));
+  PetscCall(PhiRun(phi, &(FusedPass){.nz = 1, .c = &one, .z = &r}, results + 1));
+  PetscCall(PhiRun(phi, &(FusedPass){.x = d->U[m], .alpha = -d->shift, .nz = 1, .c = &one, .z = &d->MU[m], .y = d->C[m], .nd = m + 1, .d = z}, dots - SWEEP_DOTS));
+  results[2] = 0;
+  PetscCall(PhiReduce(phi, (PetscInt)(dots - results) + m + 1, results));
+  const PetscReal unorm = PhiNormOf(results), rnorm = PhiNormOf(results + 1);
+
+  image = PhiNormOf(dots - SWEEP_DOTS);
+  if (PetscIsInfOrNanReal(unorm + image)) phi->reason = PetscIsInfOrNanReal(unorm) && !PetscIsInfOrNanReal(rnorm) ? PHI_DIVERGED_LINEAR_SOLVE : PHI_DIVERGED_NANORINF;
+  d->correction = 0;
+  d->alignment  = 0;
+  if (PhiFailed(phi) || rnorm == 0) PetscFunctionReturn(PETSC_SUCCESS);
+  d->correction = PETSC_MAX_REAL;
+  if (image == 0) PetscFunctionReturn(PETSC_SUCCESS);
+  /* The second factor guards against an operator of another scale than the caller said */
+  d->correction = unorm * PetscMax(d->scale * PetscMax(1, d->gamma / d->shift) / d->accuracy, rnorm / image);
+  d->alignment  = PetscSqrtReal(PetscMax(0, 1 - PetscSqr(PetscAbsScalar(dots[m]) / (rnorm * image))));
+
+  z[0] = d->C[m];
+  PetscCall(PetscArraycpy(z + 1, d->C, m));
+  PetscCall(PetscArrayzero(R, m));
+  /* Gram-Schmidt; the norm that Pythagoras' theorem predicts scales the result in the same pass, unless too much cancels */
+  for (PetscInt sweep = 0, last = 0; !last; sweep++) {
+    previous = sweep ? norm : image;
+    norm     = PetscSqrtReal(PetscMax(0, PetscSqr(previous) - PetscSqr(DenseNorm(m, dots))));
+    last     = norm > 0.03 * previous;
+    if (previous < 1e4 * PETSC_MACHINE_EPSILON * image || sweep > 2) PetscFunctionReturn(PETSC_SUCCESS);
+    c[0] = last ? 1 / norm : 1;
+    for (PetscInt i = 0; i < m; i++) {
+      R[i] += dots[i];
+      c[i + 1] = -c[0] * dots[i];
+    }
+    PetscCall(PhiRun(phi, &(FusedPass){.nz = m + 1, .c = c, .z = z, .y = d->C[m], .nd = last ? 1 : m, .d = last ? &r : d->C}, dots - SWEEP_DOTS));
+    PetscCall(PhiReduce(phi, SWEEP_DOTS + (last ? 1 : m), dots - SWEEP_DOTS));
+    if (!last) norm = PhiNormOf(dots - SWEEP_DOTS);
+  }
+  R[m]       = norm;
+  *component = PetscConj(dots[0]);
+  *added     = PETSC_TRUE;
+  PhiRecordBasis(phi, ++d->m);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Check_Davidson(PhiSolver phi, const char **obstacle)
+{
+  PetscFunctionBegin;
+  *obstacle = phi->ksp ? NULL : "it has no preconditioner; call PhiSolverSetKSP()";
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Substep_Davidson(PhiSolver phi, PhiSubstep *step)
+{
+  Davidson *d;
+
+  PetscFunctionBegin;
+  if (!phi->data[PHI_METHOD_DAVIDSON]) PetscCall(PetscCalloc(sizeof(Davidson), &phi->data[PHI_METHOD_DAVIDSON]));
+  d = (Davidson *)phi->data[PHI_METHOD_DAVIDSON];
+  PetscCall(DavidsonSetUpSolve(phi, d, PetscAbsReal(step->problem->t[step->problem->nt - 1])));
+  d->m        = 0;
+  d->capacity = PetscMin(SPACE_SIZE, phi->maxBasis);
+  d->shift    = PetscMin(d->gamma, PetscAbsReal(step->length));
+  if (!phi->mass.singular && step->length > 0 && phi->rtol + phi->atol > 0) PetscCall(DavidsonProject(phi, d, step));
+  if (step->fraction == 0 && !PhiFailed(phi)) PetscCall(DavidsonShiftInvert(phi, d, step));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+const PhiMethod PhiMethod_Davidson = {.name = PHISOLVERDAVIDSON, .usesMass = PETSC_TRUE, .check = Check_Davidson, .substep = Substep_Davidson};

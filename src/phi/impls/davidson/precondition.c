@@ -1,0 +1,113 @@
+/* The approximate solve with M - gamma L */
+#include "phi/impls/davidson/davidson.h"
+
+/* A preconditioner that recovers less of a smooth solution needs its KSP */
+#define LEAST_ACCURACY 0.15
+#define LOOSE_RTOL     0.03
+
+/* The model of one application, in passes over a vector, and whether the PC's quality is independent of the mesh */
+PetscErrorCode PhiPreconditionerCost(PhiSolver phi, PetscReal *cost, PetscBool *scalable)
+{
+  PetscReal entries = 0;
+  PetscBool cheap, local, untyped;
+  PC        pc;
+
+  PetscFunctionBegin;
+  PetscCall(KSPGetPC(phi->ksp, &pc));
+  untyped = (PetscBool) !((PetscObject)pc)->type_name;
+  PetscCall(PetscObjectTypeCompareAny((PetscObject)pc, &cheap, PCNONE, PCJACOBI, PCPBJACOBI, ""));
+  PetscCall(PetscObjectTypeCompareAny((PetscObject)pc, &local, PCILU, PCICC, PCSOR, PCEISENSTAT, PCBJACOBI, PCASM, PCGASM, ""));
+  *scalable = (PetscBool)(!cheap && !local && !untyped);
+  entries   = phi->op.isFast[0] ? phi->op.fast[0].entries : 10;
+  *cost     = cheap ? 3 : entries * (*scalable ? 20 : 2.5);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode ApplyPC(PhiSolver phi, const Davidson *d, Vec r, Vec u)
+{
+  PC pc;
+
+  PetscFunctionBegin;
+  PetscCall(KSPGetPC(phi->ksp, &pc));
+  PetscCall(PCApply(pc, r, u));
+  phi->last[PHI_COUNT_PRECONDITIONERS]++;
+  phi->op.passes += d->cost;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Smooth vectors are what a weak preconditioner misses */
+static PetscErrorCode MeasureAccuracy(PhiSolver phi, Davidson *d, Mat K)
+{
+  Vec       smooth = phi->model, image, recovered;
+  PetscReal size, error;
+  PetscBool once;
+
+  PetscFunctionBegin;
+  PetscCall(PhiPoolGet(phi, &phi->basis, POOL_RESIDUAL, &image));
+  PetscCall(PhiPoolGet(phi, &phi->basis, POOL_FORCING, &recovered));
+  PetscCall(VecSetProbe(smooth, 1));
+  PetscCall(MatMult(K, smooth, image));
+  PetscCall(ApplyPC(phi, d, image, recovered));
+  PetscCall(VecAXPY(recovered, -1, smooth));
+  PetscCall(VecNorm(smooth, NORM_2, &size));
+  PetscCall(VecNorm(recovered, NORM_2, &error));
+  PetscCall(PetscObjectTypeCompare((PetscObject)phi->ksp, KSPPREONLY, &once));
+  d->accuracy = error < size ? 1 - error / size : 0;
+  d->usesKSP  = (PetscBool)(d->accuracy < LEAST_ACCURACY && !once);
+  d->accuracy = d->usesKSP ? 0.5 : PetscMax(d->accuracy, 1e-3);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode DavidsonSetUpSolve(PhiSolver phi, Davidson *d, PetscReal t)
+{
+  PetscBool   changed, scalable, hasOperator, same;
+  PetscLayout rows, entries;
+  Mat         K;
+
+  PetscFunctionBegin;
+  d->gamma = phi->gamma;
+  d->scale = 1;
+  if (phi->prepareKSP) PetscCall(phi->prepareKSP(phi->prepareCtx, t, &d->gamma, &d->scale));
+  PetscCall(KSPGetOperatorsSet(phi->ksp, &hasOperator, NULL));
+  PetscCheck(hasOperator, PetscObjectComm((PetscObject)phi), PETSC_ERR_ARG_WRONGSTATE, "The KSP has no operator: call KSPSetOperators() with M - gamma L");
+  PetscCall(KSPGetOperators(phi->ksp, &K, NULL));
+  PetscCall(MatGetLayouts(K, &rows, NULL));
+  PetscCall(VecGetLayout(phi->model, &entries));
+  PetscCall(PetscLayoutCompare(rows, entries, &same));
+  PetscCheck(same, PetscObjectComm((PetscObject)phi), PETSC_ERR_ARG_SIZ, "The KSP's operator of size %" PetscInt_FMT " must have the size, %" PetscInt_FMT ", and the parallel layout of A", rows->N,
+             entries->N);
+  PetscCall(KSPSetUp(phi->ksp));
+  PetscCall(KSPSetUpOnBlocks(phi->ksp));
+  PetscCall(PhiPreconditionerCost(phi, &d->cost, &scalable));
+  PetscCall(ObjectStampUpdate(&d->stamp, (PetscObject)K, &changed));
+  if (changed) PetscCall(MeasureAccuracy(phi, d, K));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* u ~ (M - gamma L)^-1 r / scale. The KSP is borrowed, so its settings are put back. */
+PetscErrorCode DavidsonSolve(PhiSolver phi, Davidson *d, Vec r, Vec u)
+{
+  PetscReal          rtol, atol, dtol;
+  PetscInt           maxit, iterations;
+  PetscBool          guess;
+  KSPConvergedReason reason;
+
+  PetscFunctionBegin;
+  PetscCall(PetscLogEventBegin(PHI_Precondition, phi, 0, 0, 0));
+  if (d->usesKSP) {
+    PetscCall(KSPGetTolerances(phi->ksp, &rtol, &atol, &dtol, &maxit));
+    PetscCall(KSPGetInitialGuessNonzero(phi->ksp, &guess));
+    PetscCall(KSPSetTolerances(phi->ksp, LOOSE_RTOL, 0, dtol, maxit));
+    PetscCall(KSPSetInitialGuessNonzero(phi->ksp, PETSC_FALSE));
+    PetscCall(KSPSolve(phi->ksp, r, u));
+    PetscCall(KSPSetTolerances(phi->ksp, rtol, atol, dtol, maxit));
+    PetscCall(KSPSetInitialGuessNonzero(phi->ksp, guess));
+    PetscCall(KSPGetIterationNumber(phi->ksp, &iterations));
+    PetscCall(KSPGetConvergedReason(phi->ksp, &reason));
+    if (reason < 0) phi->reason = PHI_DIVERGED_LINEAR_SOLVE;
+    phi->last[PHI_COUNT_PRECONDITIONERS] += iterations + 1;
+    phi->op.passes += (PetscReal)(iterations + 1) * (1.5 * d->cost + 20);
+  } else PetscCall(ApplyPC(phi, d, r, u));
+  PetscCall(PetscLogEventEnd(PHI_Precondition, phi, 0, 0, 0));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

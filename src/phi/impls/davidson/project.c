@@ -1,0 +1,204 @@
+/*
+  Davidson's method for a substep. With x = x0 + U y, the equation is tested against C:
+
+    G y' = (length / shift) (G - R) y + C^H (B q + length A x0),   G = C^H M U.
+
+  G R^-1 is a projection of M S^-1, so its spectrum is as safe as in the shift-and-invert method, even though the solves are inexact.
+  The space grows by the preconditioned residual at one time, and these times fill (0, 1] evenly.
+  The size of that correction estimates the error; one sample can be small by chance, so the last three must agree.
+*/
+#include "phi/impls/davidson/davidson.h"
+
+/* Relative to the result, the tightest tolerance that is worth trying */
+#define TIGHTEST 2e-5
+#define ORDER    (SPACE_SIZE + TAIL_SIZE)
+
+typedef struct {
+  PetscInt    ninputs, ntail;
+  Vec         input[TAIL_SIZE]; /* the b_k that are not zero, and last length A x0 */
+  PetscScalar G[SPACE_SIZE * SPACE_SIZE];
+  PetscScalar F[SPACE_SIZE * TAIL_SIZE]; /* C^H input */
+  PetscScalar B[TAIL_SIZE * TAIL_SIZE];  /* the forcing is input B q */
+  PetscScalar M[ORDER * ORDER], A[ORDER * ORDER], y[2 * ORDER], yprime[2 * ORDER];
+} Projection;
+
+static PetscErrorCode GatherInputs(PhiSolver phi, const PhiSubstep *step, Projection *pr)
+{
+  const PhiProblem *problem = step->problem;
+
+  PetscFunctionBegin;
+  pr->ntail = PetscMax(problem->p, 1);
+  for (PetscInt k = 1; k <= problem->p; k++) {
+    if (problem->b[k]) pr->input[pr->ninputs++] = problem->b[k];
+  }
+  for (PetscInt j = 0; j < problem->p; j++) {
+    PetscScalar q[TAIL_SIZE] = {0}, c[TAIL_SIZE];
+    Vec         z[TAIL_SIZE];
+
+    q[j] = 1;
+    for (PetscInt term = PhiForcingTerms(step, q, 1, c, z) - 1; term >= 0; term--) {
+      PetscInt i = 0;
+
+      while (pr->input[i] != z[term]) i++;
+      pr->B[i + j * TAIL_SIZE] += c[term];
+    }
+  }
+  if (step->x0) {
+    PetscCall(PhiPoolGet(phi, &phi->basis, POOL_FORCING, &pr->input[pr->ninputs]));
+    PetscCall(PhiRun(phi, &(FusedPass){.x = step->x0, .alpha = step->length, .y = pr->input[pr->ninputs]}, NULL));
+    pr->B[pr->ninputs++] = 1;
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The last row and column of G, and the last row of F */
+static PetscErrorCode ExtendProjection(PhiSolver phi, const Davidson *d, Projection *pr)
+{
+  const PetscInt    last = d->m - 1, nrow = d->m + pr->ninputs;
+  const PetscScalar one = 1;
+  PetscScalar       results[2 * (SWEEP_DOTS + ORDER)], *row = results + SWEEP_DOTS, *column = row + nrow + SWEEP_DOTS;
+  Vec               against[ORDER];
+
+  PetscFunctionBegin;
+  PetscCall(PetscArraycpy(against, d->MU, d->m));
+  PetscCall(PetscArraycpy(against + d->m, pr->input, pr->ninputs));
+  PetscCall(PhiRun(phi, &(FusedPass){.nz = 1, .c = &one, .z = &d->C[last], .nd = nrow, .d = against}, row - SWEEP_DOTS));
+  PetscCall(PhiRun(phi, &(FusedPass){.nz = 1, .c = &one, .z = &d->MU[last], .nd = last, .d = d->C}, column - SWEEP_DOTS));
+  PetscCall(PhiReduce(phi, (PetscInt)(column - results) + last, results));
+  for (PetscInt i = 0; i <= last; i++) pr->G[last + i * SPACE_SIZE] = PetscConj(row[i]);
+  for (PetscInt i = 0; i < last; i++) pr->G[i + last * SPACE_SIZE] = column[i];
+  for (PetscInt i = 0; i < pr->ninputs; i++) pr->F[last + i * SPACE_SIZE] = PetscConj(row[d->m + i]);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Leaves (y, q) at the sample time and at the end in pr->y, and their derivatives in pr->yprime */
+static PetscErrorCode SolveProjected(const Davidson *d, const PhiSubstep *step, Projection *pr, PetscReal sample, PetscBool *ok)
+{
+  const PetscInt  m = d->m, n = m + pr->ntail;
+  const PetscReal times[2] = {sample, 1};
+  PetscReal       weight   = 0;
+
+  PetscFunctionBegin;
+  PetscCall(PetscArrayzero(pr->M, n * n));
+  PetscCall(PetscArrayzero(pr->A, n * n));
+  PetscCall(PetscArrayzero(pr->y, 2 * n));
+  /* The unknowns are scaled by the diagonal of R, since the columns of U shrink with the residual */
+  for (PetscInt j = 0; j < m; j++) {
+    for (PetscInt i = 0; i < m; i++) {
+      pr->M[i + j * n] = pr->G[i + j * SPACE_SIZE] / d->R[j + j * SPACE_SIZE];
+      pr->A[i + j * n] = step->length / d->shift * (pr->M[i + j * n] - (i <= j ? d->R[i + j * SPACE_SIZE] / d->R[j + j * SPACE_SIZE] : 0));
+    }
+  }
+  for (PetscInt j = 0; j < pr->ntail; j++) {
+    PetscScalar *column = pr->A + (m + j) * n;
+
+    for (PetscInt i = 0; i < m; i++) {
+      for (PetscInt k = 0; k < pr->ninputs; k++) column[i] += pr->F[i + k * SPACE_SIZE] * pr->B[k + j * TAIL_SIZE];
+    }
+    weight                   = PetscMax(weight, DenseNorm(m, column));
+    pr->M[(m + j) * (n + 1)] = 1;
+    if (j + 1 < pr->ntail) column[m + j + 1] = 1;
+  }
+  if (weight == 0) weight = 1;
+  for (PetscInt j = m; j < n; j++) {
+    for (PetscInt i = 0; i < m; i++) pr->A[i + j * n] /= weight;
+  }
+  pr->y[m] = pr->y[n + m] = 1;
+  PetscCall(PencilExponential(n, pr->M, pr->A, PETSC_FALSE, 2, times, pr->y, pr->yprime, ok));
+  for (PetscInt i = 0; i < 2 * n; i++) {
+    if (i % n >= m) continue;
+    pr->y[i] *= weight / d->R[i % n * (SPACE_SIZE + 1)];
+    pr->yprime[i] *= weight / d->R[i % n * (SPACE_SIZE + 1)];
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* r = B q + length A x - M x' for the first solution in pr->y, where length A U = (length / shift) (M U - C R) */
+static PetscErrorCode FormResidual(PhiSolver phi, const Davidson *d, const PhiSubstep *step, const Projection *pr, Vec r)
+{
+  const PetscReal ratio                 = step->length / d->shift;
+  PetscScalar     c[ORDER + SPACE_SIZE] = {0};
+  Vec             z[ORDER + SPACE_SIZE];
+  PetscInt        n = 0;
+
+  PetscFunctionBegin;
+  for (; n < pr->ninputs; n++) {
+    for (PetscInt j = 0; j < pr->ntail; j++) c[n] += pr->B[n + j * TAIL_SIZE] * pr->y[d->m + j];
+    z[n] = pr->input[n];
+  }
+  for (PetscInt i = 0; i < d->m; i++, n += 2) {
+    c[n] = ratio * pr->y[i] - pr->yprime[i];
+    z[n] = d->MU[i];
+    for (PetscInt j = i; j < d->m; j++) c[n + 1] -= ratio * d->R[i + j * SPACE_SIZE] * pr->y[j];
+    z[n + 1] = d->C[i];
+  }
+  PetscCall(PhiCombine(phi, n, c, z, r, NULL));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode FormResult(PhiSolver phi, const Davidson *d, PhiSubstep *step, const Projection *pr)
+{
+  PetscScalar c[SPACE_SIZE + 1];
+  Vec         z[SPACE_SIZE + 1];
+
+  PetscFunctionBegin;
+  PetscCall(PetscArraycpy(c, pr->y + d->m + pr->ntail, d->m));
+  PetscCall(PetscArraycpy(z, d->U, d->m));
+  c[d->m] = 1;
+  z[d->m] = step->x0;
+  PetscCall(PhiCombine(phi, d->m + (step->x0 ? 1 : 0), c, z, step->x, &step->xnorm));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The golden ratio spreads the times, and the power favours the early ones, where the solution changes fastest */
+static PetscReal SampleTime(PetscInt m)
+{
+  const PetscReal spread = 0.6180339887498949 * (PetscReal)m;
+
+  return 0.02 + 0.98 * PetscPowReal(spread - PetscFloorReal(spread), 1.7);
+}
+
+static PetscErrorCode Iterate(PhiSolver phi, Davidson *d, PhiSubstep *step, Projection *pr)
+{
+  PetscReal   recent[3] = {0, 0, 0};
+  PetscBool   added, ok;
+  PetscScalar component;
+  Vec         r;
+
+  PetscFunctionBegin;
+  PetscCall(PhiPoolGet(phi, &phi->basis, POOL_RESIDUAL, &r));
+  pr->y[0] = 1;
+  for (PetscInt j = 1; j < pr->ntail; j++) pr->y[j] = pr->y[j - 1] / (PetscReal)j;
+  while (d->m < d->capacity) {
+    PetscCall(FormResidual(phi, d, step, pr, r));
+    PetscCall(DavidsonExpand(phi, d, r, &component, &added));
+    if (PhiFailed(phi) || !added || d->alignment < 1e-3) break;
+    PetscCall(ExtendProjection(phi, d, pr));
+    PetscCall(SolveProjected(d, step, pr, SampleTime(d->m), &ok));
+    if (!ok) break;
+    recent[d->m % 3] = d->correction;
+    step->error      = PetscMax(PetscMax(recent[d->m % 3], recent[(d->m + 2) % 3] / 2), recent[(d->m + 1) % 3] / 4);
+    PetscCall(PhiReport(phi, step, d->m, step->error));
+    /* Forming the result costs a pass over the space, so its norm is only renewed when it decides something */
+    if (d->m < 2 || (d->m > 2 && step->error > PhiTolerance(phi, step, 1, 2 * step->xnorm))) continue;
+    PetscCall(FormResult(phi, d, step, pr));
+    const PetscReal tolerance = PhiTolerance(phi, step, 1, step->xnorm);
+
+    if (d->m > 2 && step->error <= tolerance) step->fraction = 1;
+    if (step->fraction == 1 || tolerance < TIGHTEST * step->xnorm) break;
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Sets the fraction to 1 on success. */
+PetscErrorCode DavidsonProject(PhiSolver phi, Davidson *d, PhiSubstep *step)
+{
+  Projection *pr;
+
+  PetscFunctionBegin;
+  PetscCall(PetscNew(&pr));
+  PetscCall(GatherInputs(phi, step, pr));
+  PetscCall(Iterate(phi, d, step, pr));
+  PetscCall(PetscFree(pr));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

@@ -1,0 +1,250 @@
+/*
+  The shift-and-invert Arnoldi method for a substep. With g = shift / length, it builds W V_m = V_(m+1) H for
+
+    W (x, q) = (S^-1 (M x + g B p), p),   p = (1 - g N)^-1 q,
+
+  and solves g H y' = (H - 1) y. No solve with M is needed, and each result satisfies the constraints of a singular M.
+  The solves with S are minimal-residual iterations in the search space, which they share. Their tolerance is relaxed as the
+  outer iteration converges, after van den Eshof and Hochbruck. The change of the result estimates the error.
+*/
+#include "phi/impls/davidson/davidson.h"
+
+#define LD            (OUTER_SIZE + 1)
+#define MAX_INNER_ITS 200
+
+typedef struct {
+  PetscInt    m;
+  Vec         V[LD];
+  PetscScalar tail[LD * TAIL_SIZE], H[LD * LD], M[LD * LD], A[LD * LD], y[LD], yprime[LD], previous[LD];
+  PetscReal   beta, tailWeight;
+  PetscReal   contraction; /* of the error in an inner iteration */
+} Arnoldi;
+
+/* x = keep x + U R^-1 k */
+static PetscErrorCode AddFromSpace(PhiSolver phi, const Davidson *d, const PetscScalar k[], PetscBool keep, Vec x, PetscReal *norm)
+{
+  PetscScalar c[SPACE_SIZE + 1] = {1};
+  Vec         z[SPACE_SIZE + 1] = {x};
+
+  PetscFunctionBegin;
+  for (PetscInt i = d->m - 1; i >= 0; i--) {
+    c[i + 1] = k[i];
+    for (PetscInt j = i + 1; j < d->m; j++) c[i + 1] -= d->R[i + j * SPACE_SIZE] * c[j + 1];
+    c[i + 1] /= d->R[i + i * SPACE_SIZE];
+    z[i + 1] = d->U[i];
+  }
+  PetscCall(PhiCombine(phi, d->m + keep, c + !keep, z + !keep, x, norm));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* k = C^H r and r -= C k */
+static PetscErrorCode ProjectOntoSpace(PhiSolver phi, const Davidson *d, Vec r, PetscScalar k[])
+{
+  PetscScalar results[SWEEP_DOTS + SPACE_SIZE], c[SPACE_SIZE + 1] = {1};
+  Vec         z[SPACE_SIZE + 1] = {r};
+
+  PetscFunctionBegin;
+  if (!d->m) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(PhiRun(phi, &(FusedPass){.nz = 1, .c = c, .z = z, .nd = d->m, .d = d->C}, results));
+  PetscCall(PhiReduce(phi, SWEEP_DOTS + d->m, results));
+  for (PetscInt i = 0; i < d->m; i++) {
+    k[i]     = results[SWEEP_DOTS + i];
+    c[i + 1] = -k[i];
+    z[i + 1] = d->C[i];
+  }
+  PetscCall(PhiCombine(phi, d->m + 1, c, z, r, NULL));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/*
+  Solves S x = r, destroying r, to an error of max(atol, rtol |x|), and returns that tolerance, or a negative number on failure.
+  Each correction measures the error before it, and the contraction seen so far predicts the error after it.
+*/
+static PetscErrorCode InnerSolve(PhiSolver phi, Davidson *d, Arnoldi *a, Vec r, PetscReal atol, PetscReal rtol, Vec x, PetscReal *norm, PetscReal *tolerance)
+{
+  const PetscInt kept = d->capacity / 3;
+  PetscScalar    k[SPACE_SIZE];
+  PetscBool      added, flushed = PETSC_FALSE, converged = PETSC_FALSE;
+  PetscReal      last = 0, size = 0;
+
+  PetscFunctionBegin;
+  /* The first vectors are the ones that later solves need again */
+  if (d->m > 2 * kept) d->m = kept;
+  if (a->m) PetscCall(ProjectOntoSpace(phi, d, r, k));
+  else d->m = 0;
+  for (PetscInt its = 0; its < MAX_INNER_ITS && !converged; its++) {
+    if (d->m == d->capacity) {
+      PetscCall(AddFromSpace(phi, d, k, flushed, x, NULL));
+      PetscCall(PetscArrayzero(k, kept));
+      flushed = PETSC_TRUE;
+      d->m    = kept;
+    }
+    PetscCall(DavidsonExpand(phi, d, r, &k[d->m], &added));
+    if (PhiFailed(phi)) break;
+    if (!its) size = d->correction * d->accuracy;
+    *tolerance = PetscMax(atol, rtol * size);
+    if (!added) {
+      /* The space holds the solution, up to rounding, or the iteration has stalled */
+      converged = (PetscBool)(d->correction <= *tolerance || d->m >= phi->size || d->correction <= PETSC_SQRT_MACHINE_EPSILON * 1e-3 * PetscMax(size, a->m ? 1 : 0));
+      break;
+    }
+    if (its) a->contraction = PetscMin(1, PetscMax(d->correction / last, a->contraction < 1 ? a->contraction / 2 : 0));
+    last      = d->correction;
+    converged = (PetscBool)(d->correction * PetscMax(a->contraction, d->alignment) <= *tolerance);
+    if (!converged) PetscCall(PhiCombine(phi, 2, (PetscScalar[]){1, -k[d->m - 1]}, (Vec[]){r, d->C[d->m - 1]}, r, NULL));
+  }
+  if (converged) PetscCall(AddFromSpace(phi, d, k, flushed, x, norm));
+  else *tolerance = -1;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The right side M x + g B p of W (x, q), and its tail p */
+static PetscErrorCode FormRightSide(PhiSolver phi, const Davidson *d, const PhiSubstep *step, Vec x, const PetscScalar q[], PetscReal weight, Vec r, PetscScalar p[])
+{
+  const PetscReal g                = d->shift / step->length;
+  PetscScalar     c[TAIL_SIZE + 1] = {1};
+  Vec             z[TAIL_SIZE + 1] = {x};
+  PetscInt        n                = x ? 1 : 0;
+
+  PetscFunctionBegin;
+  for (PetscInt j = 0; j < step->problem->p; j++) p[j] = q[j] + (j ? g * p[j - 1] : 0);
+  if (x && phi->mass.M) PetscCall(PhiMassMultiply(phi, x, z[0] = r));
+  n += PhiForcingTerms(step, p, g / weight, c + n, z + n);
+  PetscCall(PhiCombine(phi, n, c, z, r, NULL));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Two sweeps of Gram-Schmidt on the new vector, which fill column m of H */
+static PetscErrorCode Orthogonalize(PhiSolver phi, Arnoldi *a, PetscInt p, PetscBool *invariant)
+{
+  const PetscInt n    = a->m + 1;
+  PetscScalar   *tail = a->tail + n * TAIL_SIZE, *H = a->H + a->m * LD, results[SWEEP_DOTS + LD], c[LD + 1] = {1};
+  Vec            z[LD + 1] = {a->V[n]};
+  PetscReal      norm;
+
+  PetscFunctionBegin;
+  PetscCall(PetscArraycpy(z + 1, a->V, n));
+  for (PetscInt sweep = 0; sweep < 3; sweep++) {
+    PetscCall(PhiRun(phi, &(FusedPass){.nz = sweep ? n + 1 : 1, .c = c, .z = z, .y = z[0], .nd = sweep < 2 ? n : 0, .d = a->V}, results));
+    PetscCall(PhiReduce(phi, SWEEP_DOTS + (sweep < 2 ? n : 0), results));
+    for (PetscInt i = 0; i < n && sweep < 2; i++) {
+      c[i + 1] = -results[SWEEP_DOTS + i];
+      for (PetscInt l = 0; l < p; l++) c[i + 1] -= PetscConj(a->tail[i * TAIL_SIZE + l]) * tail[l];
+      H[i] -= c[i + 1];
+    }
+    for (PetscInt i = 0; i < n * p && sweep < 2; i++) tail[i % p] += c[i / p + 1] * a->tail[i / p * TAIL_SIZE + i % p];
+  }
+  norm       = PetscHypotReal(PhiNormOf(results), DenseNorm(p, tail));
+  *invariant = (PetscBool)(norm <= PETSC_MACHINE_EPSILON * DenseNorm(n, H) || n == phi->size + p);
+  H[n]       = *invariant ? 0 : norm;
+  for (PetscInt l = 0; l < p; l++) tail[l] *= *invariant ? 0 : 1 / norm;
+  PetscCall(VecScale(a->V[n], *invariant ? 0 : 1 / norm));
+  a->m++;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The coordinates of W V_m H^-1 y(1) in V_(m+1), which is a free step further than V_m y(1), and their change */
+static PetscErrorCode SolveProjected(PhiSolver phi, Arnoldi *a, PetscReal g, PetscReal *change)
+{
+  const PetscInt  m   = a->m;
+  const PetscReal end = 1;
+  PetscBool       ok;
+
+  PetscFunctionBegin;
+  for (PetscInt j = 0; j < m; j++) {
+    for (PetscInt i = 0; i < m; i++) {
+      a->M[i + j * m] = g * a->H[i + j * LD];
+      a->A[i + j * m] = a->H[i + j * LD] - (PetscReal)(i == j);
+    }
+    a->y[j] = (PetscReal)(j == 0);
+  }
+  PetscCall(PencilExponential(m, a->M, a->A, phi->mass.singular, 1, &end, a->y, a->yprime, &ok));
+  /* A stray Ritz value passes with the next vector */
+  *change = PETSC_MAX_REAL;
+  if (!ok) PetscFunctionReturn(PETSC_SUCCESS);
+  a->y[m] = a->H[m + (m - 1) * LD] * (a->y[m - 1] - g * a->yprime[m - 1]);
+  for (PetscInt i = 0; i <= m; i++) a->previous[i] -= a->y[i] *= a->beta;
+  *change = DenseNorm(m + 1, a->previous);
+  PetscCall(PetscArraycpy(a->previous, a->y, m + 1));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscReal HeadNorm(const Arnoldi *a, PetscInt p)
+{
+  PetscScalar tail[TAIL_SIZE] = {0};
+
+  for (PetscInt i = 0; i < (a->m + 1) * p; i++) tail[i % p] += a->y[i / p] * a->tail[i / p * TAIL_SIZE + i % p];
+  const PetscReal whole = DenseNorm(a->m + 1, a->y);
+
+  return PetscSqrtReal(PetscMax(PetscSqr(whole) - PetscSqr(DenseNorm(p, tail)), PETSC_MACHINE_EPSILON * PetscSqr(whole)));
+}
+
+/* The first solve tells the size of the result, and the tail is weighted like it */
+static PetscErrorCode FirstVector(PhiSolver phi, Davidson *d, Arnoldi *a, PhiSubstep *step, Vec r, PetscReal *assumed)
+{
+  const PetscInt  p = step->problem->p;
+  const PetscReal g = PetscAbsReal(d->shift / step->length), share = step->length / step->problem->t[step->problem->nt - 1];
+  const PetscReal rtol = phi->normCap < PETSC_MAX_REAL ? 0 : phi->rtol, atol = PetscMax(phi->atol, phi->normCap < PETSC_MAX_REAL ? phi->rtol * phi->normCap : 0);
+  PetscReal       norm = 0;
+
+  PetscFunctionBegin;
+  a->tail[0] = 1;
+  PetscCall(FormRightSide(phi, d, step, step->x0, a->tail, 1, r, a->tail + TAIL_SIZE));
+  PetscCall(InnerSolve(phi, d, a, r, g * share * atol / 2, PetscMax(g * share * rtol / 4, PETSC_MACHINE_EPSILON), a->V[1], &norm, assumed));
+  if (*assumed < 0) PetscFunctionReturn(PETSC_SUCCESS);
+  *assumed /= g;
+  a->tailWeight = !p ? 0 : norm > 0 ? norm : PhiForcingNorm(step);
+  a->beta       = PetscHypotReal(step->x0norm, a->tailWeight);
+  for (PetscInt l = 0; l < 2 * TAIL_SIZE; l++) a->tail[l] *= a->tailWeight / a->beta;
+  PetscCall(PhiCombine(phi, step->x0 ? 1 : 0, (PetscScalar[]){1 / a->beta}, &step->x0, a->V[0], NULL));
+  PetscCall(VecScale(a->V[1], 1 / a->beta));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Iterate(PhiSolver phi, Davidson *d, Arnoldi *a, PhiSubstep *step)
+{
+  const PetscInt  p = step->problem->p, capacity = PetscMin(OUTER_SIZE, PetscMax(phi->maxBasis, p + 3));
+  const PetscReal g      = d->shift / step->length;
+  PetscReal       change = 0, before = PETSC_MAX_REAL, assumed = -1, tolerance, reached, norm;
+  PetscBool       invariant;
+  Vec             r;
+
+  PetscFunctionBegin;
+  PetscCall(PhiPoolGet(phi, &phi->basis, POOL_RESIDUAL, &r));
+  for (PetscInt j = 0; j < 2; j++) PetscCall(PhiPoolGet(phi, &phi->basis, POOL_OUTER + j, &a->V[j]));
+  PetscCall(FirstVector(phi, d, a, step, r, &assumed));
+  for (reached = assumed; reached >= 0; before = change) {
+    PetscCall(Orthogonalize(phi, a, p, &invariant));
+    PetscCall(SolveProjected(phi, a, g, &change));
+    norm      = change < PETSC_MAX_REAL ? HeadNorm(a, p) : 0;
+    tolerance = PetscMax(PhiTolerance(phi, step, 1, norm), 100 * PETSC_MACHINE_EPSILON * a->beta);
+    PetscCall(PhiReport(phi, step, a->m, change));
+    if (change < PETSC_MAX_REAL && (invariant || (a->m > 2 && change <= tolerance && before <= 4 * tolerance))) {
+      PetscCall(PhiCombine(phi, a->m + 1, a->y, a->V, step->x, &step->xnorm));
+      step->error    = PetscMax(invariant ? 0 : change, assumed);
+      step->fraction = 1;
+    }
+    if (step->fraction == 1 || invariant || a->m == capacity) break;
+    /* An error in this solve reaches the result in proportion to what is still missing from it */
+    const PetscReal missing = PetscMin(a->beta + norm, PetscMax(change, before));
+    const PetscReal atol    = PetscAbsReal(g) * PetscMin(0.05 * DenseNorm(a->m + 1, a->H + (a->m - 1) * LD), PetscMin(tolerance, 2 * assumed) / (2 * PetscMax(missing, tolerance)));
+
+    PetscCall(PhiPoolGet(phi, &phi->basis, POOL_OUTER + a->m + 1, &a->V[a->m + 1]));
+    PetscCall(FormRightSide(phi, d, step, a->V[a->m], a->tail + a->m * TAIL_SIZE, p ? a->tailWeight : 1, r, a->tail + (a->m + 1) * TAIL_SIZE));
+    PetscCall(InnerSolve(phi, d, a, r, atol, PETSC_MACHINE_EPSILON, a->V[a->m + 1], NULL, &reached));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Sets the fraction to 1 on success */
+PetscErrorCode DavidsonShiftInvert(PhiSolver phi, Davidson *d, PhiSubstep *step)
+{
+  Arnoldi *a;
+
+  PetscFunctionBegin;
+  PetscCall(PetscNew(&a));
+  a->contraction = 1;
+  PetscCall(Iterate(phi, d, a, step));
+  PetscCall(PetscFree(a));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

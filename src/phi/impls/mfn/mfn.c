@@ -1,0 +1,158 @@
+/* SLEPc's restarted Krylov method for the exponential, on the state (x, q) of a substep; the last rank holds the tail */
+#include "phi/phiimpl.h"
+#include <slepcmfn.h>
+
+/* The dense problem grows with each restart, so substeps are cheaper from here on */
+#define MAX_RESTARTS 8
+
+typedef struct {
+  MFN               mfn;
+  Mat               bordered;
+  Vec               in, out;
+  PetscInt          p, ntail;
+  PetscReal         tailWeight;
+  PhiSolver         phi;
+  const PhiSubstep *step;
+} Bordered;
+
+static PetscErrorCode Destroy_MFN(void *data)
+{
+  Bordered *b = (Bordered *)data;
+
+  PetscFunctionBegin;
+  PetscCall(MFNDestroy(&b->mfn));
+  PetscCall(MatDestroy(&b->bordered));
+  PetscCall(VecDestroy(&b->in));
+  PetscCall(VecDestroy(&b->out));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Split(const Bordered *b, Vec state, Vec head, PetscScalar tail[])
+{
+  const PetscScalar *from;
+  PetscScalar       *to;
+  PetscInt           n;
+
+  PetscFunctionBegin;
+  PetscCall(VecGetLocalSize(head, &n));
+  PetscCall(VecGetArrayRead(state, &from));
+  PetscCall(VecGetArrayWrite(head, &to));
+  PetscCall(PetscArraycpy(to, from, n));
+  for (PetscInt k = 0; k < b->p; k++) tail[k] = b->ntail ? from[n + k] : 0;
+  PetscCall(VecRestoreArrayWrite(head, &to));
+  PetscCall(VecRestoreArrayRead(state, &from));
+  if (b->p) CompatAllreduce(tail, b->p, MPIU_SCALAR, MPIU_SUM, PetscObjectComm((PetscObject)state));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* A NULL head is zero */
+static PetscErrorCode Join(const Bordered *b, Vec head, const PetscScalar tail[], Vec state)
+{
+  const PetscScalar *from;
+  PetscScalar       *to;
+  PetscInt           n;
+
+  PetscFunctionBegin;
+  PetscCall(VecGetLocalSize(b->phi->model, &n));
+  PetscCall(VecGetArrayWrite(state, &to));
+  if (head) {
+    PetscCall(VecGetArrayRead(head, &from));
+    PetscCall(PetscArraycpy(to, from, n));
+    PetscCall(VecRestoreArrayRead(head, &from));
+  } else PetscCall(PetscArrayzero(to, n));
+  for (PetscInt k = 0; k < b->ntail; k++) to[n + k] = tail[k];
+  PetscCall(VecRestoreArrayWrite(state, &to));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode MatMult_Bordered(Mat A, Vec in, Vec out)
+{
+  Bordered   *b;
+  PetscScalar shifted[PHISOLVER_MAX_INDEX + 1] = {0}, c[PHISOLVER_MAX_INDEX], results[SWEEP_DOTS];
+  Vec         z[PHISOLVER_MAX_INDEX];
+  FusedPass   pass = {.c = c, .z = z};
+
+  PetscFunctionBegin;
+  PetscCall(MatShellGetContext(A, &b));
+  PetscCall(PhiPoolGet(b->phi, &b->phi->basis, 0, &pass.x));
+  PetscCall(PhiPoolGet(b->phi, &b->phi->basis, 1, &pass.y));
+  PetscCall(Split(b, in, pass.x, shifted + 1));
+  pass.alpha = b->step->length;
+  if (b->p) pass.nz = PhiForcingTerms(b->step, shifted + 1, 1 / b->tailWeight, c, z);
+  if (!PhiFailed(b->phi)) {
+    PetscCall(PhiRunScaled(b->phi, &pass, results));
+    PetscCall(PhiReduce(b->phi, 1, results));
+    if (PetscIsInfOrNanReal(PhiNormOf(results))) b->phi->reason = PHI_DIVERGED_NANORINF;
+  }
+  /* SLEPc would raise an error at a NaN; a zero product ends its iteration instead */
+  if (PhiFailed(b->phi)) PetscCall(VecZeroEntries(out));
+  else PetscCall(Join(b, pass.y, shifted, out));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode SetUp(PhiSolver phi, Bordered *b, PetscInt p)
+{
+  MPI_Comm    comm = PetscObjectComm((PetscObject)phi);
+  PetscMPIInt rank, size;
+  PetscInt    n;
+  FN          fn;
+
+  PetscFunctionBegin;
+  if (b->mfn && b->p == p) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(Destroy_MFN(b));
+  PetscCall(RuntimeRequireSlepc());
+  PetscCallMPI(MPI_Comm_rank(comm, &rank));
+  PetscCallMPI(MPI_Comm_size(comm, &size));
+  b->phi   = phi;
+  b->p     = p;
+  b->ntail = rank == size - 1 ? p : 0;
+  PetscCall(VecGetLocalSize(phi->model, &n));
+  PetscCall(MatCreateShell(comm, n + b->ntail, n + b->ntail, phi->size + p, phi->size + p, b, &b->bordered));
+  PetscCall(MatShellSetOperation(b->bordered, MATOP_MULT, CompatCast(CompatCallback, MatMult_Bordered)));
+  PetscCall(MatCreateVecs(b->bordered, &b->in, &b->out));
+  PetscCall(MFNCreate(comm, &b->mfn));
+  PetscCall(PetscObjectSetOptions((PetscObject)b->mfn, ((PetscObject)phi)->options));
+  PetscCall(MFNSetOptionsPrefix(b->mfn, ((PetscObject)phi)->prefix));
+  PetscCall(MFNAppendOptionsPrefix(b->mfn, "phi_"));
+  PetscCall(MFNSetOperator(b->mfn, b->bordered));
+  PetscCall(MFNGetFN(b->mfn, &fn));
+  PetscCall(FNSetType(fn, FNEXP));
+  PetscCall(FNSetMethod(fn, 1));
+  PetscCall(MFNSetDimensions(b->mfn, PetscMin(PetscMin(phi->maxBasis, 30), phi->size + p)));
+  PetscCall(MFNSetFromOptions(b->mfn));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Substep_MFN(PhiSolver phi, PhiSubstep *step)
+{
+  Bordered          *b;
+  PetscScalar        tail[PHISOLVER_MAX_INDEX + 1] = {0};
+  PetscReal          beta;
+  PetscInt           basis;
+  MFNConvergedReason reason;
+
+  PetscFunctionBegin;
+  if (!phi->data[PHI_METHOD_MFN]) PetscCall(PetscCalloc(sizeof(Bordered), &phi->data[PHI_METHOD_MFN]));
+  b = (Bordered *)phi->data[PHI_METHOD_MFN];
+  PetscCall(SetUp(phi, b, step->problem->p));
+  b->step = step;
+  tail[0] = b->tailWeight = PhiForcingNorm(step);
+  step->xnorm = beta = PetscHypotReal(step->x0norm, b->tailWeight);
+  PetscCall(Join(b, step->x0, tail, b->in));
+  /* The tolerance of an MFN is relative to its input, so a much smaller result needs a second solve */
+  do {
+    step->error = PhiTolerance(phi, step, 1, step->xnorm) / 4;
+    PetscCall(MFNSetTolerances(b->mfn, PetscMax(step->error / beta, 1e-3 * PETSC_MACHINE_EPSILON), MAX_RESTARTS));
+    PetscCall(MFNSolve(b->mfn, b->in, b->out));
+    PetscCall(MFNGetConvergedReason(b->mfn, &reason));
+    PetscCall(Split(b, b->out, step->x, tail));
+    PetscCall(VecNorm(step->x, NORM_2, &step->xnorm));
+    if (reason < 0 || PhiFailed(phi) || PetscIsInfOrNanReal(step->xnorm)) PetscFunctionReturn(PETSC_SUCCESS);
+  } while (step->error > PhiTolerance(phi, step, 1, step->xnorm));
+  step->fraction = 1;
+  PetscCall(MFNGetDimensions(b->mfn, &basis));
+  PetscCall(PhiReport(phi, step, basis, step->error));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+const PhiMethod PhiMethod_MFN = {.name = PHISOLVERMFN, .check = PhiCheckMassInvertible, .substep = Substep_MFN, .destroy = Destroy_MFN};

@@ -1,0 +1,294 @@
+/* The life of a PhiSolver, its type and its operators */
+#include "phi/phiimpl.h"
+
+/*@
+  PhiSolverCreate - Creates a solver for phi-functions
+
+  Collective
+
+  Input Parameter:
+. comm - the communicator
+
+  Output Parameter:
+. phi - the solver, of type `PHISOLVERAUTO`
+
+  Level: beginner
+
+.seealso: `PhiSolver`, `PhiSolverSetOperator()`, `PhiSolverSolve()`, `PhiSolverDestroy()`
+@*/
+PetscErrorCode PhiSolverCreate(MPI_Comm comm, PhiSolver *phi)
+{
+  PhiSolver solver;
+
+  PetscFunctionBegin;
+  PetscAssertPointer(phi, 2);
+  *phi = NULL;
+  PetscCall(PhiSolverInitializePackage());
+  PetscCall(LoopsSelect());
+  PetscCall(PetscHeaderCreate(solver, PHISOLVER_CLASSID, "PhiSolver", "Action of phi-functions", "PhiSolver", comm, PhiSolverDestroy, PhiSolverView));
+  solver->rtol              = PetscMax((PetscReal)1e-8, 100 * PETSC_MACHINE_EPSILON);
+  solver->maxProducts       = 1000000;
+  solver->maxBasis          = 100;
+  solver->orthogonalization = PETSC_DECIDE;
+  solver->fastLayout        = PETSC_TRUE;
+  solver->lastMethod        = PHI_METHOD_AUTO;
+  PetscCall(PhiSolverSetType(solver, PHISOLVERAUTO));
+  *phi = solver;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Frees all that depends on the size of the problem */
+static PetscErrorCode ReleaseWorkspace(PhiSolver phi)
+{
+  PetscFunctionBegin;
+  for (PetscInt m = 0; m < PHI_NMETHODS; m++) {
+    if (phi->data[m] && PhiMethods[m]->destroy) PetscCall(PhiMethods[m]->destroy(phi->data[m]));
+    PetscCall(PetscFree(phi->data[m]));
+  }
+  PetscCall(PhiPoolReset(&phi->basis));
+  PetscCall(PhiPoolReset(&phi->scratch));
+  PetscCall(FusedReset(&phi->op));
+  PetscCall(PhiMassReset(&phi->mass));
+  PetscCall(VecDestroy(&phi->model));
+  phi->normEstimate = 0;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/*@
+  PhiSolverReset - Drops the matrices, the `KSP` and all workspace, and keeps the options
+
+  Collective
+
+  Input Parameter:
+. phi - the solver
+
+  Level: intermediate
+
+.seealso: `PhiSolver`, `PhiSolverDestroy()`
+@*/
+PetscErrorCode PhiSolverReset(PhiSolver phi)
+{
+  PetscFunctionBegin;
+  PetscValidHeaderSpecific(phi, PHISOLVER_CLASSID, 1);
+  PetscCall(ReleaseWorkspace(phi));
+  for (PetscInt i = 0; i < FUSED_MAX_TERMS; i++) PetscCall(MatDestroy(&phi->term[i]));
+  PetscCall(MatDestroy(&phi->mass.M));
+  PetscCall(KSPDestroy(&phi->ksp));
+  phi->nterms     = 0;
+  phi->prepareKSP = NULL;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/*@
+  PhiSolverDestroy - Destroys a solver
+
+  Collective
+
+  Input Parameter:
+. phi - the solver
+
+  Level: beginner
+
+.seealso: `PhiSolver`, `PhiSolverCreate()`
+@*/
+PetscErrorCode PhiSolverDestroy(PhiSolver *phi)
+{
+  PetscFunctionBegin;
+  if (!*phi) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscValidHeaderSpecific(*phi, PHISOLVER_CLASSID, 1);
+  if (--((PetscObject)*phi)->refct > 0) {
+    *phi = NULL;
+    PetscFunctionReturn(PETSC_SUCCESS);
+  }
+  PetscCall(PhiSolverReset(*phi));
+  PetscCall(PetscHeaderDestroy(phi));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/*@C
+  PhiSolverSetType - Chooses the method
+
+  Logically Collective
+
+  Input Parameters:
++ phi  - the solver
+- type - the method
+
+  Options Database Key:
+. -phi_type <auto,krylov,chebyshev,davidson,pointwise,mfn> - the method
+
+  Level: beginner
+
+.seealso: `PhiSolver`, `PhiSolverType`, `PhiSolverGetType()`
+@*/
+PetscErrorCode PhiSolverSetType(PhiSolver phi, PhiSolverType type)
+{
+  PetscFunctionBegin;
+  PetscValidHeaderSpecific(phi, PHISOLVER_CLASSID, 1);
+  PetscAssertPointer(type, 2);
+  for (PetscInt m = 0; m < PHI_NMETHODS; m++) {
+    PetscBool match;
+
+    PetscCall(PetscStrcmp(type, PhiMethods[m]->name, &match));
+    if (!match) continue;
+    phi->method = (PhiMethodId)m;
+    PetscCall(PetscObjectChangeTypeName((PetscObject)phi, PhiMethods[m]->name));
+    PetscFunctionReturn(PETSC_SUCCESS);
+  }
+  SETERRQ(PetscObjectComm((PetscObject)phi), PETSC_ERR_ARG_UNKNOWN_TYPE, "Unknown PhiSolver type %s: choose auto, krylov, chebyshev, davidson, pointwise or mfn", type);
+}
+
+/*@C
+  PhiSolverGetType - Gets the chosen method
+
+  Not Collective
+
+  Input Parameter:
+. phi - the solver
+
+  Output Parameter:
+. type - the method
+
+  Level: beginner
+
+.seealso: `PhiSolver`, `PhiSolverSetType()`, `PhiSolverGetLastType()`
+@*/
+PetscErrorCode PhiSolverGetType(PhiSolver phi, PhiSolverType *type)
+{
+  PetscFunctionBegin;
+  PetscValidHeaderSpecific(phi, PHISOLVER_CLASSID, 1);
+  PetscAssertPointer(type, 2);
+  *type = PhiMethods[phi->method]->name;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode CheckSquare(PhiSolver phi, Mat A, const char name[])
+{
+  PetscInt  M, N;
+  PetscBool congruent;
+
+  PetscFunctionBegin;
+  PetscCall(MatGetSize(A, &M, &N));
+  PetscCheck(M == N, PetscObjectComm((PetscObject)phi), PETSC_ERR_ARG_SIZ, "The %s must be square, but is %" PetscInt_FMT " x %" PetscInt_FMT, name, M, N);
+  PetscCall(MatHasCongruentLayouts(A, &congruent));
+  PetscCheck(congruent, PetscObjectComm((PetscObject)phi), PETSC_ERR_ARG_SIZ, "The %s must have equal local row and column sizes on every rank", name);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* A becomes the sum of the terms, which is never assembled */
+PetscErrorCode PhiSolverSetOperatorSum(PhiSolver phi, PetscInt nterms, const Mat terms[])
+{
+  PetscFunctionBegin;
+  if (phi->nterms && terms[0] != phi->term[0]) {
+    PetscLayout before, now;
+    PetscBool   same;
+
+    PetscCall(MatGetLayouts(phi->term[0], &before, NULL));
+    PetscCall(MatGetLayouts(terms[0], &now, NULL));
+    PetscCall(PetscLayoutCompare(before, now, &same));
+    if (!same) PetscCall(ReleaseWorkspace(phi));
+  }
+  for (PetscInt i = 0; i < FUSED_MAX_TERMS; i++) {
+    Mat term = i < nterms ? terms[i] : NULL;
+
+    PetscCall(PetscObjectReference((PetscObject)term));
+    PetscCall(MatDestroy(&phi->term[i]));
+    phi->term[i] = term;
+  }
+  phi->nterms = nterms;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/*@
+  PhiSolverSetOperator - Sets the matrix A
+
+  Collective
+
+  Input Parameters:
++ phi - the solver
+- A   - any square matrix that has `MatMult()`
+
+  Level: beginner
+
+  Note:
+  Each solve uses the values that A has then; there is no need to set it again after changing them.
+
+.seealso: `PhiSolver`, `PhiSolverSetMassMatrix()`, `PhiSolverSolve()`
+@*/
+PetscErrorCode PhiSolverSetOperator(PhiSolver phi, Mat A)
+{
+  PetscFunctionBegin;
+  PetscValidHeaderSpecific(phi, PHISOLVER_CLASSID, 1);
+  PetscValidHeaderSpecific(A, MAT_CLASSID, 2);
+  PetscCheckSameComm(phi, 1, A, 2);
+  PetscCall(CheckSquare(phi, A, "operator"));
+  PetscCall(PhiSolverSetOperatorSum(phi, 1, &A));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/*@
+  PhiSolverSetMassMatrix - Sets the matrix M, so that the solver evaluates phi_k(t M^-1 A), with M^-1 b_k for k >= 1
+
+  Collective
+
+  Input Parameters:
++ phi - the solver
+- M   - the mass matrix, or `NULL` for the identity
+
+  Level: intermediate
+
+  Note:
+  `PHISOLVERDAVIDSON` never solves with M, and accepts zero rows, which are then constraints of index 1.
+  The other types divide by a diagonal M, and solve with any other through a `KSP` with the prefix `phi_mass_`.
+
+.seealso: `PhiSolver`, `PhiSolverSetOperator()`, `PhiSolverSetKSP()`
+@*/
+PetscErrorCode PhiSolverSetMassMatrix(PhiSolver phi, Mat M)
+{
+  PetscFunctionBegin;
+  PetscValidHeaderSpecific(phi, PHISOLVER_CLASSID, 1);
+  if (M) {
+    PetscValidHeaderSpecific(M, MAT_CLASSID, 2);
+    PetscCheckSameComm(phi, 1, M, 2);
+    PetscCall(CheckSquare(phi, M, "mass matrix"));
+  }
+  PetscCall(PetscObjectReference((PetscObject)M));
+  PetscCall(MatDestroy(&phi->mass.M));
+  phi->mass.M = M;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/*@
+  PhiSolverSetKSP - Gives the solver a preconditioner, for `PHISOLVERDAVIDSON`
+
+  Collective
+
+  Input Parameters:
++ phi   - the solver
+. ksp   - a `KSP` whose operator is M - gamma L, where L is A or its stiff part; or `NULL`
+- gamma - that positive number; a fifth of the time t is best, and from a twentieth to a half is good
+
+  Level: intermediate
+
+  Note:
+  A preconditioner that is accurate by itself, such as multigrid, is applied alone. Otherwise the `KSP` runs to a loose tolerance.
+
+.seealso: `PhiSolver`, `PHISOLVERDAVIDSON`, `PhiSolverSetMassMatrix()`
+@*/
+PetscErrorCode PhiSolverSetKSP(PhiSolver phi, KSP ksp, PetscReal gamma)
+{
+  PetscFunctionBegin;
+  PetscValidHeaderSpecific(phi, PHISOLVER_CLASSID, 1);
+  if (ksp) {
+    PetscValidHeaderSpecific(ksp, KSP_CLASSID, 2);
+    PetscCheckSameComm(phi, 1, ksp, 2);
+    PetscCheck(gamma > 0 && !PetscIsInfOrNanReal(gamma), PetscObjectComm((PetscObject)phi), PETSC_ERR_ARG_OUTOFRANGE, "gamma is %g, but must be the positive number in the KSP's operator M - gamma L",
+               (double)gamma);
+  }
+  PetscCall(PetscObjectReference((PetscObject)ksp));
+  PetscCall(KSPDestroy(&phi->ksp));
+  phi->ksp        = ksp;
+  phi->gamma      = gamma;
+  phi->prepareKSP = NULL;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

@@ -1,0 +1,157 @@
+/* Substepping, which all methods share */
+#include "phi/phiimpl.h"
+
+/* The places in the scratch pool */
+enum {
+  SCRATCH_STATE = 0, /* two, used in turn */
+  SCRATCH_INPUT = 2
+};
+
+/* A method that asks for substeps shorter than this part of the time will not get there */
+#define SHORTEST_SUBSTEP 1e-7
+
+/* The error allowed in the given fraction of a substep whose result has the given norm */
+PetscReal PhiTolerance(PhiSolver phi, const PhiSubstep *step, PetscReal fraction, PetscReal norm)
+{
+  const PhiProblem *problem = step->problem;
+  const PetscReal   share   = fraction * step->length / problem->t[problem->nt - 1];
+
+  return PetscMax(share * PetscMax(phi->atol, phi->rtol * PetscMin(norm, phi->normCap)), 4 * PETSC_MACHINE_EPSILON * PetscMax(norm, step->x0norm));
+}
+
+/* Writes scale B q as a combination of the inputs, and returns the number of terms */
+PetscInt PhiForcingTerms(const PhiSubstep *step, const PetscScalar q[], PetscScalar scale, PetscScalar c[], Vec z[])
+{
+  const PhiProblem *problem = step->problem;
+  PetscInt          n       = 0;
+
+  for (PetscInt k = 1; k <= problem->p; k++) {
+    PetscScalar weight = 0;
+    PetscReal   shift  = 1; /* start^(k-j) / (k-j)! */
+
+    for (PetscInt j = k; j >= 1; j--) {
+      weight += q[j - 1] * PetscPowRealInt(step->length, j) * shift;
+      shift *= step->start / (PetscReal)(k - j + 1);
+    }
+    if (!problem->b[k] || weight == (PetscScalar)0) continue;
+    c[n]   = scale * weight;
+    z[n++] = problem->b[k];
+  }
+  return n;
+}
+
+/* A bound on the largest column of B */
+PetscReal PhiForcingNorm(const PhiSubstep *step)
+{
+  const PhiProblem *problem = step->problem;
+  PetscReal         largest = 0;
+
+  for (PetscInt j = 1; j <= problem->p; j++) {
+    PetscReal sum = 0, factor = PetscPowRealInt(PetscAbsReal(step->length), j);
+
+    for (PetscInt k = j; k <= problem->p; k++) {
+      sum += factor * problem->bnorm[k];
+      factor *= PetscAbsReal(step->start) / (PetscReal)(k - j + 1);
+    }
+    largest = PetscMax(largest, sum);
+  }
+  return largest;
+}
+
+/* For the methods that work on M^-1 A */
+static PetscErrorCode DivideInputsByMass(PhiSolver phi, PhiProblem *problem)
+{
+  PetscFunctionBegin;
+  for (PetscInt k = 1, used = 0; k <= problem->p && !PhiFailed(phi); k++) {
+    Vec quotient;
+
+    if (!problem->b[k]) continue;
+    PetscCall(PhiPoolGet(phi, &phi->scratch, SCRATCH_INPUT + used++, &quotient));
+    PetscCall(PhiMassSolve(phi, problem->b[k], quotient));
+    PetscCall(VecNorm(quotient, NORM_2, &problem->bnorm[k]));
+    problem->b[k] = quotient;
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Sets *retryNorm to the norm of an output whose error may be too large, because the solution was far larger on the way there */
+static PetscErrorCode MarchOnce(PhiSolver phi, const PhiMethod *method, const PhiProblem *problem, PetscReal *retryNorm)
+{
+  const PetscReal end     = problem->t[problem->nt - 1];
+  PhiSubstep      step    = {.problem = problem, .x0 = problem->b[0], .x0norm = problem->bnorm[0]};
+  PetscReal       longest = PetscAbsReal(end), error = 0;
+  PetscInt        turn = 0, streak = 0;
+
+  PetscFunctionBegin;
+  *retryNorm = PETSC_MAX_REAL;
+  while (step.nextOutput < problem->nt && !PhiFailed(phi)) {
+    const PetscInt  goal   = method->denseOutput ? problem->nt - 1 : step.nextOutput;
+    const PetscReal gap    = problem->t[goal] - step.start;
+    const PetscReal pieces = PetscCeilReal(PetscAbsReal(gap) / longest * (1 - PETSC_SQRT_MACHINE_EPSILON));
+
+    /* A repeated time, or a solution that has decayed to nothing */
+    if (gap == 0 || (step.x0 && step.x0norm < 1 / PetscSqrtReal(PETSC_MAX_REAL) && !problem->p)) {
+      if (gap == 0) PetscCall(VecCopy(step.x0, problem->x[step.nextOutput++]));
+      else PetscCall(VecZeroEntries(problem->x[step.nextOutput++]));
+      continue;
+    }
+    step.length   = gap / pieces;
+    step.fraction = 0;
+    step.x        = problem->x[goal];
+    if (pieces > 1) PetscCall(PhiPoolGet(phi, &phi->scratch, SCRATCH_STATE + turn, &step.x));
+    PetscCall(method->substep(phi, &step));
+    if (PhiFailed(phi)) break;
+    if (step.fraction == 0) {
+      longest = PetscAbsReal(step.length) / 4;
+      streak  = 0;
+      if (longest < SHORTEST_SUBSTEP * PetscAbsReal(end)) phi->reason = PHI_DIVERGED_BREAKDOWN;
+      continue;
+    }
+    phi->last[PHI_COUNT_SUBSTEPS]++;
+    if (!(step.xnorm < PetscSqrtReal(PETSC_MAX_REAL) / 1e6)) phi->reason = PHI_DIVERGED_NANORINF;
+    error += step.error;
+    step.x0     = step.x;
+    step.x0norm = step.xnorm;
+    if (step.fraction == 1 && pieces == 1) {
+      step.start = problem->t[goal];
+      for (; step.nextOutput < goal; step.nextOutput++) PetscCall(VecCopy(step.x, problem->x[step.nextOutput]));
+      step.nextOutput++;
+      if (error > 3 * PetscMax(phi->atol, PetscMax(phi->rtol, 1e3 * PETSC_MACHINE_EPSILON) * step.xnorm)) *retryNorm = PetscMin(*retryNorm, step.xnorm);
+      continue;
+    }
+    if (step.x == problem->x[goal]) {
+      PetscCall(PhiPoolGet(phi, &phi->scratch, SCRATCH_STATE + turn, &step.x0));
+      PetscCall(VecCopy(step.x, step.x0));
+    }
+    turn = 1 - turn;
+    step.start += step.fraction * step.length;
+    if (step.fraction < 1) longest = 2 * step.fraction * PetscAbsReal(step.length);
+    else if (method->denseOutput || ++streak % 4 == 0) longest *= 2;
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Runs one method, and sets the reason */
+PetscErrorCode PhiMarch(PhiSolver phi, PhiMethodId id, const PhiProblem *given)
+{
+  const PhiMethod *method  = PhiMethods[id];
+  const PetscBool  aligned = (PetscBool)(phi->op.allFast && !method->usesMass && phi->mass.kind != PHI_MASS_GENERAL);
+  PhiProblem       problem = *given;
+  PetscReal        retryNorm;
+
+  PetscFunctionBegin;
+  if (aligned != phi->basis.aligned) PetscCall(PhiPoolReset(&phi->basis));
+  phi->basis.aligned = aligned;
+  phi->lastMethod    = id;
+  phi->reason        = PHI_CONVERGED_ITERATING;
+  phi->normCap       = PETSC_MAX_REAL;
+  phi->solvesBy[id]++;
+  if (phi->mass.kind != PHI_MASS_NONE && !method->usesMass) PetscCall(DivideInputsByMass(phi, &problem));
+  PetscCall(MarchOnce(phi, method, &problem, &retryNorm));
+  if (!PhiFailed(phi) && retryNorm < PETSC_MAX_REAL && (phi->last[PHI_COUNT_SUBSTEPS] > 1 || method->usesMass)) {
+    phi->normCap = retryNorm;
+    PetscCall(MarchOnce(phi, method, &problem, &retryNorm));
+  }
+  if (!PhiFailed(phi)) phi->reason = id == PHI_METHOD_POINTWISE ? PHI_CONVERGED_DIRECT : PHI_CONVERGED_TOL;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

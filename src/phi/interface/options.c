@@ -1,0 +1,250 @@
+#include "phi/phiimpl.h"
+
+/*@
+  PhiSolverSetTolerances - Sets the accuracy and the limit on work
+
+  Logically Collective
+
+  Input Parameters:
++ phi         - the solver
+. rtol        - the tolerance relative to the 2-norm of the result
+. atol        - the absolute tolerance
+- maxProducts - the most products with A in one solve
+
+  Options Database Keys:
++ -phi_rtol <1e-8>            - the relative tolerance
+. -phi_atol <0>               - the absolute tolerance
+- -phi_max_products <1000000> - the limit
+
+  Level: beginner
+
+  Notes:
+  `PETSC_DEFAULT` keeps a value as it is.
+
+  The estimated error is at most max(atol, rtol |x|). Rounding sets a floor of about eps |tA| times the size of the inputs.
+
+.seealso: `PhiSolver`, `PhiSolverGetTolerances()`, `PhiSolverGetConvergedReason()`
+@*/
+PetscErrorCode PhiSolverSetTolerances(PhiSolver phi, PetscReal rtol, PetscReal atol, PetscInt maxProducts)
+{
+  MPI_Comm comm;
+
+  PetscFunctionBegin;
+  PetscValidHeaderSpecific(phi, PHISOLVER_CLASSID, 1);
+  comm = PetscObjectComm((PetscObject)phi);
+  if (rtol == (PetscReal)PETSC_DEFAULT) rtol = phi->rtol;
+  if (atol == (PetscReal)PETSC_DEFAULT) atol = phi->atol;
+  if (maxProducts == PETSC_DEFAULT) maxProducts = phi->maxProducts;
+  PetscCheck(rtol >= 0 && rtol < 1, comm, PETSC_ERR_ARG_OUTOFRANGE, "The relative tolerance is %g, but must be non-negative and less than 1", (double)rtol);
+  PetscCheck(atol >= 0 && !PetscIsInfOrNanReal(atol), comm, PETSC_ERR_ARG_OUTOFRANGE, "The absolute tolerance is %g, but must be non-negative and finite", (double)atol);
+  PetscCheck(maxProducts > 0, comm, PETSC_ERR_ARG_OUTOFRANGE, "The limit on products is %" PetscInt_FMT ", but must be positive", maxProducts);
+  PetscValidLogicalCollectiveReal(phi, rtol, 2);
+  PetscValidLogicalCollectiveReal(phi, atol, 3);
+  PetscValidLogicalCollectiveInt(phi, maxProducts, 4);
+  phi->rtol        = rtol;
+  phi->atol        = atol;
+  phi->maxProducts = maxProducts;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/*@
+  PhiSolverGetTolerances - Gets the accuracy and the limit on work
+
+  Not Collective
+
+  Input Parameter:
+. phi - the solver
+
+  Output Parameters:
++ rtol        - the relative tolerance, or `NULL`
+. atol        - the absolute tolerance, or `NULL`
+- maxProducts - the most products with A in one solve, or `NULL`
+
+  Level: beginner
+
+.seealso: `PhiSolver`, `PhiSolverSetTolerances()`
+@*/
+PetscErrorCode PhiSolverGetTolerances(PhiSolver phi, PetscReal *rtol, PetscReal *atol, PetscInt *maxProducts)
+{
+  PetscFunctionBegin;
+  PetscValidHeaderSpecific(phi, PHISOLVER_CLASSID, 1);
+  if (rtol) *rtol = phi->rtol;
+  if (atol) *atol = phi->atol;
+  if (maxProducts) *maxProducts = phi->maxProducts;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/*@
+  PhiSolverSetMaxBasisSize - Bounds the memory; a solve that needs a larger basis takes substeps
+
+  Logically Collective
+
+  Input Parameters:
++ phi  - the solver
+- size - the most basis vectors, at least 3
+
+  Options Database Key:
+. -phi_max_basis <100> - the size
+
+  Level: intermediate
+
+.seealso: `PhiSolver`, `PhiSolverGetCount()`
+@*/
+PetscErrorCode PhiSolverSetMaxBasisSize(PhiSolver phi, PetscInt size)
+{
+  PetscFunctionBegin;
+  PetscValidHeaderSpecific(phi, PHISOLVER_CLASSID, 1);
+  PetscValidLogicalCollectiveInt(phi, size, 2);
+  PetscCheck(size >= 3 && size <= 2000, PetscObjectComm((PetscObject)phi), PETSC_ERR_ARG_OUTOFRANGE, "The largest basis size is %" PetscInt_FMT ", but must be from 3 to 2000", size);
+  phi->maxBasis = size;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/*@
+  PhiSolverSetOrthogonalizationLength - Sets against how many earlier vectors `PHISOLVERKRYLOV` orthogonalises a new one
+
+  Logically Collective
+
+  Input Parameters:
++ phi    - the solver
+- length - at least 2; the largest basis size or more means all of them; or `PETSC_DECIDE`
+
+  Options Database Key:
+. -phi_orthogonalization_length <length> - the length
+
+  Level: advanced
+
+  Note:
+  `PETSC_DECIDE` takes all if the basis can span the whole space, and otherwise 2, which is Lanczos' method for a Hermitian matrix.
+
+.seealso: `PhiSolver`, `PHISOLVERKRYLOV`
+@*/
+PetscErrorCode PhiSolverSetOrthogonalizationLength(PhiSolver phi, PetscInt length)
+{
+  PetscFunctionBegin;
+  PetscValidHeaderSpecific(phi, PHISOLVER_CLASSID, 1);
+  PetscValidLogicalCollectiveInt(phi, length, 2);
+  PetscCheck(length >= 2 || length == PETSC_DECIDE, PetscObjectComm((PetscObject)phi), PETSC_ERR_ARG_OUTOFRANGE,
+             "The orthogonalization length is %" PetscInt_FMT ", but must be at least 2, or PETSC_DECIDE", length);
+  phi->orthogonalization = length;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/*@
+  PhiSolverSetUseFastLayout - Chooses between our fused loops, on a private copy of an AIJ or BAIJ matrix, and PETSc's own operations
+
+  Logically Collective
+
+  Input Parameters:
++ phi - the solver
+- use - `PETSC_FALSE` saves the copy, and uses only `MatMult()` and `Vec` operations
+
+  Options Database Keys:
++ -phi_fast_layout <true>                - the choice
+- -phi_kernels <portable,avx2,avx512> - the instruction set, for all solvers; by default the widest that the processor has
+
+  Level: advanced
+
+.seealso: `PhiSolver`
+@*/
+PetscErrorCode PhiSolverSetUseFastLayout(PhiSolver phi, PetscBool use)
+{
+  PetscFunctionBegin;
+  PetscValidHeaderSpecific(phi, PHISOLVER_CLASSID, 1);
+  PetscValidLogicalCollectiveBool(phi, use, 2);
+  phi->fastLayout = use;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/*@
+  PhiSolverSetErrorIfNotConverged - Makes a failed solve raise an error
+
+  Logically Collective
+
+  Input Parameters:
++ phi  - the solver
+- flag - whether to raise it
+
+  Options Database Key:
+. -phi_error_if_not_converged - raise it
+
+  Level: intermediate
+
+.seealso: `PhiSolver`, `PhiSolverGetConvergedReason()`
+@*/
+PetscErrorCode PhiSolverSetErrorIfNotConverged(PhiSolver phi, PetscBool flag)
+{
+  PetscFunctionBegin;
+  PetscValidHeaderSpecific(phi, PHISOLVER_CLASSID, 1);
+  PetscValidLogicalCollectiveBool(phi, flag, 2);
+  phi->errorIfNotConverged = flag;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/*@C
+  PhiSolverSetOptionsPrefix - Sets the prefix of the solver's options
+
+  Logically Collective
+
+  Input Parameters:
++ phi    - the solver
+- prefix - what comes between the hyphen and `phi_`
+
+  Level: intermediate
+
+.seealso: `PhiSolver`, `PhiSolverSetFromOptions()`
+@*/
+PetscErrorCode PhiSolverSetOptionsPrefix(PhiSolver phi, const char prefix[])
+{
+  PetscFunctionBegin;
+  PetscValidHeaderSpecific(phi, PHISOLVER_CLASSID, 1);
+  PetscCall(PetscObjectSetOptionsPrefix((PetscObject)phi, prefix));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/*@
+  PhiSolverSetFromOptions - Reads the solver's options; `-help` lists them
+
+  Collective
+
+  Input Parameter:
+. phi - the solver
+
+  Options Database Keys:
++ -phi_monitor          - print each error estimate
+- -phi_converged_reason - print how each solve ended
+
+  Level: beginner
+
+.seealso: `PhiSolver`, `PhiSolverSetType()`, `PhiSolverSetTolerances()`
+@*/
+PetscErrorCode PhiSolverSetFromOptions(PhiSolver phi)
+{
+  char      type[64];
+  PetscBool haveType;
+  PetscReal rtol, atol;
+  PetscInt  maxProducts, maxBasis, length;
+
+  PetscFunctionBegin;
+  PetscValidHeaderSpecific(phi, PHISOLVER_CLASSID, 1);
+  PetscCall(PhiSolverGetTolerances(phi, &rtol, &atol, &maxProducts));
+  maxBasis = phi->maxBasis;
+  length   = phi->orthogonalization;
+  PetscObjectOptionsBegin((PetscObject)phi);
+  PetscCall(PetscOptionsString("-phi_type", "Method: auto, krylov, chebyshev, davidson, pointwise or mfn", "PhiSolverSetType", PhiMethods[phi->method]->name, type, sizeof(type), &haveType));
+  PetscCall(PetscOptionsReal("-phi_rtol", "Tolerance relative to the result", "PhiSolverSetTolerances", rtol, &rtol, NULL));
+  PetscCall(PetscOptionsReal("-phi_atol", "Absolute tolerance", "PhiSolverSetTolerances", atol, &atol, NULL));
+  PetscCall(PetscOptionsInt("-phi_max_products", "Most products in one solve", "PhiSolverSetTolerances", maxProducts, &maxProducts, NULL));
+  PetscCall(PetscOptionsInt("-phi_max_basis", "Most basis vectors", "PhiSolverSetMaxBasisSize", maxBasis, &maxBasis, NULL));
+  PetscCall(PetscOptionsInt("-phi_orthogonalization_length", "Vectors that krylov orthogonalises against; -1 decides", "PhiSolverSetOrthogonalizationLength", length, &length, NULL));
+  PetscCall(PetscOptionsBool("-phi_fast_layout", "Use fused loops on a private copy of the matrix", "PhiSolverSetUseFastLayout", phi->fastLayout, &phi->fastLayout, NULL));
+  PetscCall(PetscOptionsBool("-phi_error_if_not_converged", "Raise an error when a solve fails", "PhiSolverSetErrorIfNotConverged", phi->errorIfNotConverged, &phi->errorIfNotConverged, NULL));
+  PetscCall(PetscOptionsBool("-phi_monitor", "Print each error estimate", "PhiSolverMonitorSet", phi->printProgress, &phi->printProgress, NULL));
+  PetscCall(PetscOptionsBool("-phi_converged_reason", "Print how each solve ended", "PhiSolverGetConvergedReason", phi->printReason, &phi->printReason, NULL));
+  PetscOptionsEnd();
+  if (haveType) PetscCall(PhiSolverSetType(phi, type));
+  PetscCall(PhiSolverSetTolerances(phi, rtol, atol, maxProducts));
+  PetscCall(PhiSolverSetMaxBasisSize(phi, maxBasis));
+  PetscCall(PhiSolverSetOrthogonalizationLength(phi, length));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

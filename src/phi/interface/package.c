@@ -1,0 +1,52 @@
+#include "phi/phiimpl.h"
+
+PetscClassId  PHISOLVER_CLASSID;
+PetscLogEvent PHI_Solve, PHI_SetUp, PHI_Product, PHI_Dense, PHI_Precondition;
+
+static const char *const reasonNames[]             = {"DIVERGED_LINEAR_SOLVE", "DIVERGED_NANORINF", "DIVERGED_BREAKDOWN", "DIVERGED_ITS", "CONVERGED_ITERATING", "CONVERGED_TOL", "CONVERGED_DIRECT"};
+const char *const *const PhiSolverConvergedReasons = reasonNames - PHI_DIVERGED_LINEAR_SOLVE;
+
+const PhiMethod *const PhiMethods[PHI_NMETHODS] = {&PhiMethod_Krylov, &PhiMethod_Chebyshev, &PhiMethod_Davidson, &PhiMethod_Pointwise, &PhiMethod_MFN, &PhiMethod_Auto};
+
+static PetscBool initialized = PETSC_FALSE;
+
+/*@C
+  PhiSolverFinalizePackage - Forgets the `PhiSolver` class; `PetscFinalize()` calls it
+
+  Not Collective
+
+  Level: developer
+
+.seealso: `PhiSolverInitializePackage()`
+@*/
+PetscErrorCode PhiSolverFinalizePackage(void)
+{
+  PetscFunctionBegin;
+  initialized = PETSC_FALSE;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/*@C
+  PhiSolverInitializePackage - Registers the `PhiSolver` class and its log events; `PhiSolverCreate()` calls it
+
+  Not Collective
+
+  Level: developer
+
+.seealso: `PhiSolver`, `PhiSolverFinalizePackage()`
+@*/
+PetscErrorCode PhiSolverInitializePackage(void)
+{
+  PetscFunctionBegin;
+  if (initialized) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(RuntimeCheckPetsc());
+  initialized = PETSC_TRUE;
+  PetscCall(PetscClassIdRegister("Phi Solver", &PHISOLVER_CLASSID));
+  PetscCall(PetscLogEventRegister("PhiSolve", PHISOLVER_CLASSID, &PHI_Solve));
+  PetscCall(PetscLogEventRegister("PhiSetUp", PHISOLVER_CLASSID, &PHI_SetUp));
+  PetscCall(PetscLogEventRegister("PhiProduct", PHISOLVER_CLASSID, &PHI_Product));
+  PetscCall(PetscLogEventRegister("PhiDense", PHISOLVER_CLASSID, &PHI_Dense));
+  PetscCall(PetscLogEventRegister("PhiPrecondition", PHISOLVER_CLASSID, &PHI_Precondition));
+  PetscCall(PetscRegisterFinalize(PhiSolverFinalizePackage));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

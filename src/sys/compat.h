@@ -1,0 +1,52 @@
+/* Every difference between the PETSc versions that we support */
+#pragma once
+
+#include <petsc/private/petscimpl.h>
+
+#if PETSC_VERSION_LT(3, 18, 0)
+  #error "tsimexp needs PETSc 3.18 or later"
+#endif
+
+#if PETSC_VERSION_LT(3, 19, 0)
+  #define PETSC_SUCCESS 0
+#endif
+
+#if PETSC_VERSION_LT(3, 20, 0)
+  #define PetscAssertPointer(pointer, argument) PetscValidPointer(pointer, argument)
+#endif
+
+#if PETSC_VERSION_LT(3, 22, 0)
+  #define PETSC_CURRENT                            PETSC_DEFAULT
+  #define CompatAllreduce(data, n, type, op, comm) PetscCall(MPIU_Allreduce(MPI_IN_PLACE, data, (PetscMPIInt)(n), type, op, comm))
+#else
+  #define CompatAllreduce(data, n, type, op, comm) PetscCallMPI(MPIU_Allreduce(MPI_IN_PLACE, data, (PetscMPIInt)(n), type, op, comm))
+#endif
+
+#if PETSC_VERSION_LT(3, 23, 0)
+typedef PetscOptionItems *CompatOptionItems;
+  #define CompatContainerSetFree(container) PetscContainerSetUserDestroy(container, PetscContainerUserDestroyDefault)
+#else
+typedef PetscOptionItems  CompatOptionItems;
+  #define CompatContainerSetFree(container) PetscContainerSetCtxDestroy(container, PetscCtxDestroyDefault)
+#endif
+
+#if PETSC_VERSION_LT(3, 24, 0)
+typedef void (*CompatCallback)(void);
+#else
+typedef PetscErrorCodeFn *CompatCallback;
+#endif
+
+/* Passing through void (*)(void) tells the compiler that the change of signature is meant */
+#define CompatCast(type, function) ((type)(void (*)(void))(function))
+
+#if PETSC_VERSION_LT(3, 24, 0)
+  #define CompatMatSetColoringFunction(coloring, function, ctx) MatFDColoringSetFunction(coloring, CompatCast(PetscErrorCode (*)(void), function), ctx)
+#else
+  #define CompatMatSetColoringFunction(coloring, function, ctx) MatFDColoringSetFunction(coloring, CompatCast(MatFDColoringFn *, function), ctx)
+#endif
+
+#if PETSC_VERSION_LT(3, 24, 0)
+  #define CompatMPIBool MPIU_BOOL
+#else
+  #define CompatMPIBool MPI_C_BOOL
+#endif

@@ -1,0 +1,139 @@
+#include "sys/sys.h"
+#include <stdint.h>
+
+#define CACHE_LINE 64
+
+/* Records the present state of the object, which may be NULL, and says whether it differs from the recorded one */
+PetscErrorCode ObjectStampUpdate(ObjectStamp *stamp, PetscObject object, PetscBool *changed)
+{
+  ObjectStamp now = {0, 0};
+
+  PetscFunctionBegin;
+  if (object) {
+    PetscCall(PetscObjectGetId(object, &now.id));
+    PetscCall(PetscObjectStateGet(object, &now.state));
+  }
+  if (changed) *changed = (PetscBool)(now.id != stamp->id || now.state != stamp->state);
+  *stamp = now;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Whether the entries are one array in host memory */
+PetscErrorCode VecIsPlain(Vec v, PetscBool *plain)
+{
+  PetscFunctionBegin;
+  PetscCall(PetscObjectTypeCompareAny((PetscObject)v, plain, VECSEQ, VECMPI, ""));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/*
+  A vector that starts on a cache line, which halves the cost of wide loads.
+  It has neither the DM nor the ghost points of the model, so it must not reach an application's callbacks.
+*/
+PetscErrorCode VecDuplicateAligned(Vec model, Vec *v)
+{
+  MPI_Comm       comm = PetscObjectComm((PetscObject)model);
+  PetscBool      plain, sequential;
+  PetscInt       n, N, bs;
+  PetscContainer owner;
+  PetscObjectId  id;
+  char          *memory;
+  size_t         skip;
+
+  PetscFunctionBegin;
+  PetscCall(VecIsPlain(model, &plain));
+  if (!plain) {
+    PetscCall(VecDuplicate(model, v));
+    PetscFunctionReturn(PETSC_SUCCESS);
+  }
+  PetscCall(VecGetLocalSize(model, &n));
+  PetscCall(VecGetSize(model, &N));
+  PetscCall(VecGetBlockSize(model, &bs));
+  PetscCall(PetscContainerCreate(PETSC_COMM_SELF, &owner));
+  /* Large allocations share their offset in a page, and would then compete for the same cache sets */
+  PetscCall(PetscObjectGetId((PetscObject)owner, &id));
+  skip = (size_t)CACHE_LINE * (size_t)(1 + id * 11 % 61);
+  PetscCall(PetscCalloc1((size_t)n * sizeof(PetscScalar) + skip, &memory));
+  PetscCall(PetscContainerSetPointer(owner, memory));
+  PetscCall(CompatContainerSetFree(owner));
+  memory += skip - (uintptr_t)memory % CACHE_LINE;
+  PetscCall(PetscObjectTypeCompare((PetscObject)model, VECSEQ, &sequential));
+  if (sequential) PetscCall(VecCreateSeqWithArray(comm, bs, n, (PetscScalar *)memory, v));
+  else PetscCall(VecCreateMPIWithArray(comm, bs, n, N, (PetscScalar *)memory, v));
+  PetscCall(PetscObjectCompose((PetscObject)*v, "TSIMEXP_array", (PetscObject)owner));
+  PetscCall(PetscContainerDestroy(&owner));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Irregular entries in [1, 2) that depend on the seed and the global index alone, so that runs repeat */
+PetscErrorCode VecSetProbe(Vec v, PetscInt seed)
+{
+  PetscInt     start, end;
+  PetscScalar *a;
+
+  PetscFunctionBegin;
+  PetscCall(VecGetOwnershipRange(v, &start, &end));
+  PetscCall(VecGetArrayWrite(v, &a));
+  for (PetscInt i = start; i < end; i++) {
+    uint32_t bits = ((uint32_t)i + 7919U * (uint32_t)seed + 1U) * 2654435761U;
+
+    bits         = (bits ^ (bits >> 15)) * 2246822519U;
+    a[i - start] = 1 + (PetscReal)(bits >> 12) / (PetscReal)(1 << 20);
+  }
+  PetscCall(VecRestoreArrayWrite(v, &a));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode VecIsFinite(Vec v, PetscBool *finite)
+{
+  PetscReal norm;
+
+  PetscFunctionBegin;
+  PetscCall(VecNorm(v, NORM_2, &norm));
+  *finite = (PetscBool)!PetscIsInfOrNanReal(norm);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Counts the zero entries of v on all ranks; the mask, which may be v, gets 1 there and 0 elsewhere */
+PetscErrorCode VecCountZeros(Vec v, Vec mask, PetscInt *count)
+{
+  PetscInt     n;
+  PetscScalar *a;
+
+  PetscFunctionBegin;
+  *count = 0;
+  if (mask != v) PetscCall(VecCopy(v, mask));
+  PetscCall(VecGetLocalSize(mask, &n));
+  PetscCall(VecGetArray(mask, &a));
+  for (PetscInt i = 0; i < n; i++) {
+    const PetscInt zero = a[i] == (PetscScalar)0;
+
+    a[i] = (PetscReal)zero;
+    *count += zero;
+  }
+  PetscCall(VecRestoreArray(mask, &a));
+  CompatAllreduce(count, 1, MPIU_INT, MPI_SUM, PetscObjectComm((PetscObject)v));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The largest |v_i - reference_i| / |reference_i|, at most 1, which sees rows of any scale */
+PetscErrorCode VecRelativeDistance(Vec v, Vec reference, PetscReal *distance)
+{
+  PetscInt           n;
+  const PetscScalar *a, *b;
+
+  PetscFunctionBegin;
+  *distance = 0;
+  PetscCall(VecGetLocalSize(v, &n));
+  PetscCall(VecGetArrayRead(v, &a));
+  PetscCall(VecGetArrayRead(reference, &b));
+  for (PetscInt i = 0; i < n; i++) {
+    const PetscReal gap = PetscAbsScalar(a[i] - b[i]), size = PetscAbsScalar(b[i]);
+
+    if (!(gap <= *distance * size)) *distance = gap < size ? gap / size : 1;
+  }
+  PetscCall(VecRestoreArrayRead(reference, &b));
+  PetscCall(VecRestoreArrayRead(v, &a));
+  CompatAllreduce(distance, 1, MPIU_REAL, MPIU_MAX, PetscObjectComm((PetscObject)v));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
