@@ -78,7 +78,7 @@ INLINE void BlockExponential(PetscInt bs, PetscInt p, Lane X[], Lane B[], Lane W
   for (PetscInt i = 0; i < bs * bs; i++) X[i] = E[i];
 }
 
-INLINE void BlockPhiOfSize(PetscInt bs, PetscInt nblocks, const PetscScalar blocks[], PetscReal t, PetscInt p, const PetscScalar *const b[], PetscScalar x[])
+INLINE void BlockPhiOfSize(PetscInt bs, PetscInt nblocks, const PetscScalar blocks[], PetscReal t, PetscReal unit, PetscInt p, const PetscScalar *const b[], PetscScalar x[])
 {
   Lane X[BLOCK_MAX_SIZE * BLOCK_MAX_SIZE], B[BLOCK_MAX_SIZE * BLOCK_MAX_INDEX], W[BLOCK_MAX_SIZE * BLOCK_MAX_INDEX];
 
@@ -94,7 +94,7 @@ INLINE void BlockPhiOfSize(PetscInt bs, PetscInt nblocks, const PetscScalar bloc
     }
     for (PetscInt i = 0; i < bs * bs; i++) X[i] = t * LaneGather(blocks + (size_t)row * bs + i, ofMatrix);
     for (PetscInt k = 1; k <= p; k++) {
-      power *= t;
+      power *= t / unit;
       for (PetscInt i = 0; i < bs; i++) B[i * p + k - 1] = LANE_ZERO;
       for (PetscInt i = 0; b[k] && i < bs; i++) B[i * p + k - 1] = power * LaneGather(b[k] + row + i, ofVector);
     }
@@ -109,9 +109,9 @@ INLINE void BlockPhiOfSize(PetscInt bs, PetscInt nblocks, const PetscScalar bloc
 }
 
 /* The common sizes get loops of known length */
-static TARGET void BlockPhi(PetscInt bs, PetscInt nblocks, const PetscScalar blocks[], PetscReal t, PetscInt p, const PetscScalar *const b[], PetscScalar x[])
+static TARGET void BlockPhi(PetscInt bs, PetscInt nblocks, const PetscScalar blocks[], PetscReal t, PetscReal unit, PetscInt p, const PetscScalar *const b[], PetscScalar x[])
 {
-  if (bs == 1) BlockPhiOfSize(1, nblocks, blocks, t, p, b, x);
-  else if (bs == 2) BlockPhiOfSize(2, nblocks, blocks, t, p, b, x);
-  else BlockPhiOfSize(bs, nblocks, blocks, t, p, b, x);
+  if (bs == 1) BlockPhiOfSize(1, nblocks, blocks, t, unit, p, b, x);
+  else if (bs == 2) BlockPhiOfSize(2, nblocks, blocks, t, unit, p, b, x);
+  else BlockPhiOfSize(bs, nblocks, blocks, t, unit, p, b, x);
 }

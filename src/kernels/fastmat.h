@@ -6,6 +6,7 @@
 typedef struct {
   ObjectStamp      stamp;
   PetscObjectState nonzeroState;
+  uint64_t         signature; /* of the pattern on this rank */
   Layout           local;
   PetscInt         nremote; /* entries in the columns of other ranks, by rows */
   PetscInt        *remoteRow, *remoteColumn, *remoteSource;
@@ -14,11 +15,11 @@ typedef struct {
   Vec              ghosts;
 
   /* The same on all ranks */
-  PetscBool coupled;   /* some remote entry is not zero */
-  PetscReal norm;      /* bounds the largest absolute row sum; PETSC_MAX_REAL if an entry is not finite */
-  PetscReal cost;      /* of a product, in passes over a vector */
-  PetscReal entries;   /* that PETSc stores for a row */
-  PetscInt  bandwidth; /* of the local blocks */
+  PetscBool coupled; /* some remote entry is not zero */
+  PetscReal norm;    /* bounds the largest absolute row sum; PETSC_MAX_REAL if an entry is not finite */
+  PetscReal cost;    /* of a product, in passes over a vector */
+  PetscReal entries; /* that PETSc stores for a row */
+  PetscBool wide;    /* some local nonzero is too far from the diagonal for a small block */
 } FastMat;
 
 PETSC_INTERN PetscErrorCode FastMatUpdate(FastMat *, Mat, PetscBool *);

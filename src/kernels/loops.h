@@ -40,8 +40,8 @@ typedef struct {
   PetscReal (*weights)(PetscInt n, const PetscScalar u[], const PetscScalar v[], PetscReal atol, PetscReal rtol, PetscScalar weight[]);
   /* Fills the values and the norm; false if the layout has no place for some nonzero */
   PetscBool (*copyValues)(Layout *layout, const CSR *csr);
-  /* x = sum_k t^k phi_k(t A) b_k for a block-diagonal A, each block stored by rows */
-  void (*blockPhi)(PetscInt bs, PetscInt nblocks, const PetscScalar blocks[], PetscReal t, PetscInt p, const PetscScalar *const b[], PetscScalar x[]);
+  /* x = sum_k (t / unit)^k phi_k(t A) b_k for a block-diagonal A, each block stored by rows */
+  void (*blockPhi)(PetscInt bs, PetscInt nblocks, const PetscScalar blocks[], PetscReal t, PetscReal unit, PetscInt p, const PetscScalar *const b[], PetscScalar x[]);
 } Loops;
 
 #if defined(PETSC_USE_REAL_DOUBLE) && !defined(PETSC_USE_COMPLEX) && defined(__GNUC__)

@@ -21,6 +21,7 @@ typedef struct {
   PetscInt         p, nt;
   Vec              b[PHISOLVER_MAX_INDEX + 1];
   PetscReal        bnorm[PHISOLVER_MAX_INDEX + 1];
+  PetscReal        unit; /* b_k counts as b_k / unit^k, so that phi_k alone needs no power of t */
   const PetscReal *t;
   const Vec       *x;
 } PhiProblem;
@@ -35,6 +36,7 @@ typedef struct {
 typedef struct {
   const PhiProblem *problem;
   PetscReal         start, length;
+  PetscReal         share; /* of the tolerance */
   Vec               x0, x; /* x0 is NULL if zero */
   PetscReal         x0norm;
   PetscInt          nextOutput; /* a method with dense output moves this on */
@@ -145,6 +147,8 @@ PETSC_INTERN PetscReal      PhiTolerance(PhiSolver, const PhiSubstep *, PetscRea
 PETSC_INTERN PetscReal      PhiForcingNorm(const PhiSubstep *);
 PETSC_INTERN PetscInt       PhiForcingTerms(const PhiSubstep *, const PetscScalar[], PetscScalar, PetscScalar[], Vec[]);
 PETSC_INTERN PetscErrorCode PhiPreconditionerCost(PhiSolver, PetscReal *, PetscBool *);
+
+PETSC_INTERN PetscErrorCode PhiCheckKSP(PhiSolver);
 
 PETSC_INTERN PetscErrorCode PhiMassSetUp(PhiSolver);
 PETSC_INTERN PetscErrorCode PhiMassSolve(PhiSolver, Vec, Vec);

@@ -13,10 +13,7 @@ enum {
 /* The error allowed in the given fraction of a substep whose result has the given norm */
 PetscReal PhiTolerance(PhiSolver phi, const PhiSubstep *step, PetscReal fraction, PetscReal norm)
 {
-  const PhiProblem *problem = step->problem;
-  const PetscReal   share   = fraction * step->length / problem->t[problem->nt - 1];
-
-  return PetscMax(share * PetscMax(phi->atol, phi->rtol * PetscMin(norm, phi->normCap)), 4 * PETSC_MACHINE_EPSILON * PetscMax(norm, step->x0norm));
+  return PetscMax(fraction * step->share * PetscMax(phi->atol, phi->rtol * PetscMin(norm, phi->normCap)), 4 * PETSC_MACHINE_EPSILON * PetscMax(norm, step->x0norm));
 }
 
 /* Writes scale B q as a combination of the inputs, and returns the number of terms */
@@ -30,8 +27,8 @@ PetscInt PhiForcingTerms(const PhiSubstep *step, const PetscScalar q[], PetscSca
     PetscReal   shift  = 1; /* start^(k-j) / (k-j)! */
 
     for (PetscInt j = k; j >= 1; j--) {
-      weight += q[j - 1] * PetscPowRealInt(step->length, j) * shift;
-      shift *= step->start / (PetscReal)(k - j + 1);
+      weight += q[j - 1] * PetscPowRealInt(step->length / problem->unit, j) * shift;
+      shift *= step->start / problem->unit / (PetscReal)(k - j + 1);
     }
     if (!problem->b[k] || weight == (PetscScalar)0) continue;
     c[n]   = scale * weight;
@@ -47,11 +44,11 @@ PetscReal PhiForcingNorm(const PhiSubstep *step)
   PetscReal         largest = 0;
 
   for (PetscInt j = 1; j <= problem->p; j++) {
-    PetscReal sum = 0, factor = PetscPowRealInt(PetscAbsReal(step->length), j);
+    PetscReal sum = 0, factor = PetscPowRealInt(PetscAbsReal(step->length / problem->unit), j);
 
     for (PetscInt k = j; k <= problem->p; k++) {
       sum += factor * problem->bnorm[k];
-      factor *= PetscAbsReal(step->start) / (PetscReal)(k - j + 1);
+      factor *= PetscAbsReal(step->start / problem->unit) / (PetscReal)(k - j + 1);
     }
     largest = PetscMax(largest, sum);
   }
@@ -74,28 +71,76 @@ static PetscErrorCode DivideInputsByMass(PhiSolver phi, PhiProblem *problem)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Sets *retryNorm to the norm of an output whose error may be too large, because the solution was far larger on the way there */
-static PetscErrorCode MarchOnce(PhiSolver phi, const PhiMethod *method, const PhiProblem *problem, PetscReal *retryNorm)
+/* How to march again, if errors that were small when they were made are not small at an output */
+typedef struct {
+  PetscReal norm;    /* to which the relative tolerance must apply; PETSC_MAX_REAL if all is well */
+  PetscReal tighter; /* the factor on the absolute tolerance */
+} Retry;
+
+/* The errors made so far */
+typedef struct {
+  PetscReal sum;
+  PetscReal first, firstTime, firstNorm; /* at the end of the first substep */
+  PetscReal rate;                        /* of growth in the last substep */
+} Errors;
+
+static void RecordError(const PhiSubstep *step, Errors *errors)
+{
+  const PetscReal covered = PetscAbsReal(step->fraction * step->length);
+
+  errors->sum += step->error;
+  if (errors->firstTime == 0) *errors = (Errors){.sum = step->error, .first = step->error, .firstTime = covered, .firstNorm = step->xnorm};
+  else if (step->x0norm > 0 && step->xnorm > 0) errors->rate = PetscLogReal(step->xnorm / step->x0norm) / covered;
+}
+
+/* At an output. The solution may have been far larger on the way, or a growing mode may have been hidden at first. */
+static void ReviewErrors(PhiSolver phi, const PhiSubstep *step, const Errors *errors, Retry *retry)
+{
+  const PetscReal allowed = 3 * PetscMax(phi->atol, PetscMax(phi->rtol, 1e3 * PETSC_MACHINE_EPSILON) * step->xnorm);
+
+  if (errors->sum > allowed) retry->norm = PetscMin(retry->norm, step->xnorm);
+  if (errors->rate <= 0 || step->xnorm < 10 * errors->firstNorm) return;
+  const PetscReal growth = PetscExpReal(PetscMin(errors->rate * (PetscAbsReal(step->start) - errors->firstTime), -PetscLogReal(PETSC_MACHINE_EPSILON)));
+
+  if (errors->first * growth <= allowed) return;
+  retry->norm    = PetscMin(retry->norm, step->xnorm / growth);
+  retry->tighter = PetscMin(retry->tighter, 1 / growth);
+}
+
+/* In proportion to the length, but a short way between two outputs need not be more accurate than a long one */
+static PetscReal ShareOfTolerance(const PhiSubstep *step, PetscInt goal, PetscBool denseOutput)
+{
+  const PetscReal *t   = step->problem->t;
+  const PetscInt   nt  = step->problem->nt;
+  const PetscReal  way = t[goal] - (goal && !denseOutput ? t[goal - 1] : 0);
+
+  return PetscMax(step->length / t[nt - 1], step->length / way / (PetscReal)(4 * nt));
+}
+
+static PetscErrorCode MarchOnce(PhiSolver phi, const PhiMethod *method, const PhiProblem *problem, Retry *retry)
 {
   const PetscReal end     = problem->t[problem->nt - 1];
   PhiSubstep      step    = {.problem = problem, .x0 = problem->b[0], .x0norm = problem->bnorm[0]};
-  PetscReal       longest = PetscAbsReal(end), error = 0;
+  PetscReal       longest = PetscAbsReal(end);
+  Errors          errors  = {0};
   PetscInt        turn = 0, streak = 0;
 
   PetscFunctionBegin;
-  *retryNorm = PETSC_MAX_REAL;
+  *retry = (Retry){PETSC_MAX_REAL, 1};
   while (step.nextOutput < problem->nt && !PhiFailed(phi)) {
-    const PetscInt  goal   = method->denseOutput ? problem->nt - 1 : step.nextOutput;
-    const PetscReal gap    = problem->t[goal] - step.start;
-    const PetscReal pieces = PetscCeilReal(PetscAbsReal(gap) / longest * (1 - PETSC_SQRT_MACHINE_EPSILON));
+    const PetscInt  goal     = method->denseOutput ? problem->nt - 1 : step.nextOutput;
+    const PetscReal gap      = problem->t[goal] - step.start;
+    const PetscReal pieces   = PetscCeilReal(PetscAbsReal(gap) / longest * (1 - PETSC_SQRT_MACHINE_EPSILON));
+    const PetscBool repeated = (PetscBool)(PetscAbsReal(gap) <= 4 * PETSC_MACHINE_EPSILON * PetscAbsReal(step.start));
 
-    /* A repeated time, or a solution that has decayed to nothing */
-    if (gap == 0 || (step.x0 && step.x0norm < 1 / PetscSqrtReal(PETSC_MAX_REAL) && !problem->p)) {
-      if (gap == 0) PetscCall(VecCopy(step.x0, problem->x[step.nextOutput++]));
+    /* A time repeated up to rounding, or a solution that has decayed to nothing */
+    if (repeated || (step.x0 && step.x0norm < 1 / PetscSqrtReal(PETSC_MAX_REAL) && !problem->p)) {
+      if (repeated) PetscCall(VecCopy(step.x0, problem->x[step.nextOutput++]));
       else PetscCall(VecZeroEntries(problem->x[step.nextOutput++]));
       continue;
     }
     step.length   = gap / pieces;
+    step.share    = ShareOfTolerance(&step, goal, method->denseOutput);
     step.fraction = 0;
     step.x        = problem->x[goal];
     if (pieces > 1) PetscCall(PhiPoolGet(phi, &phi->scratch, SCRATCH_STATE + turn, &step.x));
@@ -109,14 +154,14 @@ static PetscErrorCode MarchOnce(PhiSolver phi, const PhiMethod *method, const Ph
     }
     phi->last[PHI_COUNT_SUBSTEPS]++;
     if (!(step.xnorm < PetscSqrtReal(PETSC_MAX_REAL) / 1e6)) phi->reason = PHI_DIVERGED_NANORINF;
-    error += step.error;
+    RecordError(&step, &errors);
     step.x0     = step.x;
     step.x0norm = step.xnorm;
     if (step.fraction == 1 && pieces == 1) {
       step.start = problem->t[goal];
       for (; step.nextOutput < goal; step.nextOutput++) PetscCall(VecCopy(step.x, problem->x[step.nextOutput]));
       step.nextOutput++;
-      if (error > 3 * PetscMax(phi->atol, PetscMax(phi->rtol, 1e3 * PETSC_MACHINE_EPSILON) * step.xnorm)) *retryNorm = PetscMin(*retryNorm, step.xnorm);
+      ReviewErrors(phi, &step, &errors, retry);
       continue;
     }
     if (step.x == problem->x[goal]) {
@@ -137,7 +182,7 @@ PetscErrorCode PhiMarch(PhiSolver phi, PhiMethodId id, const PhiProblem *given)
   const PhiMethod *method  = PhiMethods[id];
   const PetscBool  aligned = (PetscBool)(phi->op.allFast && !method->usesMass && phi->mass.kind != PHI_MASS_GENERAL);
   PhiProblem       problem = *given;
-  PetscReal        retryNorm;
+  Retry            retry;
 
   PetscFunctionBegin;
   if (aligned != phi->basis.aligned) PetscCall(PhiPoolReset(&phi->basis));
@@ -147,10 +192,14 @@ PetscErrorCode PhiMarch(PhiSolver phi, PhiMethodId id, const PhiProblem *given)
   phi->normCap       = PETSC_MAX_REAL;
   phi->solvesBy[id]++;
   if (phi->mass.kind != PHI_MASS_NONE && !method->usesMass) PetscCall(DivideInputsByMass(phi, &problem));
-  PetscCall(MarchOnce(phi, method, &problem, &retryNorm));
-  if (!PhiFailed(phi) && retryNorm < PETSC_MAX_REAL && (phi->last[PHI_COUNT_SUBSTEPS] > 1 || method->usesMass)) {
-    phi->normCap = retryNorm;
-    PetscCall(MarchOnce(phi, method, &problem, &retryNorm));
+  PetscCall(MarchOnce(phi, method, &problem, &retry));
+  if (!PhiFailed(phi) && retry.norm < PETSC_MAX_REAL && (phi->last[PHI_COUNT_SUBSTEPS] > 1 || method->usesMass)) {
+    const PetscReal atol = phi->atol;
+
+    phi->normCap = retry.norm;
+    phi->atol *= retry.tighter;
+    PetscCall(MarchOnce(phi, method, &problem, &retry));
+    phi->atol = atol;
   }
   if (!PhiFailed(phi)) phi->reason = id == PHI_METHOD_POINTWISE ? PHI_CONVERGED_DIRECT : PHI_CONVERGED_TOL;
   PetscFunctionReturn(PETSC_SUCCESS);

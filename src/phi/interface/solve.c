@@ -202,6 +202,36 @@ static PetscErrorCode Conclude(PhiSolver phi, PetscInt nt, const Vec x[], PetscI
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+static PetscErrorCode Solve(PhiSolver phi, PetscInt nt, const PetscReal t[], PetscReal unit, PetscInt p, const Vec b[], const Vec x[])
+{
+  PhiProblem problem                         = {.p = p, .unit = unit};
+  Vec        copies[PHISOLVER_MAX_INDEX + 1] = {NULL};
+  PetscReal  scale;
+  PetscInt64 reductions;
+  PetscBool  finite;
+
+  PetscFunctionBegin;
+  PetscCall(CheckRequest(phi, nt, t, p, b, x));
+  PetscCall(PhiSolverSetUpOperator(phi, x[0]));
+  if (OperatorIsFinite(phi)) PetscCall(CheckApplicable(phi));
+  PetscCall(PetscLogEventBegin(PHI_Solve, phi, 0, 0, 0));
+  PetscCall(PetscArrayzero(phi->last, PHI_NCOUNTERS));
+  PetscCall(PetscArraycpy(problem.b, b, p + 1));
+  reductions  = phi->op.reductions;
+  phi->reason = PHI_CONVERGED_ITERATING;
+  phi->budget = PETSC_MAX_REAL;
+  PetscCall(PrepareInputs(phi, &problem, copies, &scale));
+  finite = (PetscBool)(!PhiFailed(phi) && OperatorIsFinite(phi));
+  if (finite) PetscCall(Evaluate(phi, &problem, nt, t, x, scale));
+  else phi->reason = PHI_DIVERGED_NANORINF;
+  for (PetscInt k = 0; k <= p; k++) PetscCall(VecDestroy(&copies[k]));
+  PetscCall(PetscLogEventEnd(PHI_Solve, phi, 0, 0, 0));
+  PetscCheck(finite || phi->toleratesNaN, PetscObjectComm((PetscObject)phi), PETSC_ERR_FP, "%s holds a NaN or Inf: check how it was computed",
+             OperatorIsFinite(phi) ? "An input vector" : "The operator");
+  PetscCall(Conclude(phi, nt, x, reductions));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /*@
   PhiSolverSolveTimes - Evaluates x_i = sum_k t_i^k phi_k(t_i A) b_k at several times
 
@@ -226,32 +256,9 @@ static PetscErrorCode Conclude(PhiSolver phi, PetscInt nt, const Vec x[], PetscI
 @*/
 PetscErrorCode PhiSolverSolveTimes(PhiSolver phi, PetscInt nt, const PetscReal t[], PetscInt p, const Vec b[], const Vec x[])
 {
-  PhiProblem problem                         = {.p = p};
-  Vec        copies[PHISOLVER_MAX_INDEX + 1] = {NULL};
-  PetscReal  scale;
-  PetscInt64 reductions;
-  PetscBool  finite;
-
   PetscFunctionBegin;
   PetscValidHeaderSpecific(phi, PHISOLVER_CLASSID, 1);
-  PetscCall(CheckRequest(phi, nt, t, p, b, x));
-  PetscCall(PhiSolverSetUpOperator(phi, x[0]));
-  if (OperatorIsFinite(phi)) PetscCall(CheckApplicable(phi));
-  PetscCall(PetscLogEventBegin(PHI_Solve, phi, 0, 0, 0));
-  PetscCall(PetscArrayzero(phi->last, PHI_NCOUNTERS));
-  PetscCall(PetscArraycpy(problem.b, b, p + 1));
-  reductions  = phi->op.reductions;
-  phi->reason = PHI_CONVERGED_ITERATING;
-  phi->budget = PETSC_MAX_REAL;
-  PetscCall(PrepareInputs(phi, &problem, copies, &scale));
-  finite = (PetscBool)(!PhiFailed(phi) && OperatorIsFinite(phi));
-  if (finite) PetscCall(Evaluate(phi, &problem, nt, t, x, scale));
-  else phi->reason = PHI_DIVERGED_NANORINF;
-  for (PetscInt k = 0; k <= p; k++) PetscCall(VecDestroy(&copies[k]));
-  PetscCall(PetscLogEventEnd(PHI_Solve, phi, 0, 0, 0));
-  PetscCheck(finite || phi->toleratesNaN, PetscObjectComm((PetscObject)phi), PETSC_ERR_FP, "%s holds a NaN or Inf: check how it was computed",
-             OperatorIsFinite(phi) ? "An input vector" : "The operator");
-  PetscCall(Conclude(phi, nt, x, reductions));
+  PetscCall(Solve(phi, nt, t, 1, p, b, x));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -301,21 +308,16 @@ PetscErrorCode PhiSolverSolve(PhiSolver phi, PetscReal t, PetscInt p, const Vec 
 PetscErrorCode PhiSolverApply(PhiSolver phi, PetscInt k, PetscReal t, Vec v, Vec x)
 {
   Vec       b[PHISOLVER_MAX_INDEX + 1] = {NULL};
-  PetscReal atol, power = 1;
+  PetscReal factorial                  = 1;
 
   PetscFunctionBegin;
   PetscValidHeaderSpecific(phi, PHISOLVER_CLASSID, 1);
   PetscValidHeaderSpecific(v, VEC_CLASSID, 4);
   PetscCheck(k >= 0 && k <= PHISOLVER_MAX_INDEX, PetscObjectComm((PetscObject)phi), PETSC_ERR_ARG_OUTOFRANGE, "The index k is %" PetscInt_FMT ", but must be from 0 to %d", k, PHISOLVER_MAX_INDEX);
   PetscCheck(t != 0 || k == 0 || !phi->mass.M, PetscObjectComm((PetscObject)phi), PETSC_ERR_SUP, "At t = 0 this is a solve with the mass matrix: use a KSP");
-  for (PetscInt j = 1; j <= k; j++) power *= t == 0 ? (PetscReal)j : t;
-  PetscCheck(t == 0 || !(PetscAbsReal(power) < 1 / SAFE_NORM), PetscObjectComm((PetscObject)phi), PETSC_ERR_ARG_OUTOFRANGE, "t^k is too small to divide by: scale the operator instead of the time");
   b[t == 0 ? 0 : k] = v;
-  atol              = phi->atol;
-  phi->atol *= PetscAbsReal(power);
-  const PetscErrorCode error = PhiSolverSolve(phi, t, k, b, x);
-  phi->atol                  = atol;
-  PetscCall(error);
-  if (!PhiFailed(phi)) PetscCall(VecScale(x, 1 / power));
+  PetscCall(Solve(phi, 1, &t, t, k, b, &x));
+  for (PetscInt j = 2; j <= k && t == 0; j++) factorial *= (PetscReal)j;
+  if (factorial > 1) PetscCall(VecScale(x, 1 / factorial));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -22,6 +22,7 @@ static PetscErrorCode Check_Auto(PhiSolver phi, const char **obstacle)
 {
   PetscFunctionBegin;
   *obstacle = phi->mass.singular && !phi->ksp ? "a singular mass matrix needs a preconditioner; call PhiSolverSetKSP()" : NULL;
+  PetscCall(PhiCheckKSP(phi));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -33,7 +34,7 @@ static PetscErrorCode IsPointwise(PhiSolver phi, PetscBool *pointwise)
   /* What the fast layout knows rules out most operators for free */
   *pointwise = PETSC_TRUE;
   for (PetscInt i = 0; i < phi->nterms && *pointwise; i++) {
-    if (phi->op.isFast[i]) *pointwise = (PetscBool)(phi->op.fast[i].bandwidth < BLOCK_MAX_SIZE && !phi->op.fast[i].coupled);
+    if (phi->op.isFast[i]) *pointwise = (PetscBool)(!phi->op.fast[i].wide && !phi->op.fast[i].coupled);
     else if (phi->size > BLOCK_MAX_SIZE) PetscCall(CSRViewIsPossible(phi->term[i], pointwise));
   }
   if (*pointwise) PetscCall(PhiMethod_Pointwise.check(phi, &obstacle));

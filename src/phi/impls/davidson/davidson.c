@@ -46,7 +46,7 @@ PetscErrorCode DavidsonExpand(PhiSolver phi, Davidson *d, Vec r, PetscScalar *co
   d->correction = PETSC_MAX_REAL;
   if (image == 0) PetscFunctionReturn(PETSC_SUCCESS);
   /* The second factor guards against an operator of another scale than the caller said */
-  d->correction = unorm * PetscMax(d->scale * PetscMax(1, d->gamma / d->shift) / d->accuracy, rnorm / image);
+  d->correction = unorm * (d->bare ? 1 : PetscMax(d->scale * PetscMax(1, d->gamma / d->shift) / d->accuracy, rnorm / image));
   d->alignment  = PetscSqrtReal(PetscMax(0, 1 - PetscSqr(PetscAbsScalar(dots[m]) / (rnorm * image))));
 
   z[0] = d->C[m];
@@ -78,12 +78,14 @@ static PetscErrorCode Check_Davidson(PhiSolver phi, const char **obstacle)
 {
   PetscFunctionBegin;
   *obstacle = phi->ksp ? NULL : "it has no preconditioner; call PhiSolverSetKSP()";
+  PetscCall(PhiCheckKSP(phi));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 static PetscErrorCode Substep_Davidson(PhiSolver phi, PhiSubstep *step)
 {
-  Davidson *d;
+  const PetscReal norm = PhiOperatorNorm(phi);
+  Davidson       *d;
 
   PetscFunctionBegin;
   if (!phi->data[PHI_METHOD_DAVIDSON]) PetscCall(PetscCalloc(sizeof(Davidson), &phi->data[PHI_METHOD_DAVIDSON]));
@@ -92,6 +94,9 @@ static PetscErrorCode Substep_Davidson(PhiSolver phi, PhiSubstep *step)
   d->m        = 0;
   d->capacity = PetscMin(SPACE_SIZE, phi->maxBasis);
   d->shift    = PetscMin(d->gamma, PetscAbsReal(step->length));
+  d->bare     = (PetscBool)(norm >= 0 && 4 + d->shift * norm < d->gamma / d->shift);
+  /* Backwards, a mode that grows beyond the pole at 1 / shift could pass for a stiff one */
+  if (step->length < -1e4 * d->shift) PetscFunctionReturn(PETSC_SUCCESS);
   if (!phi->mass.singular && step->length > 0 && phi->rtol + phi->atol > 0) PetscCall(DavidsonProject(phi, d, step));
   if (step->fraction == 0 && !PhiFailed(phi)) PetscCall(DavidsonShiftInvert(phi, d, step));
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -29,10 +29,12 @@ typedef struct {
   PetscReal alignment;  /* the sine of the angle between r and S u, which is 0 if the solve is exact */
 
   /* The approximate solve */
-  ObjectStamp stamp;
-  PetscBool   usesKSP;  /* else the PC alone */
-  PetscReal   accuracy; /* the part of a smooth solution that it recovers */
-  PetscReal   gamma, scale, cost;
+  ObjectStamp   stamp;
+  PetscObjectId pc;
+  PetscBool     bare;     /* the substep is so short that a diagonal M is the better preconditioner */
+  PetscBool     usesKSP;  /* else the PC alone */
+  PetscReal     accuracy; /* the part of a smooth solution that it recovers */
+  PetscReal     gamma, scale, cost;
 } Davidson;
 
 PETSC_INTERN PetscErrorCode DavidsonSetUpSolve(PhiSolver, Davidson *, PetscReal);

@@ -58,16 +58,15 @@ static PetscErrorCode MeasureAccuracy(PhiSolver phi, Davidson *d, Mat K)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode DavidsonSetUpSolve(PhiSolver phi, Davidson *d, PetscReal t)
+/* Of a KSP that the caller has prepared */
+PetscErrorCode PhiCheckKSP(PhiSolver phi)
 {
-  PetscBool   changed, scalable, hasOperator, same;
+  PetscBool   hasOperator, same;
   PetscLayout rows, entries;
   Mat         K;
 
   PetscFunctionBegin;
-  d->gamma = phi->gamma;
-  d->scale = 1;
-  if (phi->prepareKSP) PetscCall(phi->prepareKSP(phi->prepareCtx, t, &d->gamma, &d->scale));
+  if (!phi->ksp || phi->prepareKSP) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(KSPGetOperatorsSet(phi->ksp, &hasOperator, NULL));
   PetscCheck(hasOperator, PetscObjectComm((PetscObject)phi), PETSC_ERR_ARG_WRONGSTATE, "The KSP has no operator: call KSPSetOperators() with M - gamma L");
   PetscCall(KSPGetOperators(phi->ksp, &K, NULL));
@@ -76,11 +75,27 @@ PetscErrorCode DavidsonSetUpSolve(PhiSolver phi, Davidson *d, PetscReal t)
   PetscCall(PetscLayoutCompare(rows, entries, &same));
   PetscCheck(same, PetscObjectComm((PetscObject)phi), PETSC_ERR_ARG_SIZ, "The KSP's operator of size %" PetscInt_FMT " must have the size, %" PetscInt_FMT ", and the parallel layout of A", rows->N,
              entries->N);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode DavidsonSetUpSolve(PhiSolver phi, Davidson *d, PetscReal t)
+{
+  PetscBool changed, scalable;
+  Mat       K;
+  PC        pc;
+
+  PetscFunctionBegin;
+  d->gamma = phi->gamma;
+  d->scale = 1;
+  if (phi->prepareKSP) PetscCall(phi->prepareKSP(phi->prepareCtx, t, &d->gamma, &d->scale));
+  PetscCall(KSPGetOperators(phi->ksp, &K, NULL));
+  PetscCall(KSPGetPC(phi->ksp, &pc));
   PetscCall(KSPSetUp(phi->ksp));
   PetscCall(KSPSetUpOnBlocks(phi->ksp));
   PetscCall(PhiPreconditionerCost(phi, &d->cost, &scalable));
   PetscCall(ObjectStampUpdate(&d->stamp, (PetscObject)K, &changed));
-  if (changed) PetscCall(MeasureAccuracy(phi, d, K));
+  if (changed || d->pc != ((PetscObject)pc)->id) PetscCall(MeasureAccuracy(phi, d, K));
+  d->pc = ((PetscObject)pc)->id;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -94,7 +109,9 @@ PetscErrorCode DavidsonSolve(PhiSolver phi, Davidson *d, Vec r, Vec u)
 
   PetscFunctionBegin;
   PetscCall(PetscLogEventBegin(PHI_Precondition, phi, 0, 0, 0));
-  if (d->usesKSP) {
+  if (d->bare && phi->mass.M) PetscCall(PhiMassSolve(phi, r, u));
+  else if (d->bare) PetscCall(VecCopy(r, u));
+  else if (d->usesKSP) {
     PetscCall(KSPGetTolerances(phi->ksp, &rtol, &atol, &dtol, &maxit));
     PetscCall(KSPGetInitialGuessNonzero(phi->ksp, &guess));
     PetscCall(KSPSetTolerances(phi->ksp, LOOSE_RTOL, 0, dtol, maxit));

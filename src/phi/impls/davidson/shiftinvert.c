@@ -5,7 +5,8 @@
 
   and solves g H y' = (H - 1) y. No solve with M is needed, and each result satisfies the constraints of a singular M.
   The solves with S are minimal-residual iterations in the search space, which they share. Their tolerance is relaxed as the
-  outer iteration converges, after van den Eshof and Hochbruck. The change of the result estimates the error.
+  outer iteration converges, after van den Eshof and Hochbruck. The change of the result estimates the error, and so does the
+  integral of the residual, which sees slow modes even while all Ritz values are so stiff that the result stays zero.
 */
 #include "phi/impls/davidson/davidson.h"
 
@@ -81,7 +82,7 @@ static PetscErrorCode InnerSolve(PhiSolver phi, Davidson *d, Arnoldi *a, Vec r, 
     }
     PetscCall(DavidsonExpand(phi, d, r, &k[d->m], &added));
     if (PhiFailed(phi)) break;
-    if (!its) size = d->correction * d->accuracy;
+    if (!its) size = d->correction * (d->bare ? 1 : d->accuracy);
     *tolerance = PetscMax(atol, rtol * size);
     if (!added) {
       /* The space holds the solution, up to rounding, or the iteration has stalled */
@@ -146,25 +147,30 @@ static PetscErrorCode Orthogonalize(PhiSolver phi, Arnoldi *a, PetscInt p, Petsc
 /* The coordinates of W V_m H^-1 y(1) in V_(m+1), which is a free step further than V_m y(1), and their change */
 static PetscErrorCode SolveProjected(PhiSolver phi, Arnoldi *a, PetscReal g, PetscReal *change)
 {
-  const PetscInt  m   = a->m;
+  const PetscInt  m = a->m, n = m + 1;
+  PetscScalar     integral;
   const PetscReal end = 1;
   PetscBool       ok;
 
   PetscFunctionBegin;
-  for (PetscInt j = 0; j < m; j++) {
-    for (PetscInt i = 0; i < m; i++) {
-      a->M[i + j * m] = g * a->H[i + j * LD];
-      a->A[i + j * m] = a->H[i + j * LD] - (PetscReal)(i == j);
+  /* The last unknown integrates the residual, as if the next vector were a null vector of A */
+  for (PetscInt j = 0; j < n; j++) {
+    for (PetscInt i = 0; i < n; i++) {
+      const PetscScalar h = j < m ? a->H[i + j * LD] : (PetscReal)(i == j);
+
+      a->M[i + j * n] = g * h;
+      a->A[i + j * n] = h - (PetscReal)(i == j);
     }
     a->y[j] = (PetscReal)(j == 0);
   }
-  PetscCall(PencilExponential(m, a->M, a->A, phi->mass.singular, 1, &end, a->y, a->yprime, &ok));
+  PetscCall(PencilExponential(n, a->M, a->A, phi->mass.singular, 1, &end, a->y, a->yprime, &ok));
   /* A stray Ritz value passes with the next vector */
   *change = PETSC_MAX_REAL;
   if (!ok) PetscFunctionReturn(PETSC_SUCCESS);
-  a->y[m] = a->H[m + (m - 1) * LD] * (a->y[m - 1] - g * a->yprime[m - 1]);
+  integral = a->y[m];
+  a->y[m]  = a->H[m + (m - 1) * LD] * (a->y[m - 1] - g * a->yprime[m - 1]);
   for (PetscInt i = 0; i <= m; i++) a->previous[i] -= a->y[i] *= a->beta;
-  *change = DenseNorm(m + 1, a->previous);
+  *change = PetscMax(DenseNorm(m + 1, a->previous), PetscAbsScalar(a->beta * integral - a->y[m]));
   PetscCall(PetscArraycpy(a->previous, a->y, m + 1));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -183,7 +189,7 @@ static PetscReal HeadNorm(const Arnoldi *a, PetscInt p)
 static PetscErrorCode FirstVector(PhiSolver phi, Davidson *d, Arnoldi *a, PhiSubstep *step, Vec r, PetscReal *assumed)
 {
   const PetscInt  p = step->problem->p;
-  const PetscReal g = PetscAbsReal(d->shift / step->length), share = step->length / step->problem->t[step->problem->nt - 1];
+  const PetscReal g = PetscAbsReal(d->shift / step->length), share = step->share;
   const PetscReal rtol = phi->normCap < PETSC_MAX_REAL ? 0 : phi->rtol, atol = PetscMax(phi->atol, phi->normCap < PETSC_MAX_REAL ? phi->rtol * phi->normCap : 0);
   PetscReal       norm = 0;
 
@@ -219,6 +225,10 @@ static PetscErrorCode Iterate(PhiSolver phi, Davidson *d, Arnoldi *a, PhiSubstep
     norm      = change < PETSC_MAX_REAL ? HeadNorm(a, p) : 0;
     tolerance = PetscMax(PhiTolerance(phi, step, 1, norm), 100 * PETSC_MACHINE_EPSILON * a->beta);
     PetscCall(PhiReport(phi, step, a->m, change));
+    /* A shift close to the pseudospectrum makes W so large that its rounding hides the rest */
+    const PetscReal gain = DenseNorm(a->m + 1, a->H + (a->m - 1) * LD);
+
+    if (gain > 1e4 && PETSC_MACHINE_EPSILON * gain > PetscMax(phi->rtol, 1e3 * PETSC_MACHINE_EPSILON) / 100) break;
     if (change < PETSC_MAX_REAL && (invariant || (a->m > 2 && change <= tolerance && before <= 4 * tolerance))) {
       PetscCall(PhiCombine(phi, a->m + 1, a->y, a->V, step->x, &step->xnorm));
       step->error    = PetscMax(invariant ? 0 : change, assumed);
@@ -227,7 +237,7 @@ static PetscErrorCode Iterate(PhiSolver phi, Davidson *d, Arnoldi *a, PhiSubstep
     if (step->fraction == 1 || invariant || a->m == capacity) break;
     /* An error in this solve reaches the result in proportion to what is still missing from it */
     const PetscReal missing = PetscMin(a->beta + norm, PetscMax(change, before));
-    const PetscReal atol    = PetscAbsReal(g) * PetscMin(0.05 * DenseNorm(a->m + 1, a->H + (a->m - 1) * LD), PetscMin(tolerance, 2 * assumed) / (2 * PetscMax(missing, tolerance)));
+    const PetscReal atol    = PetscAbsReal(g) * PetscMin(0.05 * gain, PetscMin(tolerance, 2 * assumed) / (2 * PetscMax(missing, tolerance)));
 
     PetscCall(PhiPoolGet(phi, &phi->basis, POOL_OUTER + a->m + 1, &a->V[a->m + 1]));
     PetscCall(FormRightSide(phi, d, step, a->V[a->m], a->tail + a->m * TAIL_SIZE, p ? a->tailWeight : 1, r, a->tail + (a->m + 1) * TAIL_SIZE));

@@ -39,22 +39,45 @@ static PetscBool AddToBlocks(const CSRView *view, Pointwise *pw)
   return PETSC_TRUE;
 }
 
-/* Tries the block size that fitted last, and then each from 1 up */
-static PetscErrorCode FindLocalBlocks(Pointwise *pw, PetscInt nterms, const CSRView views[], PetscBool *found)
+/* Clears bit bs of `sizes` if a nonzero lies outside the blocks of bs rows */
+static void RuleOutSizes(const CSR *csr, uint32_t *sizes)
+{
+  for (PetscInt row = 0; row < csr->nblockrows * csr->bs && *sizes; row++) {
+    CSRForEachEntry(csr, row, col, position)
+    {
+      if (col == row || csr->value[position] == (PetscScalar)0) continue;
+      for (PetscInt bs = 1; bs <= BLOCK_MAX_SIZE; bs++) {
+        if ((*sizes >> bs & 1) && row / bs != col / bs) *sizes &= ~(1U << bs);
+      }
+    }
+  }
+}
+
+static PetscErrorCode FillBlocks(Pointwise *pw, PetscInt nterms, const CSRView views[], PetscBool *found)
 {
   PetscFunctionBegin;
+  PetscCall(PetscArrayzero(pw->blocks, (size_t)pw->n * pw->bs));
+  *found = PETSC_TRUE;
+  for (PetscInt i = 0; i < nterms && *found; i++) *found = AddToBlocks(&views[i], pw);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Tries the block size that fitted last, and then the smallest that fits. A banded matrix is ruled out in its first rows. */
+static PetscErrorCode FindLocalBlocks(Pointwise *pw, PetscInt nterms, const CSRView views[], PetscBool *found)
+{
+  uint32_t sizes = 0;
+
+  PetscFunctionBegin;
   *found = PETSC_FALSE;
-  for (PetscInt bs = pw->bs ? 0 : 1; bs <= BLOCK_MAX_SIZE && !*found; bs++) {
-    if (bs && pw->n % bs) continue;
-    if (bs) {
-      pw->bs = bs;
-      PetscCall(PetscFree(pw->blocks));
-      PetscCall(PetscMalloc1((size_t)pw->n * bs, &pw->blocks));
-    }
-    PetscCall(PetscArrayzero(pw->blocks, (size_t)pw->n * pw->bs));
-    *found = PETSC_TRUE;
-    for (PetscInt i = 0; i < nterms && *found; i++) *found = AddToBlocks(&views[i], pw);
-  }
+  if (pw->bs) PetscCall(FillBlocks(pw, nterms, views, found));
+  if (*found) PetscFunctionReturn(PETSC_SUCCESS);
+  for (PetscInt bs = 1; bs <= BLOCK_MAX_SIZE; bs++) sizes |= (uint32_t)(pw->n % bs == 0) << bs;
+  for (PetscInt i = 0; i < nterms; i++) RuleOutSizes(&views[i].local, &sizes);
+  if (!sizes) PetscFunctionReturn(PETSC_SUCCESS);
+  for (pw->bs = 1; !(sizes >> pw->bs & 1);) pw->bs++;
+  PetscCall(PetscFree(pw->blocks));
+  PetscCall(PetscMalloc1((size_t)pw->n * pw->bs, &pw->blocks));
+  PetscCall(FillBlocks(pw, nterms, views, found));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -128,7 +151,7 @@ static PetscErrorCode Substep_Pointwise(PhiSolver phi, PhiSubstep *step)
     if (problem->b[k]) PetscCall(VecGetArrayRead(problem->b[k], &b[k]));
   }
   PetscCall(VecGetArrayWrite(step->x, &x));
-  ActiveLoops()->blockPhi(pw->bs, pw->n / pw->bs, pw->blocks, step->start + step->length, problem->p, b, x);
+  ActiveLoops()->blockPhi(pw->bs, pw->n / pw->bs, pw->blocks, step->start + step->length, problem->unit, problem->p, b, x);
   PetscCall(VecRestoreArrayWrite(step->x, &x));
   for (PetscInt k = 0; k <= problem->p; k++) {
     if (problem->b[k]) PetscCall(VecRestoreArrayRead(problem->b[k], &b[k]));

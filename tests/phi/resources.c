@@ -1,0 +1,99 @@
+/* Memory is bounded, a warm solver allocates no vector, and a Krylov iteration needs two reductions */
+// RUN: 1
+// RUN: 2
+#include "common/testing.h"
+
+/* Large enough for one vector to outweigh all the dense workspace */
+enum {
+  N     = 20000,
+  BASIS = 12
+};
+
+static size_t largest;
+static PetscErrorCode (*allocate)(size_t, PetscBool, int, const char[], const char[], void **);
+
+static PetscErrorCode Watch(size_t size, PetscBool clear, int line, const char function[], const char file[], void **memory)
+{
+  largest = PetscMax(largest, size);
+  return allocate(size, clear, line, function, file, memory);
+}
+
+static PetscErrorCode CreateTridiagonal(PetscScalar diagonal, PetscScalar side, Mat *A)
+{
+  PetscInt start, end;
+
+  PetscFunctionBeginUser;
+  PetscCall(MatCreateAIJ(PETSC_COMM_WORLD, PETSC_DECIDE, PETSC_DECIDE, N, N, 3, NULL, 1, NULL, A));
+  PetscCall(MatGetOwnershipRange(*A, &start, &end));
+  for (PetscInt i = start; i < end; i++) PetscCall(MatSetValues(*A, 1, &i, i + 1 < N ? 3 : 2, (PetscInt[]){i - 1, i, i + 1}, (PetscScalar[]){side, diagonal, side}, INSERT_VALUES));
+  PetscCall(MatAssemblyBegin(*A, MAT_FINAL_ASSEMBLY));
+  PetscCall(MatAssemblyEnd(*A, MAT_FINAL_ASSEMBLY));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Check(Mat A, KSP ksp, PhiSolverType type, PetscInt length, PetscInt mostVectors)
+{
+  PhiSolver phi;
+  Vec       b, x;
+  PetscInt  n;
+
+  PetscFunctionBeginUser;
+  Describe("%s, length %" PetscInt_FMT, type, length);
+  PetscCall(MatCreateVecs(A, &b, &x));
+  PetscCall(VecRandomize(b));
+  PetscCall(VecGetLocalSize(b, &n));
+  PetscCall(PhiSolverCreate(PETSC_COMM_WORLD, &phi));
+  PetscCall(PhiSolverSetType(phi, type));
+  PetscCall(PhiSolverSetOperator(phi, A));
+  PetscCall(PhiSolverSetKSP(phi, ksp, 0.2));
+  PetscCall(PhiSolverSetMaxBasisSize(phi, BASIS));
+  PetscCall(PhiSolverSetOrthogonalizationLength(phi, length));
+  PetscCall(PhiSolverSetTolerances(phi, 1e-6, 0, PETSC_DEFAULT));
+  PetscCall(PhiSolverApply(phi, 2, 1, b, x));
+  PetscCall(MatScale(A, 1.0001));
+
+  largest       = 0;
+  allocate      = PetscTrMalloc;
+  PetscTrMalloc = Watch;
+  PetscCall(PhiSolverApply(phi, 2, 1, b, x));
+  PetscTrMalloc = allocate;
+  Expect(Reason(phi) > 0, "%s", PhiSolverConvergedReasons[Reason(phi)]);
+  Expect(largest < (size_t)n * sizeof(PetscScalar), "a warm solve allocated %zu bytes at once", largest);
+  Expect(Count(phi, PHI_COUNT_VECTORS) <= mostVectors, "%" PetscInt_FMT " vectors", Count(phi, PHI_COUNT_VECTORS));
+  if (Is(type, PHISOLVERKRYLOV)) {
+    const PetscInt products = Count(phi, PHI_COUNT_PRODUCTS), substeps = Count(phi, PHI_COUNT_SUBSTEPS);
+
+    Expect(substeps > 1 && Count(phi, PHI_COUNT_BASIS) == BASIS, "the basis never filled");
+    Expect(Count(phi, PHI_COUNT_REDUCTIONS) <= 2 * products + 4 * substeps + 1, "%" PetscInt_FMT " reductions for %" PetscInt_FMT " products", Count(phi, PHI_COUNT_REDUCTIONS), products);
+  }
+  PetscCall(PhiSolverDestroy(&phi));
+  PetscCall(VecDestroy(&b));
+  PetscCall(VecDestroy(&x));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Test(void)
+{
+  Mat A, K;
+  KSP ksp;
+
+  PetscFunctionBeginUser;
+  PetscCall(CreateTridiagonal(-20, 10, &A));
+  PetscCall(CreateTridiagonal(5, -2, &K));
+  PetscCall(KSPCreate(PETSC_COMM_WORLD, &ksp));
+  PetscCall(KSPSetOperators(ksp, K, K));
+  PetscCall(Check(A, ksp, PHISOLVERKRYLOV, PETSC_DECIDE, BASIS + 2));
+  PetscCall(Check(A, ksp, PHISOLVERKRYLOV, BASIS, BASIS + 2));
+  PetscCall(Check(A, ksp, PHISOLVERCHEBYSHEV, PETSC_DECIDE, 4));
+  PetscCall(Check(A, ksp, PHISOLVERDAVIDSON, PETSC_DECIDE, 3 * BASIS + 5));
+  PetscCall(Check(A, ksp, PHISOLVERAUTO, PETSC_DECIDE, 3 * BASIS + 5));
+  PetscCall(KSPDestroy(&ksp));
+  PetscCall(MatDestroy(&K));
+  PetscCall(MatDestroy(&A));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+int main(int argc, char **argv)
+{
+  return TestMain(argc, argv, Test);
+}
