@@ -5,8 +5,9 @@ with zero Neumann values. The reaction r is interpolated from the nodes, which g
 #include "common/defaults.h"
 
 typedef struct {
-  PetscReal kappa, rho, speed;
-  PetscBool premultiplied;
+  PetscReal    kappa, rho, speed;
+  PetscBool    premultiplied;
+  TutorialForm form;
 } Problem;
 
 /* The mass matrix, or else the matrix of diffusion and advection, of the element whose first node is (i, j), by the 2 x 2 Gauss rule */
@@ -63,33 +64,6 @@ static PetscErrorCode GetMatrix(TS ts, const Problem *problem, PetscBool mass, M
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* F = M u' + K u */
-static PetscErrorCode IFunction(TS ts, PetscReal t, Vec u, Vec udot, Vec F, void *ctx)
-{
-  Mat M, K;
-
-  PetscFunctionBeginUser;
-  PetscCall(GetMatrix(ts, (Problem *)ctx, PETSC_TRUE, &M));
-  PetscCall(GetMatrix(ts, (Problem *)ctx, PETSC_FALSE, &K));
-  PetscCall(MatMult(M, udot, F));
-  PetscCall(MatMultAdd(K, u, F, F));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-static PetscErrorCode IJacobian(TS ts, PetscReal t, Vec u, Vec udot, PetscReal shift, Mat A, Mat P, void *ctx)
-{
-  Mat M, K;
-
-  PetscFunctionBeginUser;
-  PetscCall(GetMatrix(ts, (Problem *)ctx, PETSC_FALSE, &K));
-  PetscCall(GetMatrix(ts, (Problem *)ctx, PETSC_TRUE, &M));
-  PetscCall(MatCopy(K, P, SAME_NONZERO_PATTERN));
-  PetscCall(MatAXPY(P, shift, M, SAME_NONZERO_PATTERN));
-  if (A != P) PetscCall(MatAssemblyBegin(A, MAT_FINAL_ASSEMBLY));
-  if (A != P) PetscCall(MatAssemblyEnd(A, MAT_FINAL_ASSEMBLY));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
 /* r(u), or its derivative, at the nodes */
 static PetscErrorCode React(PetscReal rho, PetscBool derivative, Vec U, Vec R)
 {
@@ -104,6 +78,68 @@ static PetscErrorCode React(PetscReal rho, PetscBool derivative, Vec U, Vec R)
   for (PetscInt i = 0; i < n; i++) r[i] = derivative ? rho * (u[i] * (2.5 - 3 * u[i]) - 0.25) : rho * u[i] * (1 - u[i]) * (u[i] - 0.25);
   PetscCall(VecRestoreArrayWrite(R, &r));
   PetscCall(VecRestoreArrayRead(U, &u));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* F = M u' + K u, less M r(u) in the implicit form */
+static PetscErrorCode IFunction(TS ts, PetscReal t, Vec u, Vec udot, Vec F, void *ctx)
+{
+  const Problem *problem = (const Problem *)ctx;
+  DM             dm;
+  Mat            M, K;
+  Vec            rest;
+
+  PetscFunctionBeginUser;
+  PetscCall(GetMatrix(ts, problem, PETSC_TRUE, &M));
+  PetscCall(GetMatrix(ts, problem, PETSC_FALSE, &K));
+  if (problem->form == TUTORIAL_FORM_IMPLICIT) {
+    PetscCall(TSGetDM(ts, &dm));
+    PetscCall(DMGetGlobalVector(dm, &rest));
+    PetscCall(React(problem->rho, PETSC_FALSE, u, rest));
+    PetscCall(VecAYPX(rest, -1, udot));
+    PetscCall(MatMult(M, rest, F));
+    PetscCall(DMRestoreGlobalVector(dm, &rest));
+  } else PetscCall(MatMult(M, udot, F));
+  PetscCall(MatMultAdd(K, u, F, F));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* P = M diag(shift + sign r'(u)) */
+static PetscErrorCode FormReactionMatrix(TS ts, const Problem *problem, PetscReal shift, PetscReal sign, Vec u, Mat P)
+{
+  DM  dm;
+  Mat M;
+  Vec slope;
+
+  PetscFunctionBeginUser;
+  PetscCall(TSGetDM(ts, &dm));
+  PetscCall(DMGetGlobalVector(dm, &slope));
+  PetscCall(React(sign * problem->rho, PETSC_TRUE, u, slope));
+  PetscCall(VecShift(slope, shift));
+  PetscCall(GetMatrix(ts, problem, PETSC_TRUE, &M));
+  PetscCall(MatCopy(M, P, SAME_NONZERO_PATTERN));
+  PetscCall(MatDiagonalScale(P, NULL, slope));
+  PetscCall(DMRestoreGlobalVector(dm, &slope));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode IJacobian(TS ts, PetscReal t, Vec u, Vec udot, PetscReal shift, Mat A, Mat P, void *ctx)
+{
+  const Problem *problem = (const Problem *)ctx;
+  Mat            M, K;
+
+  PetscFunctionBeginUser;
+  PetscCall(GetMatrix(ts, problem, PETSC_FALSE, &K));
+  if (problem->form == TUTORIAL_FORM_IMPLICIT) {
+    PetscCall(FormReactionMatrix(ts, problem, shift, -1, u, P));
+    PetscCall(MatAXPY(P, 1, K, SAME_NONZERO_PATTERN));
+  } else {
+    PetscCall(GetMatrix(ts, problem, PETSC_TRUE, &M));
+    PetscCall(MatCopy(K, P, SAME_NONZERO_PATTERN));
+    PetscCall(MatAXPY(P, shift, M, SAME_NONZERO_PATTERN));
+  }
+  if (A != P) PetscCall(MatAssemblyBegin(A, MAT_FINAL_ASSEMBLY));
+  if (A != P) PetscCall(MatAssemblyEnd(A, MAT_FINAL_ASSEMBLY));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -131,20 +167,7 @@ static PetscErrorCode RHSFunction(TS ts, PetscReal t, Vec u, Vec G, void *ctx)
 
 static PetscErrorCode RHSJacobian(TS ts, PetscReal t, Vec u, Mat A, Mat P, void *ctx)
 {
-  const Problem *problem = (const Problem *)ctx;
-  DM             dm;
-  Mat            M;
-  Vec            slope;
-
-  PetscFunctionBeginUser;
-  PetscCall(TSGetDM(ts, &dm));
-  PetscCall(DMGetGlobalVector(dm, &slope));
-  PetscCall(React(problem->rho, PETSC_TRUE, u, slope));
-  PetscCall(GetMatrix(ts, problem, PETSC_TRUE, &M));
-  PetscCall(MatCopy(M, P, SAME_NONZERO_PATTERN));
-  PetscCall(MatDiagonalScale(P, NULL, slope));
-  PetscCall(DMRestoreGlobalVector(dm, &slope));
-  PetscFunctionReturn(PETSC_SUCCESS);
+  return FormReactionMatrix(ts, (const Problem *)ctx, 0, 1, u, P);
 }
 
 /* arkimex takes the RHSFunction as already multiplied by the inverse of M, and only schemes that never use an explicit slope of the IFunction allow for M at all. The others must be fully implicit. */
@@ -199,6 +222,8 @@ int main(int argc, char **argv)
   PetscCall(PetscOptionsReal("-rho", "Rate of the reaction", NULL, problem.rho, &problem.rho, NULL));
   PetscCall(PetscOptionsReal("-speed", "Largest speed of the flow", NULL, problem.speed, &problem.speed, NULL));
   PetscOptionsEnd();
+  PetscCall(TutorialGetForm(&problem.form));
+  PetscCheck(problem.form != TUTORIAL_FORM_EXPLICIT, PETSC_COMM_WORLD, PETSC_ERR_SUP, "A problem with a mass matrix has no explicit form. Choose another -ts_type or -form");
   PetscCall(DMDACreate2d(PETSC_COMM_WORLD, DM_BOUNDARY_NONE, DM_BOUNDARY_NONE, DMDA_STENCIL_BOX, n, n, PETSC_DECIDE, PETSC_DECIDE, 1, 1, NULL, NULL, &dm));
   PetscCall(DMSetFromOptions(dm));
   PetscCall(DMSetUp(dm));
@@ -215,8 +240,10 @@ int main(int argc, char **argv)
   PetscCall(MatDuplicate(M, MAT_DO_NOT_COPY_VALUES, &N));
   PetscCall(TSSetIFunction(ts, NULL, IFunction, &problem));
   PetscCall(TSSetIJacobian(ts, L, L, IJacobian, &problem));
-  PetscCall(TSSetRHSFunction(ts, NULL, RHSFunction, &problem));
-  PetscCall(TSSetRHSJacobian(ts, N, N, RHSJacobian, &problem));
+  if (problem.form == TUTORIAL_FORM_SPLIT) {
+    PetscCall(TSSetRHSFunction(ts, NULL, RHSFunction, &problem));
+    PetscCall(TSSetRHSJacobian(ts, N, N, RHSJacobian, &problem));
+  }
   PetscCall(TSSetMatStructure(ts, SAME_NONZERO_PATTERN));
   PetscCall(TutorialSetFromOptions(ts, 1e-3, 1));
   PetscCall(AdaptToARKIMEX(ts, &problem));

@@ -1,5 +1,23 @@
 #include "defaults.h"
 
+PetscErrorCode TutorialGetForm(TutorialForm *form)
+{
+  const char *const forms[] = {"split", "implicit", "explicit"}, *const explicit_types[] = {TSRK, TSEULER, TSSSP};
+  char      type[64] = "";
+  PetscInt  index;
+  PetscBool is_explicit;
+
+  PetscFunctionBeginUser;
+  PetscCall(PetscOptionsGetString(NULL, NULL, "-ts_type", type, sizeof(type), NULL));
+  PetscCall(PetscEListFind(PETSC_STATIC_ARRAY_LENGTH(explicit_types), explicit_types, type, &index, &is_explicit));
+  index = is_explicit ? TUTORIAL_FORM_EXPLICIT : TUTORIAL_FORM_SPLIT;
+  PetscOptionsBegin(PETSC_COMM_WORLD, NULL, "Problem form", NULL);
+  PetscCall(PetscOptionsEList("-form", "Where the terms go", NULL, forms, PETSC_STATIC_ARRAY_LENGTH(forms), forms[index], &index, NULL));
+  PetscOptionsEnd();
+  *form = (TutorialForm)index;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 PetscErrorCode TutorialSetFromOptions(TS ts, PetscReal first_step, PetscReal final_time)
 {
   PetscBool chosen;

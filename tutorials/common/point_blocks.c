@@ -36,8 +36,8 @@ static PetscErrorCode GetBlockStarts(DM dm, Mat local, PetscInt bs, IS *starts)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Stores the blocks, or adds the shift if there are none */
-static PetscErrorCode UpdateLocalAIJ(DM dm, PetscInt bs, const PetscScalar blocks[], PetscScalar shift, Mat local)
+/* Adds a multiple of the blocks, or of the identity if there are none */
+static PetscErrorCode UpdateLocalAIJ(DM dm, PetscInt bs, const PetscScalar blocks[], PetscScalar scale, Mat local)
 {
   IS              is;
   PetscInt        n;
@@ -51,9 +51,9 @@ static PetscErrorCode UpdateLocalAIJ(DM dm, PetscInt bs, const PetscScalar block
   PetscCall(MatSeqAIJGetArray(local, &values));
   for (PetscInt c = 0; c < bs; c++) {
     if (blocks) {
-      for (PetscInt row = 0; row < n; row++) values[starts[row] + c] = blocks[row * bs + c];
+      for (PetscInt row = 0; row < n; row++) values[starts[row] + c] += scale * blocks[row * bs + c];
     } else {
-      for (PetscInt row = c; row < n; row += bs) values[starts[row] + c] += shift;
+      for (PetscInt row = c; row < n; row += bs) values[starts[row] + c] += scale;
     }
   }
   PetscCall(MatSeqAIJRestoreArray(local, &values));
@@ -61,21 +61,22 @@ static PetscErrorCode UpdateLocalAIJ(DM dm, PetscInt bs, const PetscScalar block
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode PointBlocksSet(DM dm, const PetscScalar blocks[], Mat A)
+PetscErrorCode PointBlocksAdd(DM dm, PetscScalar scale, const PetscScalar blocks[], Mat A)
 {
   Mat      local;
   PetscInt bs, first, end;
 
   PetscFunctionBeginUser;
   PetscCall(DMGetBlockSize(dm, &bs));
-  PetscCall(MatZeroEntries(A));
   PetscCall(GetLocalAIJ(A, &local));
   if (local) {
-    PetscCall(UpdateLocalAIJ(dm, bs, blocks, 0, local));
+    PetscCall(UpdateLocalAIJ(dm, bs, blocks, scale, local));
     PetscFunctionReturn(PETSC_SUCCESS);
   }
   PetscCall(MatGetOwnershipRange(A, &first, &end));
-  for (PetscInt point = first / bs; point < end / bs; point++) PetscCall(MatSetValuesBlocked(A, 1, &point, 1, &point, blocks + (point * bs - first) * bs, INSERT_VALUES));
+  for (PetscInt row = first; row < end; row++) {
+    for (PetscInt c = 0; c < bs; c++) PetscCall(MatSetValue(A, row, row - row % bs + c, scale * blocks[(row - first) * bs + c], ADD_VALUES));
+  }
   PetscCall(MatAssemblyBegin(A, MAT_FINAL_ASSEMBLY));
   PetscCall(MatAssemblyEnd(A, MAT_FINAL_ASSEMBLY));
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -2,10 +2,13 @@
 
 #include "tutorial.h"
 
-/* Fast writes to the diagonal blocks of a matrix with the pattern of DMCreateMatrix(). MatSetValues() and MatShift() search each row and assemble again, which costs more than a whole linear solve here. */
+/*
+  Fast additions to the diagonal blocks of a matrix with the pattern of DMCreateMatrix(). MatSetValues() and MatShift() search each row and assemble again,
+  which can cost more than the linear solve. Call these right after MatCopy() or MatZeroEntries(): only that tells a parallel matrix that its values are new.
+*/
 
-/* A = the block-diagonal matrix with the given row-major blocks, one for each owned point */
-PetscErrorCode PointBlocksSet(DM dm, const PetscScalar blocks[], Mat A);
+/* A += scale B, where B is block diagonal with one row-major block for each owned point */
+PetscErrorCode PointBlocksAdd(DM dm, PetscScalar scale, const PetscScalar blocks[], Mat A);
 
-/* A += shift I, right after another change of A: only that one tells a parallel matrix that its values are new */
+/* A += shift I */
 PetscErrorCode PointBlocksShift(DM dm, PetscScalar shift, Mat A);

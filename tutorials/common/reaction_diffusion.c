@@ -1,5 +1,6 @@
 /* The DMDA and the TS callbacks of a reaction-diffusion system */
 #include "reaction_diffusion.h"
+#include "defaults.h"
 #include "laplacian.h"
 #include "point_blocks.h"
 
@@ -68,14 +69,14 @@ static PetscErrorCode ReactionFunction(TS ts, PetscReal t, Vec u, Vec G, void *c
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode ReactionJacobian(TS ts, PetscReal t, Vec u, Mat A, Mat P, void *ctx)
+/* P += sign N'(u) */
+static PetscErrorCode AddReactionJacobian(TS ts, const ReactionDiffusion *problem, PetscReal sign, Vec u, Mat P)
 {
-  const ReactionDiffusion *problem = (const ReactionDiffusion *)ctx;
-  DM                       dm;
-  PetscInt                 n;
-  PetscReal                weight;
-  const PetscScalar       *state;
-  PetscScalar             *blocks;
+  DM                 dm;
+  PetscInt           n;
+  PetscReal          weight;
+  const PetscScalar *state;
+  PetscScalar       *blocks;
 
   PetscFunctionBeginUser;
   PetscCall(GetMeshAndWeight(ts, problem, &dm, &weight));
@@ -84,26 +85,47 @@ static PetscErrorCode ReactionJacobian(TS ts, PetscReal t, Vec u, Mat A, Mat P, 
   PetscCall(VecGetArrayRead(u, &state));
   problem->reaction_jacobian(problem->ctx, n / problem->nspecies, state, blocks);
   PetscCall(VecRestoreArrayRead(u, &state));
-  PetscCall(PointBlocksSet(dm, blocks, P));
+  PetscCall(PointBlocksAdd(dm, sign * weight, blocks, P));
   PetscCall(DMRestoreWorkArray(dm, n * problem->nspecies, MPIU_SCALAR, &blocks));
-  PetscCall(MatScale(P, weight));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode ReactionJacobian(TS ts, PetscReal t, Vec u, Mat A, Mat P, void *ctx)
+{
+  PetscFunctionBeginUser;
+  PetscCall(MatZeroEntries(P));
+  PetscCall(AddReactionJacobian(ts, (const ReactionDiffusion *)ctx, 1, u, P));
   PetscCall(AssembleMatrixFreeOperator(A, P));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* G = L u + N(u), for the explicit types, which refuse an IFunction */
-static PetscErrorCode WholeFunction(TS ts, PetscReal t, Vec u, Vec G, void *ctx)
+/* F = u_t - L u - N(u), or without u_t the opposite, L u + N(u) */
+static PetscErrorCode WholeFunction(TS ts, PetscReal t, Vec u, Vec udot, Vec F, void *ctx)
 {
   const ReactionDiffusion *problem = (const ReactionDiffusion *)ctx;
   DM                       dm;
-  Vec                      rates;
+  Vec                      rest;
 
   PetscFunctionBeginUser;
   PetscCall(TSGetDM(ts, &dm));
-  PetscCall(DMGetGlobalVector(dm, &rates));
-  PetscCall(ReactionFunction(ts, t, u, rates, ctx));
-  PetscCall(LaplacianMultAdd(dm, problem->diffusivity, 1, u, rates, G));
-  PetscCall(DMRestoreGlobalVector(dm, &rates));
+  PetscCall(DMGetGlobalVector(dm, &rest));
+  PetscCall(ReactionFunction(ts, t, u, rest, ctx));
+  if (udot) PetscCall(VecAYPX(rest, -1, udot));
+  PetscCall(LaplacianMultAdd(dm, problem->diffusivity, udot ? -1 : 1, u, rest, F));
+  PetscCall(DMRestoreGlobalVector(dm, &rest));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode WholeRHSFunction(TS ts, PetscReal t, Vec u, Vec G, void *ctx)
+{
+  return WholeFunction(ts, t, u, NULL, G, ctx);
+}
+
+static PetscErrorCode WholeJacobian(TS ts, PetscReal t, Vec u, Vec udot, PetscReal shift, Mat A, Mat P, void *ctx)
+{
+  PetscFunctionBeginUser;
+  PetscCall(DiffusionJacobian(ts, t, u, udot, shift, A, P, ctx));
+  PetscCall(AddReactionJacobian(ts, (const ReactionDiffusion *)ctx, -1, u, P));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -159,31 +181,35 @@ static PetscErrorCode SetInitialState(DM dm, const ReactionDiffusion *problem, V
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode SetSplitCallbacks(TS ts, DM dm, ReactionDiffusion *problem)
+static PetscErrorCode SetCallbacks(TS ts, DM dm, ReactionDiffusion *problem)
 {
-  Mat L, N;
+  TutorialForm form;
+  Mat          L, N;
 
   PetscFunctionBeginUser;
+  PetscCall(TutorialGetForm(&form));
+  if (form == TUTORIAL_FORM_EXPLICIT) {
+    PetscCall(TSSetRHSFunction(ts, NULL, WholeRHSFunction, problem));
+    PetscFunctionReturn(PETSC_SUCCESS);
+  }
   PetscCall(DMCreateMatrix(dm, &L));
   PetscCall(LaplacianFormShifted(dm, problem->diffusivity, 1, 0, L));
-  PetscCall(MatDuplicate(L, MAT_DO_NOT_COPY_VALUES, &N));
-  PetscCall(TSSetIFunction(ts, NULL, DiffusionFunction, problem));
-  PetscCall(TSSetIJacobian(ts, L, L, DiffusionJacobian, problem));
-  PetscCall(TSSetRHSFunction(ts, NULL, ReactionFunction, problem));
-  PetscCall(TSSetRHSJacobian(ts, N, N, ReactionJacobian, problem));
-  PetscCall(TSSetMatStructure(ts, SAME_NONZERO_PATTERN));
+  PetscCall(TSSetIFunction(ts, NULL, form == TUTORIAL_FORM_SPLIT ? DiffusionFunction : WholeFunction, problem));
+  PetscCall(TSSetIJacobian(ts, L, L, form == TUTORIAL_FORM_SPLIT ? DiffusionJacobian : WholeJacobian, problem));
+  if (form == TUTORIAL_FORM_SPLIT) {
+    PetscCall(MatDuplicate(L, MAT_DO_NOT_COPY_VALUES, &N));
+    PetscCall(TSSetRHSFunction(ts, NULL, ReactionFunction, problem));
+    PetscCall(TSSetRHSJacobian(ts, N, N, ReactionJacobian, problem));
+    PetscCall(TSSetMatStructure(ts, SAME_NONZERO_PATTERN));
+    PetscCall(MatDestroy(&N));
+  }
   PetscCall(MatDestroy(&L));
-  PetscCall(MatDestroy(&N));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 PetscErrorCode ReactionDiffusionCreateTS(MPI_Comm comm, ReactionDiffusion *problem, TS *ts, Vec *u)
 {
-  const char *const explicit_types[] = {TSRK, TSEULER, TSSSP};
-  char              type[64]         = "";
-  PetscBool         is_explicit;
-  PetscInt          index;
-  DM                dm;
+  DM dm;
 
   PetscFunctionBeginUser;
   PetscCall(CreateMesh(comm, problem, &dm));
@@ -191,11 +217,7 @@ PetscErrorCode ReactionDiffusionCreateTS(MPI_Comm comm, ReactionDiffusion *probl
   PetscCall(SetInitialState(dm, problem, *u));
   PetscCall(TSCreate(comm, ts));
   PetscCall(TSSetDM(*ts, dm));
-  /* An IFunction cannot be taken back, so look at the type before TSSetFromOptions() does */
-  PetscCall(PetscOptionsGetString(NULL, NULL, "-ts_type", type, sizeof(type), NULL));
-  PetscCall(PetscEListFind(PETSC_STATIC_ARRAY_LENGTH(explicit_types), explicit_types, type, &index, &is_explicit));
-  if (is_explicit) PetscCall(TSSetRHSFunction(*ts, NULL, WholeFunction, problem));
-  else PetscCall(SetSplitCallbacks(*ts, dm, problem));
+  PetscCall(SetCallbacks(*ts, dm, problem));
   PetscCall(DMDestroy(&dm));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

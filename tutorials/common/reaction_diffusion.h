@@ -21,5 +21,5 @@ typedef struct {
   const void *ctx;
 } ReactionDiffusion;
 
-/* Creates a TS with its DMDA, the diffusion as the IFunction and the reaction as the RHSFunction, and the initial state. The problem must outlive the TS. */
+/* Creates a TS with its DMDA, the diffusion as the IFunction and the reaction as the RHSFunction unless -form says otherwise, and the initial state. The problem must outlive the TS. */
 PetscErrorCode ReactionDiffusionCreateTS(MPI_Comm comm, ReactionDiffusion *problem, TS *ts, Vec *u);
