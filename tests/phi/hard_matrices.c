@@ -3,7 +3,7 @@
 #include "common/testing.h"
 
 enum {
-  N = 120
+  N = 105
 };
 
 typedef enum {
@@ -39,6 +39,26 @@ static PetscErrorCode SetShape(Vec v, Shape shape)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* The preconditioner is for a rough copy of A, and its gamma may be far from the best. A failure must be reported. */
+static PetscErrorCode CheckInexact(Problem *pb, const Stencil *s, const char shape[])
+{
+  const PetscReal gamma = PetscAbsReal(s->t) * PetscPowReal(10, -1.3 + 1.3 * RandomReal()), rtol = PetscPowReal(10, -4 + 2 * RandomReal()), side = 0.4 * PetscAbsReal(s->below + s->above);
+  PhiSolver       phi;
+  Dense           l;
+
+  PetscFunctionBeginUser;
+  Describe("davidson with gamma %.2g t, %s, %s, p %" PetscInt_FMT ", rtol %.0e", (double)(gamma / s->t), s->name, shape, pb->p, (double)rtol);
+  PetscCall(DenseTridiagonal(N, side, -2 * side, side, &l));
+  PetscCall(ProblemCreateSolver(pb, PHISOLVERDAVIDSON, s->t, &phi));
+  PetscCall(ProblemSetKSP(pb, l, gamma, KSPPREONLY, PCREDUNDANT, phi));
+  PetscCall(PhiSolverSetTolerances(phi, rtol, 0, 1000));
+  PetscCall(PhiSolverSolve(phi, s->t, pb->p, pb->b, pb->x));
+  if (Reason(phi) >= 0 || (s->below == s->above && s->diagonal == -2 * s->below && s->t > 0)) PetscCall(ExpectAccurate(pb, phi, pb->x));
+  PetscCall(PhiSolverDestroy(&phi));
+  PetscCall(PetscFree(l.v));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode Test(void)
 {
   const char *const shapes[] = {"rough", "smooth", "spike", "fastest mode"};
@@ -60,6 +80,7 @@ static PetscErrorCode Test(void)
       Describe("%s, %s, %s, p %" PetscInt_FMT ", rtol %.0e", Types[i], s->name, shapes[shape], pb.p, (double)rtol);
       PetscCall(ExpectTypeSolves(&pb, Types[i], s->t, rtol));
     }
+    PetscCall(CheckInexact(&pb, s, shapes[shape]));
     PetscCall(ProblemDestroy(&pb));
   }
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -68,6 +68,7 @@ PetscErrorCode DavidsonExpand(PhiSolver phi, Davidson *d, Vec r, PetscScalar *co
     if (!last) norm = PhiNormOf(dots - SWEEP_DOTS);
   }
   R[m]       = norm;
+  d->size[m] = unorm;
   *component = PetscConj(dots[0]);
   *added     = PETSC_TRUE;
   PhiRecordBasis(phi, ++d->m);
@@ -95,8 +96,9 @@ static PetscErrorCode Substep_Davidson(PhiSolver phi, PhiSubstep *step)
   d->capacity = PetscMin(SPACE_SIZE, phi->maxBasis);
   d->shift    = PetscMin(d->gamma, PetscAbsReal(step->length));
   d->bare     = (PetscBool)(norm >= 0 && 4 + d->shift * norm < d->gamma / d->shift);
-  /* Backwards, a mode that grows beyond the pole at 1 / shift could pass for a stiff one */
-  if (step->length < -1e4 * d->shift) PetscFunctionReturn(PETSC_SUCCESS);
+  /* Backwards the stiff modes grow, and they are the ones that the solves hide */
+  if (step->length < -1e4 * d->shift || (norm > 0 && step->length * norm < -5)) PetscFunctionReturn(PETSC_SUCCESS);
+  if (norm > 0 && step->length < 0) step->share *= PetscMax(1e-6, PetscExpReal(norm * (step->problem->t[step->problem->nt - 1] - step->start)));
   if (!phi->mass.singular && step->length > 0 && phi->rtol + phi->atol > 0) PetscCall(DavidsonProject(phi, d, step));
   if (step->fraction == 0 && !PhiFailed(phi)) PetscCall(DavidsonShiftInvert(phi, d, step));
   PetscFunctionReturn(PETSC_SUCCESS);

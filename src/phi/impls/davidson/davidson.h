@@ -22,6 +22,7 @@ typedef struct {
   PetscInt    m, capacity;
   Vec         U[SPACE_SIZE], C[SPACE_SIZE], MU[SPACE_SIZE];
   PetscScalar R[SPACE_SIZE * SPACE_SIZE];
+  PetscReal   size[SPACE_SIZE]; /* of the columns of U */
   PetscReal   shift;
 
   /* What the last expansion learnt */

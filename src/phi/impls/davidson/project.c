@@ -6,6 +6,7 @@
   G R^-1 is a projection of M S^-1, so its spectrum is as safe as in the shift-and-invert method, even though the solves are inexact.
   The space grows by the preconditioned residual at one time, and these times fill (0, 1] evenly.
   The size of that correction estimates the error; one sample can be small by chance, so the last three must agree.
+  The samples say nothing about the newest vector, which may bring a stray Ritz value, so the result must have settled too.
 */
 #include "phi/impls/davidson/davidson.h"
 
@@ -19,6 +20,7 @@ typedef struct {
   PetscScalar G[SPACE_SIZE * SPACE_SIZE];
   PetscScalar F[SPACE_SIZE * TAIL_SIZE]; /* C^H input */
   PetscScalar B[TAIL_SIZE * TAIL_SIZE];  /* the forcing is input B q */
+  PetscScalar previous[SPACE_SIZE];      /* y at the end, before the last expansion */
   PetscScalar M[ORDER * ORDER], A[ORDER * ORDER], y[2 * ORDER], yprime[2 * ORDER];
 } Projection;
 
@@ -150,6 +152,17 @@ static PetscErrorCode FormResult(PhiSolver phi, const Davidson *d, PhiSubstep *s
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Of the result by the last expansion; uses r as workspace */
+static PetscErrorCode MeasureChange(PhiSolver phi, const Davidson *d, const Projection *pr, Vec r, PetscReal *change)
+{
+  PetscScalar c[SPACE_SIZE];
+
+  PetscFunctionBegin;
+  for (PetscInt i = 0; i < d->m; i++) c[i] = pr->y[d->m + pr->ntail + i] - pr->previous[i];
+  PetscCall(PhiCombine(phi, d->m, c, d->U, r, change));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* The golden ratio spreads the times, and the power favours the early ones, where the solution changes fastest */
 static PetscReal SampleTime(PetscInt m)
 {
@@ -160,7 +173,7 @@ static PetscReal SampleTime(PetscInt m)
 
 static PetscErrorCode Iterate(PhiSolver phi, Davidson *d, PhiSubstep *step, Projection *pr)
 {
-  PetscReal   recent[3] = {0, 0, 0};
+  PetscReal   recent[3] = {0, 0, 0}, bound = 0, change;
   PetscBool   added, ok;
   PetscScalar component;
   Vec         r;
@@ -173,6 +186,9 @@ static PetscErrorCode Iterate(PhiSolver phi, Davidson *d, PhiSubstep *step, Proj
     PetscCall(FormResidual(phi, d, step, pr, r));
     PetscCall(DavidsonExpand(phi, d, r, &component, &added));
     if (PhiFailed(phi) || !added || d->alignment < 1e-3) break;
+    /* The first correction bounds the result, unless the solution grows */
+    if (d->m == 1) bound = step->x0norm + d->correction;
+    PetscCall(PetscArraycpy(pr->previous, pr->y + d->m - 1 + pr->ntail, d->m - 1));
     PetscCall(ExtendProjection(phi, d, pr));
     PetscCall(SolveProjected(d, step, pr, SampleTime(d->m), &ok));
     if (!ok) break;
@@ -182,9 +198,13 @@ static PetscErrorCode Iterate(PhiSolver phi, Davidson *d, PhiSubstep *step, Proj
     /* Forming the result costs a pass over the space, so its norm is only renewed when it decides something */
     if (d->m < 2 || (d->m > 2 && step->error > PhiTolerance(phi, step, 1, 2 * step->xnorm))) continue;
     PetscCall(FormResult(phi, d, step, pr));
-    const PetscReal tolerance = PhiTolerance(phi, step, 1, step->xnorm);
+    /* Early errors grow as the solution does */
+    const PetscReal tolerance = PhiTolerance(phi, step, 1, step->xnorm) / PetscMax(1, step->xnorm / bound);
 
-    if (d->m > 2 && step->error <= tolerance) step->fraction = 1;
+    if (d->m > 2 && step->error <= tolerance) {
+      PetscCall(MeasureChange(phi, d, pr, r, &change));
+      if (change <= 2 * tolerance) step->fraction = 1;
+    }
     if (step->fraction == 1 || tolerance < TIGHTEST * step->xnorm) break;
   }
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -12,17 +12,19 @@
 
 #define LD            (OUTER_SIZE + 1)
 #define MAX_INNER_ITS 200
+#define LARGEST_GAIN  1e4
 
 typedef struct {
   PetscInt    m;
   Vec         V[LD];
   PetscScalar tail[LD * TAIL_SIZE], H[LD * LD], M[LD * LD], A[LD * LD], y[LD], yprime[LD], previous[LD];
+  PetscReal   changes[LD];
   PetscReal   beta, tailWeight;
   PetscReal   contraction; /* of the error in an inner iteration */
 } Arnoldi;
 
-/* x = keep x + U R^-1 k */
-static PetscErrorCode AddFromSpace(PhiSolver phi, const Davidson *d, const PetscScalar k[], PetscBool keep, Vec x, PetscReal *norm)
+/* x = keep x + U R^-1 k, whose terms add their sizes to *terms */
+static PetscErrorCode AddFromSpace(PhiSolver phi, const Davidson *d, const PetscScalar k[], PetscBool keep, Vec x, PetscReal *norm, PetscReal *terms)
 {
   PetscScalar c[SPACE_SIZE + 1] = {1};
   Vec         z[SPACE_SIZE + 1] = {x};
@@ -33,6 +35,7 @@ static PetscErrorCode AddFromSpace(PhiSolver phi, const Davidson *d, const Petsc
     for (PetscInt j = i + 1; j < d->m; j++) c[i + 1] -= d->R[i + j * SPACE_SIZE] * c[j + 1];
     c[i + 1] /= d->R[i + i * SPACE_SIZE];
     z[i + 1] = d->U[i];
+    *terms += PetscAbsScalar(c[i + 1]) * d->size[i];
   }
   PetscCall(PhiCombine(phi, d->m + keep, c + !keep, z + !keep, x, norm));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -66,7 +69,7 @@ static PetscErrorCode InnerSolve(PhiSolver phi, Davidson *d, Arnoldi *a, Vec r, 
   const PetscInt kept = d->capacity / 3;
   PetscScalar    k[SPACE_SIZE];
   PetscBool      added, flushed = PETSC_FALSE, converged = PETSC_FALSE;
-  PetscReal      last = 0, size = 0;
+  PetscReal      last = 0, size = 0, terms = 0;
 
   PetscFunctionBegin;
   /* The first vectors are the ones that later solves need again */
@@ -75,7 +78,7 @@ static PetscErrorCode InnerSolve(PhiSolver phi, Davidson *d, Arnoldi *a, Vec r, 
   else d->m = 0;
   for (PetscInt its = 0; its < MAX_INNER_ITS && !converged; its++) {
     if (d->m == d->capacity) {
-      PetscCall(AddFromSpace(phi, d, k, flushed, x, NULL));
+      PetscCall(AddFromSpace(phi, d, k, flushed, x, NULL, &terms));
       PetscCall(PetscArrayzero(k, kept));
       flushed = PETSC_TRUE;
       d->m    = kept;
@@ -94,8 +97,9 @@ static PetscErrorCode InnerSolve(PhiSolver phi, Davidson *d, Arnoldi *a, Vec r, 
     converged = (PetscBool)(d->correction * PetscMax(a->contraction, d->alignment) <= *tolerance);
     if (!converged) PetscCall(PhiCombine(phi, 2, (PetscScalar[]){1, -k[d->m - 1]}, (Vec[]){r, d->C[d->m - 1]}, r, NULL));
   }
-  if (converged) PetscCall(AddFromSpace(phi, d, k, flushed, x, norm));
-  else *tolerance = -1;
+  if (converged) PetscCall(AddFromSpace(phi, d, k, flushed, x, norm, &terms));
+  /* In a nearly dependent space the terms cancel, which the residual does not show */
+  if (!converged || (PETSC_MACHINE_EPSILON * terms > *tolerance && terms > 1e4 * PetscMax(size, a->m ? 1 : 0))) *tolerance = -1;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -185,6 +189,16 @@ static PetscReal HeadNorm(const Arnoldi *a, PetscInt p)
   return PetscSqrtReal(PetscMax(PetscSqr(whole) - PetscSqr(DenseNorm(p, tail)), PETSC_MACHINE_EPSILON * PetscSqr(whole)));
 }
 
+/* If the changes fall slowly, those still to come add up to a multiple of the last */
+static PetscReal ChangesToCome(const Arnoldi *a)
+{
+  if (a->m < 6) return 1;
+  const PetscReal *last = a->changes + a->m, now = PetscMax(last[0], last[-1]), then = PetscMax(last[-4], last[-5]);
+  const PetscReal  rate = now < then ? PetscMin(PetscPowReal(now / then, 0.25), 0.95) : 0.95;
+
+  return PetscMax(1, rate / (1 - rate));
+}
+
 /* The first solve tells the size of the result, and the tail is weighted like it */
 static PetscErrorCode FirstVector(PhiSolver phi, Davidson *d, Arnoldi *a, PhiSubstep *step, Vec r, PetscReal *assumed)
 {
@@ -197,6 +211,8 @@ static PetscErrorCode FirstVector(PhiSolver phi, Davidson *d, Arnoldi *a, PhiSub
   a->tail[0] = 1;
   PetscCall(FormRightSide(phi, d, step, step->x0, a->tail, 1, r, a->tail + TAIL_SIZE));
   PetscCall(InnerSolve(phi, d, a, r, g * share * atol / 2, PetscMax(g * share * rtol / 4, PETSC_MACHINE_EPSILON), a->V[1], &norm, assumed));
+  /* A shift close to the pseudospectrum makes W so large that its rounding hides the rest */
+  if (phi->mass.kind != PHI_MASS_GENERAL && norm > LARGEST_GAIN * (step->x0norm + PhiForcingNorm(step) * (phi->mass.M ? phi->mass.inverseNorm : 1))) *assumed = -1;
   if (*assumed < 0) PetscFunctionReturn(PETSC_SUCCESS);
   *assumed /= g;
   a->tailWeight = !p ? 0 : norm > 0 ? norm : PhiForcingNorm(step);
@@ -219,25 +235,27 @@ static PetscErrorCode Iterate(PhiSolver phi, Davidson *d, Arnoldi *a, PhiSubstep
   PetscCall(PhiPoolGet(phi, &phi->basis, POOL_RESIDUAL, &r));
   for (PetscInt j = 0; j < 2; j++) PetscCall(PhiPoolGet(phi, &phi->basis, POOL_OUTER + j, &a->V[j]));
   PetscCall(FirstVector(phi, d, a, step, r, &assumed));
+  const PetscReal rounding = 100 * PETSC_MACHINE_EPSILON * a->beta;
+
   for (reached = assumed; reached >= 0; before = change) {
     PetscCall(Orthogonalize(phi, a, p, &invariant));
     PetscCall(SolveProjected(phi, a, g, &change));
-    norm      = change < PETSC_MAX_REAL ? HeadNorm(a, p) : 0;
-    tolerance = PetscMax(PhiTolerance(phi, step, 1, norm), 100 * PETSC_MACHINE_EPSILON * a->beta);
+    a->changes[a->m] = change;
+    norm             = change < PETSC_MAX_REAL ? HeadNorm(a, p) : 0;
+    tolerance        = PetscMax(PhiTolerance(phi, step, 1, norm), rounding);
     PetscCall(PhiReport(phi, step, a->m, change));
-    /* A shift close to the pseudospectrum makes W so large that its rounding hides the rest */
     const PetscReal gain = DenseNorm(a->m + 1, a->H + (a->m - 1) * LD);
 
-    if (gain > 1e4 && PETSC_MACHINE_EPSILON * gain > PetscMax(phi->rtol, 1e3 * PETSC_MACHINE_EPSILON) / 100) break;
-    if (change < PETSC_MAX_REAL && (invariant || (a->m > 2 && change <= tolerance && before <= 4 * tolerance))) {
+    if (gain > LARGEST_GAIN && PETSC_MACHINE_EPSILON * gain > PetscMax(phi->rtol, 1e3 * PETSC_MACHINE_EPSILON) / 100) break;
+    if (change < PETSC_MAX_REAL && (invariant || (a->m > 2 && change <= PetscMax(tolerance / ChangesToCome(a), rounding) && before <= 4 * tolerance))) {
       PetscCall(PhiCombine(phi, a->m + 1, a->y, a->V, step->x, &step->xnorm));
       step->error    = PetscMax(invariant ? 0 : change, assumed);
       step->fraction = 1;
     }
     if (step->fraction == 1 || invariant || a->m == capacity) break;
-    /* An error in this solve reaches the result in proportion to what is still missing from it */
-    const PetscReal missing = PetscMin(a->beta + norm, PetscMax(change, before));
-    const PetscReal atol    = PetscAbsReal(g) * PetscMin(0.05 * gain, PetscMin(tolerance, 2 * assumed) / (2 * PetscMax(missing, tolerance)));
+    /* An error in this solve reaches the result in proportion to what is still missing from it, and grows as the result does */
+    const PetscReal growth = PetscMax(1, norm / a->beta), missing = PetscMin(a->beta + norm, PetscMax(change, before));
+    const PetscReal atol = PetscAbsReal(g) * PetscMin(0.05 * gain, PetscMin(tolerance, 2 * growth * assumed) / (2 * PetscMax(missing, tolerance)));
 
     PetscCall(PhiPoolGet(phi, &phi->basis, POOL_OUTER + a->m + 1, &a->V[a->m + 1]));
     PetscCall(FormRightSide(phi, d, step, a->V[a->m], a->tail + a->m * TAIL_SIZE, p ? a->tailWeight : 1, r, a->tail + (a->m + 1) * TAIL_SIZE));
