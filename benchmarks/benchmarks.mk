@@ -1,2 +1,33 @@
 # Every method spends much of its time in the tutorials' callbacks, whose loops GCC does not vectorise at -O2 alone
 $(BUILD)/obj/tutorials/%.o: OBJECT_FLAGS += -ftree-vectorize
+
+# make benchmark           work against precision: himexp and its rivals; benchmark-quick is a subset
+# make benchmark-paper     the experiments of Luan, Tokman and Rainwater
+# make benchmark-scaling   the cost of a step as the mesh grows
+# make benchmark-phi       PhiSolver against SLEPc's MFN
+# Results go to $(BUILD)/benchmark. BENCHMARK_OPTIONS=--help lists what each takes.
+
+CVODE_PLUGIN := $(BUILD)/lib/libtscvode.so
+CVODE_FLAGS  ?= -march=native
+CVODE_LIBS   ?= -lsundials_cvode -lsundials_nvecserial
+RUN_BENCHMARK = python=$$(config/find_python.sh matplotlib) && MPIEXEC=$(call quote,$(MPIEXEC)) $$python -B benchmarks/run.py
+
+.PHONY: benchmark benchmark-quick benchmark-paper benchmark-scaling benchmark-phi benchmark-programs
+benchmark-programs: all $(CVODE_PLUGIN) $(BUILD)/benchmarks/phi
+
+benchmark: all $(CVODE_PLUGIN)
+	@$(RUN_BENCHMARK) work-precision --build $(BUILD) $(BENCHMARK_OPTIONS)
+benchmark-quick: all $(CVODE_PLUGIN)
+	@$(RUN_BENCHMARK) work-precision --quick --build $(BUILD) $(BENCHMARK_OPTIONS)
+benchmark-paper: all $(CVODE_PLUGIN)
+benchmark-scaling benchmark-phi: all $(BUILD)/benchmarks/phi
+benchmark-paper benchmark-scaling benchmark-phi:
+	@$(RUN_BENCHMARK) $(@:benchmark-%=%) --build $(BUILD) $(BENCHMARK_OPTIONS)
+
+$(BUILD)/obj/benchmarks/cvode.o: OBJECT_FLAGS := -fPIC -fopenmp-simd $(CVODE_FLAGS)
+$(CVODE_PLUGIN): $(BUILD)/obj/benchmarks/cvode.o
+	$(call brief,LINK) $(LINK) -shared -o $@ $^ $(CVODE_LIBS) $(PETSC_LIBS) -lm
+
+$(BUILD)/obj/benchmarks/phi.o: OBJECT_FLAGS := -Itutorials
+$(BUILD)/benchmarks/phi: $(BUILD)/obj/benchmarks/phi.o $(TUTORIAL_OBJECTS) | $(LIBRARY)
+	$(call brief,LINK) $(LINK) -o $@ $^ $(PROGRAM_LIBS)

@@ -1,0 +1,136 @@
+"""The settings of the rivals. In each list the method expected to win comes first: its time cuts the others off."""
+from .ladder import Method
+
+# How many times the leader's time at the coarser headline error a rival may take to get there. The default is enough
+# to settle the finer error too; on the dear cases that would take an hour, which --exhaustive spends.
+PATIENCE = {"schnakenberg_1e3": 2.0, "schnakenberg_1e4": 1.25, "schnakenberg_5e4": 1.25, "allen_cahn_0.005": 1.5,
+            "allen_cahn_512": 1.25, "brusselator_3d": 1.25}
+
+CG = "-ksp_type cg -ksp_norm_type natural"
+MAX_NORM = "-ts_adapt_wnormtype infinity"
+KEPT_MATRIX = "-snes_type ksponly -snes_lag_jacobian -2 -snes_lag_jacobian_persists"
+CHOLESKY = "-ksp_type preonly -pc_type cholesky -pc_factor_mat_ordering_type nd"
+# L does not couple the species, and two small factors are half the work of one large one
+CHOLESKY_BY_SPECIES = "-ksp_type preonly -pc_type fieldsplit -pc_fieldsplit_type additive " + " ".join(
+    f"-fieldsplit_{name}_pc_type cholesky -fieldsplit_{name}_pc_factor_mat_ordering_type nd" for name in "uv")
+
+
+def bdf(tolerance: float, solver: str, order: int = 5, atol_factor: float = 1) -> Method:
+    options = f"-ts_type bdf -form implicit -ts_bdf_order {order} -snes_type ksponly {solver}"
+    return Method("bdf", options, tolerance, atol_factor=atol_factor)
+
+
+def cvode(tolerance: float, krylov: str, linear_tolerance: float, pc: str = "", atol_factor: float = 1) -> Method:
+    form = f"-form implicit -ts_cvode_precondition whole -pc_type {pc}" if pc else "-form explicit"
+    return Method("cvode", f"-ts_type cvode {form} -ts_cvode_krylov {krylov} -ts_cvode_max_krylov 100 "
+                  f"-ts_cvode_linear_tolerance {linear_tolerance}", tolerance, atol_factor=atol_factor)
+
+
+def rosw(tolerance: float, solver: str, scheme: str = "4l") -> Method:
+    return Method("rosw", f"-ts_type rosw -form implicit -ts_rosw_type {scheme} {solver}", tolerance)
+
+
+def arkimex(steps: int, solver: str, scheme: str = "4") -> Method:
+    options = f"-ts_type arkimex -ts_arkimex_type {scheme} {KEPT_MATRIX} {solver}"
+    return Method("arkimex", options, steps=steps, loosen=False)
+
+
+def sbdf2(steps: int, solver: str) -> Method:
+    return Method("sbdf2", f"-ts_type sbdf2 {solver}".strip(), steps=steps)
+
+
+def rk(steps: int, scheme: str = "2a") -> Method:
+    """The steps are the fewest that are stable, here and for ssp."""
+    return Method("rk", f"-ts_type rk -ts_rk_type {scheme}", steps=steps, loosen=False)
+
+
+def ssp(steps: int, scheme: str = "rk104", stages: int = 0) -> Method:
+    options = f"-ts_type ssp -ts_ssp_type {scheme}" + (f" -ts_ssp_nstages {stages}" if stages else "")
+    return Method("ssp", options, steps=steps, loosen=False)
+
+
+PLAIN_CG = f"{CG} -pc_type none"
+SSOR_CG = f"{CG} -pc_type eisenstat -pc_eisenstat_omega 1.6"
+ILU_BCGS = "-ksp_type bcgs -ksp_rtol 1e-3"
+LAGGED_BCGS = "-ksp_type bcgs -ksp_rtol 1e-2 -snes_lag_preconditioner 10 -snes_lag_preconditioner_persists"
+
+TUNED = {
+    "allen_cahn_0.02": [
+        bdf(1e-4, f"{PLAIN_CG} -ksp_rtol 2e-2 {MAX_NORM}"), cvode(1e-5, "cg", 0.2), rk(6950),
+        arkimex(150, CHOLESKY), rosw(1e-4, f"{PLAIN_CG} -ksp_rtol 1e-3"), sbdf2(3000, CHOLESKY)],
+    "allen_cahn_0.01": [
+        bdf(4e-6, f"{PLAIN_CG} -ksp_rtol 2e-2"), cvode(3e-6, "cg", 0.2), rk(7520),
+        arkimex(600, CHOLESKY), rosw(1e-5, f"{PLAIN_CG} -ksp_rtol 1e-3"), sbdf2(7500, f"{CG} -pc_type icc")],
+    "allen_cahn_0.005": [
+        rk(9800), rk(7040, "4"), bdf(1e-6, f"{PLAIN_CG} -ksp_rtol 1e-2"), cvode(1e-6, "cg", 0.2),
+        arkimex(2400, CHOLESKY), rosw(1e-5, f"{PLAIN_CG} -ksp_rtol 1e-3"), sbdf2(20000, PLAIN_CG)],
+    "schnakenberg_1e3": [
+        cvode(3e-5, "bcgs", 0.3), arkimex(30, CHOLESKY_BY_SPECIES), bdf(2e-5, LAGGED_BCGS),
+        rosw(1e-3, ILU_BCGS), sbdf2(400, CHOLESKY_BY_SPECIES), rk(65800)],
+    "schnakenberg_1e4": [
+        cvode(2e-5, "bcgs", 0.5), bdf(1e-6, LAGGED_BCGS),
+        arkimex(500, CHOLESKY_BY_SPECIES), rosw(1e-4, ILU_BCGS), sbdf2(10000, CHOLESKY_BY_SPECIES), rk(68000)],
+    "schnakenberg_5e4": [
+        rk(5000, "4"), rk(6900), cvode(1e-7, "bcgs", 0.5), bdf(1e-7, LAGGED_BCGS),
+        arkimex(500, CHOLESKY_BY_SPECIES), rosw(1e-5, ILU_BCGS), sbdf2(10000, CHOLESKY_BY_SPECIES)],
+    "allen_cahn_512": [
+        bdf(3e-3, f"{SSOR_CG} -ksp_rtol 1e-2 {MAX_NORM}"), cvode(3e-4, "cg", 0.5),
+        rosw(1e-3, f"{SSOR_CG} -ksp_rtol 1e-3"),
+        arkimex(12, f"{SSOR_CG} -ksp_rtol 1e-3"), sbdf2(40, f"{CG} -pc_type icc"), rk(3200)],
+    "brusselator_3d": [
+        rk(565), rk(565, "1fe"), cvode(1e-4, "bcgs", 0.5), bdf(1e-4, f"{PLAIN_CG} -ksp_rtol 2e-2"),
+        arkimex(4, f"{PLAIN_CG} -ksp_rtol 1e-3"), rosw(1e-3, f"{ILU_BCGS} -pc_type none"), sbdf2(80, PLAIN_CG)],
+    # The mass matrix rules out rk and CVODE. It also dominates the shifted matrix, which makes ILU nearly exact.
+    "finite_element": [
+        bdf(1e-4, "-ksp_type preonly"), bdf(3e-7, "-ksp_type preonly", order=6), rosw(1e-4, ILU_BCGS),
+        arkimex(150, "-ksp_type preonly", "ars443"), sbdf2(600, "-ksp_type preonly")],
+    # The IMEX methods and rk treat the chemistry explicitly, so arkimex runs fully implicit
+    "robertson": [
+        cvode(1e-5, "gmres", 0.05, "ilu"), cvode(1e-3, "gmres", 0.05, "ilu", atol_factor=1e-2),
+        rosw(1e-3, "-ksp_rtol 1e-2", "ra34pw2"), bdf(1e-3, "-ksp_rtol 1e-2 -ts_dt 1e-5", order=4, atol_factor=1e-4),
+        Method("arkimex", "-ts_type arkimex -form implicit -ksp_rtol 1e-2 -snes_rtol 1e-4", 1e-3),
+        sbdf2(80000, "-ksp_type preonly"), rk(80000)],
+}
+
+# PETSc's many-stage explicit methods are made for hyperbolic problems, but are stable for about twice the step of rk
+# for each evaluation. They need the spectral radius, which their user has to work out.
+SSP = {
+    "allen_cahn_0.02": [ssp(1005), ssp(580, "rks3", 16)],
+    "allen_cahn_0.01": [ssp(1085), ssp(630, "rks3", 16)],
+    "allen_cahn_0.005": [ssp(1410), ssp(820, "rks3", 16)],
+    "schnakenberg_5e4": [ssp(1010)],
+    "allen_cahn_512": [ssp(460)],
+    "brusselator_3d": [ssp(82), ssp(32, "rks2", 19)],
+}
+
+# The leader at default solver options, its first tolerance, and the steps that sbdf2 starts with
+DEFAULT_STARTS = {
+    "allen_cahn_0.02": ("cvode", 1e-5, 3000),
+    "allen_cahn_0.01": ("cvode", 3e-6, 7500),
+    "allen_cahn_0.005": ("rk", 1e-6, 20000),
+    "schnakenberg_1e3": ("bdf", 3e-5, 400),
+    "schnakenberg_1e4": ("cvode", 1e-6, 10000),
+    "schnakenberg_5e4": ("rk", 1e-7, 10000),
+    "allen_cahn_512": ("cvode", 1e-4, 40),
+    "brusselator_3d": ("cvode", 1e-4, 80),
+    "finite_element": ("bdf", 1e-5, 600),
+    "robertson": ("rosw", 1e-4, 80000),
+}
+
+
+def at_defaults(case: str) -> list[Method]:
+    """Each type with its best scheme and problem form, but with the solvers and step control that it comes with."""
+    leader, tolerance, steps = DEFAULT_STARTS[case]
+    stiff_chemistry = case == "robertson"
+    methods = [
+        Method("cvode", "-ts_type cvode -form explicit", tolerance / 100 if stiff_chemistry else tolerance),
+        Method("bdf", f"-ts_type bdf -form implicit -ts_bdf_order {3 if stiff_chemistry else 5}", tolerance),
+        Method("rk", "-ts_type rk", tolerance),
+        Method("arkimex", "-ts_type arkimex -ts_arkimex_type 4" + " -form implicit" * stiff_chemistry, 10 * tolerance),
+        Method("rosw", f"-ts_type rosw -form implicit -ts_rosw_type {'ra34pw2' if stiff_chemistry else '4l'}",
+               10 * tolerance),
+        sbdf2(steps, ""),
+    ]
+    if case == "finite_element":
+        methods = [method for method in methods if method.name not in ("rk", "cvode")]
+    return sorted(methods, key=lambda method: method.name != leader)
