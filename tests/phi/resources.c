@@ -5,8 +5,8 @@
 
 /* Large enough for one vector to outweigh all the dense workspace */
 enum {
-  N     = 20000,
-  BASIS = 12
+  N     = 30000,
+  BASIS = 16
 };
 
 static size_t largest;

@@ -197,7 +197,7 @@ static PetscErrorCode Conclude(PhiSolver phi, PetscInt nt, const Vec x[], PetscI
     PetscCall(PetscPrintf(comm, "  Phi solve with %s ended with %s after %" PetscInt64_FMT " products\n", PhiMethods[phi->lastMethod]->name, reason, phi->last[PHI_COUNT_PRODUCTS]));
   if (!PhiFailed(phi)) PetscFunctionReturn(PETSC_SUCCESS);
   /* As after a failed KSPSolve(), so that a caller who asks for no reason cannot go on with a plausible answer */
-  for (PetscInt i = 0; i < nt; i++) PetscCall(VecSetInf(x[i]));
+  for (PetscInt i = 0; i < nt; i++) PetscCall(VecSet(x[i], (PetscReal)INFINITY));
   PetscCheck(!phi->errorIfNotConverged, comm, PETSC_ERR_NOT_CONVERGED, "PhiSolver failed with %s: check the input, raise -phi_max_products or -phi_max_basis, or try another -phi_type", reason);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
