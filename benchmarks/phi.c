@@ -65,6 +65,17 @@ static PetscErrorCode MatMult_Bordered(Mat B, Vec X, Vec Y)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* expokit takes its first substep from the norm, which the border hardly changes */
+static PetscErrorCode MatNorm_Bordered(Mat B, NormType type, PetscReal *norm)
+{
+  Evaluator *evaluator;
+
+  PetscFunctionBeginUser;
+  PetscCall(MatShellGetContext(B, &evaluator));
+  PetscCall(MatNorm(evaluator->A, type, norm));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode SetBorderedOperator(Evaluator *evaluator)
 {
   PetscInt n;
@@ -74,6 +85,7 @@ static PetscErrorCode SetBorderedOperator(Evaluator *evaluator)
   PetscCall(VecGetSize(evaluator->v, &n));
   PetscCall(MatCreateShell(PETSC_COMM_WORLD, n + 2, n + 2, n + 2, n + 2, evaluator, &B));
   PetscCall(MatShellSetOperation(B, MATOP_MULT, (void (*)(void))MatMult_Bordered));
+  PetscCall(MatShellSetOperation(B, MATOP_NORM, (void (*)(void))MatNorm_Bordered));
   PetscCall(MatCreateVecs(B, &evaluator->last, &evaluator->image));
   PetscCall(VecSetValue(evaluator->last, n + 1, 1, INSERT_VALUES));
   PetscCall(VecAssemblyBegin(evaluator->last));

@@ -51,14 +51,18 @@ class Curve:
         weight = math.log(coarse_error / error) / math.log(coarse_error / fine_error)
         return coarse.seconds * math.pow(fine.seconds / coarse.seconds, weight)
 
+    def cut_off_after(self) -> float:
+        """The seconds at which the ladder was broken off, or 0."""
+        return self.points[-1].seconds if self.points and self.points[-1].status == "cut off" else 0
+
     def describe_at(self, error: float) -> str:
         seconds = self.seconds_at(error)
         if seconds is not None:
             return f"{seconds:.3g}"
         if error < self.floor:
             return "below the reference"
-        if self.points and self.points[-1].status == "cut off":
-            return f"> {self.points[-1].seconds:.3g}"
+        if self.cut_off_after():
+            return f"> {self.cut_off_after():.3g}"
         return "not reached" if self.front() else "failed" if self.points else "n/a"
 
 

@@ -16,7 +16,7 @@ STEPS = {"allen_cahn_0.01": 2e-4, "schnakenberg_1e3": 1e-3}
 ERRORS = (1e-4, 1e-8)
 TYPES = ["auto", "krylov", "chebyshev"]
 MFN_METHODS = {"krylov": "mfn", "expokit": "bordered"}
-MFN_BASIS_SIZES = [20, 10, 30, 15, 5, 50]
+MFN_BASIS_SIZES = [10, 20, 15, 5, 3, 30, 50]
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -62,7 +62,7 @@ TUNED = {
         bdf(4e-6, f"{PLAIN_CG} -ksp_rtol 2e-2"), cvode(3e-6, "cg", 0.2), rk(7520),
         arkimex(600, CHOLESKY), rosw(1e-5, f"{PLAIN_CG} -ksp_rtol 1e-3"), sbdf2(7500, f"{CG} -pc_type icc")],
     "allen_cahn_0.005": [
-        rk(9800), rk(7040, "4"), bdf(1e-6, f"{PLAIN_CG} -ksp_rtol 1e-2"), cvode(1e-6, "cg", 0.2),
+        rk(7040, "4"), rk(9800), bdf(1e-6, f"{PLAIN_CG} -ksp_rtol 1e-2"), cvode(1e-6, "cg", 0.2),
         arkimex(2400, CHOLESKY), rosw(1e-5, f"{PLAIN_CG} -ksp_rtol 1e-3"), sbdf2(20000, PLAIN_CG)],
     "schnakenberg_1e3": [
         cvode(3e-5, "bcgs", 0.3), arkimex(30, CHOLESKY_BY_SPECIES), bdf(2e-5, LAGGED_BCGS),
@@ -125,12 +125,14 @@ def at_defaults(case: str) -> list[Method]:
     methods = [
         Method("cvode", "-ts_type cvode -form explicit", tolerance / 100 if stiff_chemistry else tolerance),
         Method("bdf", f"-ts_type bdf -form implicit -ts_bdf_order {3 if stiff_chemistry else 5}", tolerance),
-        Method("rk", "-ts_type rk", tolerance),
+        Method("rk", "-ts_type rk", tolerance, loosen=False),
         Method("arkimex", "-ts_type arkimex -ts_arkimex_type 4" + " -form implicit" * stiff_chemistry, 10 * tolerance),
         Method("rosw", f"-ts_type rosw -form implicit -ts_rosw_type {'ra34pw2' if stiff_chemistry else '4l'}",
                10 * tolerance),
         sbdf2(steps, ""),
     ]
+    if leader == "rk":  # stability fixes the steps, at which 3bs is the cheaper and 5dp the more accurate
+        methods.insert(0, Method("rk", "-ts_type rk -ts_rk_type 5dp", tolerance, loosen=False))
     if case == "finite_element":
         methods = [method for method in methods if method.name not in ("rk", "cvode")]
     return sorted(methods, key=lambda method: method.name != leader)

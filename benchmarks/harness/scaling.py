@@ -81,7 +81,7 @@ def measure_mesh(build: Build, mesh: int, arguments: argparse.Namespace) -> list
                     raise SystemExit(f"{mesh}², {preconditioner}, {name}: {output.complaint()}")
                 counts = [output.number(count) / steps for count in COUNTS]
                 rows.append(Row(mesh, preconditioner, name, output.number("seconds") / steps,
-                                event(output, "PhiSolverSolve")[1] / steps, output.number("error"),
+                                event(output, "PhiSolve")[1] / steps, output.number("error"),
                                 output.number("largest basis"), output.number("work vectors"), *counts))
                 print(f"{mesh}², {preconditioner}, {name}: {rows[-1].seconds:.3g} s a step", flush=True)
     return rows

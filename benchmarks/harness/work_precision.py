@@ -44,6 +44,12 @@ def methods_of(case: str, group: str, arguments: argparse.Namespace) -> list[Met
     return methods[:1] if arguments.quick else methods
 
 
+def leader_limit(curve: Curve) -> float:
+    """What lies beyond the headline errors is only for the plot, and not worth a long wait."""
+    seconds = curve.seconds_at(HEADLINE_ERRORS[1])
+    return max(2.5 * seconds, 3) if seconds else LONGEST_RUN
+
+
 def challenger_limit(curve: Curve, others: list[Curve], patience: float) -> float:
     """A rival is followed while it can still be the fastest of its group at the next headline error."""
     coarse, fine = (fastest(others, error) for error in HEADLINE_ERRORS)
@@ -64,7 +70,7 @@ def measure_group(bench: Bench, group: str, stored: list[Curve], arguments: argp
         others = [curve for curve in stored if (curve.case, curve.group) == (case, group)]
         if not others or method.name == "himexp" or arguments.exhaustive:
             errors = FULL_RANGE if group in ("ours", "tuned") or arguments.exhaustive else HEADLINE_ERRORS
-            curve = bench.walk(group, method, errors, lambda _: LONGEST_RUN)
+            curve = bench.walk(group, method, errors, leader_limit)
         elif group == "ours":
             best = fastest(others, HEADLINE_ERRORS[1])
             curve = bench.walk(group, replace(method, tolerance=1e-4), FULL_RANGE, lambda _: 6 * best[0] if best else 5)

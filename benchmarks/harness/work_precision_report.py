@@ -12,6 +12,14 @@ HEADLINE_ERRORS = (1e-3, 1e-5)
 ALL_ERRORS = (1e-2, 1e-3, 1e-4, 1e-5, 1e-6)
 
 
+def describe_fastest(rivals: list[Curve], error: float) -> str:
+    best = fastest(rivals, error)
+    if not best:
+        return "none"
+    unsettled = any(curve.seconds_at(error) is None and 0 < curve.cut_off_after() < best[0] for curve in rivals)
+    return f"{best[0]:.3g} ({best[1].method}){' †' if unsettled else ''}"
+
+
 def headline(by_case: dict[str, list[Curve]], *groups: str) -> str:
     rows = []
     ratios: dict[float, list[float]] = {error: [] for error in HEADLINE_ERRORS}
@@ -21,7 +29,7 @@ def headline(by_case: dict[str, list[Curve]], *groups: str) -> str:
         row = [CASES[case].title]
         for error in HEADLINE_ERRORS:
             seconds, best = ours.seconds_at(error) if ours else None, fastest(rivals, error)
-            row += [ours.describe_at(error) if ours else "", f"{best[0]:.3g} ({best[1].method})" if best else "none"]
+            row += [ours.describe_at(error) if ours else "", describe_fastest(rivals, error)]
             if seconds and best:
                 ratios[error].append(best[0] / seconds)
             row.append(f"**{best[0] / seconds:.2f}**" if seconds and best else "")
@@ -70,7 +78,8 @@ def write_reports(folder: Path, curves: list[Curve]) -> None:
         *(part for case in by_case for part in details(case, by_case[case]))], show=False)
     write_report(folder / "headline.md", [
         "# himexp against its rivals",
-        "Seconds inside TSSolve on one rank, at equal error in the maximum norm. A ratio above 1 is a win for himexp.",
+        "Seconds inside TSSolve on one rank, at equal error in the maximum norm. A ratio above 1 is a win for himexp. "
+        "†: some rivals were cut off at the coarser error, sooner than this; `--exhaustive` follows them further.",
         "## Against the fastest tuned rival", headline(by_case, "tuned"),
         "## Against the fastest rival at default solver options", headline(by_case, "default"),
         "## Against the fastest tuned rival, with ssp at its limit of stability among them",
