@@ -45,8 +45,8 @@ typedef struct {
 static PetscErrorCode Borrow(Integrator *integrator, N_Vector in, N_Vector out)
 {
   PetscFunctionBegin;
-  PetscCall(VecPlaceArray(integrator->in, NV_DATA_S(in)));
-  PetscCall(VecPlaceArray(integrator->out, NV_DATA_S(out)));
+  PetscCall(VecPlaceArray(integrator->in, (PetscScalar *)NV_DATA_S(in)));
+  PetscCall(VecPlaceArray(integrator->out, (PetscScalar *)NV_DATA_S(out)));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -190,6 +190,7 @@ static PetscErrorCode TSSolve_CVODE(TS ts)
   PetscFunctionBegin;
   PetscCallMPI(MPI_Comm_size(comm, &size));
   PetscCheck(size == 1, comm, PETSC_ERR_WRONG_MPI_SIZE, "The cvode type runs on one rank");
+  PetscCheck(sizeof(PetscScalar) == sizeof(realtype), comm, PETSC_ERR_SUP, "The cvode type needs real scalars of the precision of SUNDIALS");
   PetscCall(ReadOptions(&integrator));
   PetscCall(DMGetDMTS(ts->dm, &callbacks));
   integrator.sign = callbacks->ops->ifunction ? -1 : 1;
@@ -206,7 +207,7 @@ static PetscErrorCode TSSolve_CVODE(TS ts)
 
   PetscCall(VecGetArray(ts->vec_sol, &values));
   PetscCallCVODE(SUNContext_Create(NULL, &context));
-  u = N_VMake_Serial(n, values, context);
+  u = N_VMake_Serial(n, (realtype *)values, context);
   VectorizeOperations(u);
   PetscCall(Integrate(&integrator, u, context));
   N_VDestroy(u);

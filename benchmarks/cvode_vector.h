@@ -4,15 +4,13 @@
 #include <math.h>
 #include <nvector/nvector_serial.h>
 
-#define SIMD_LOOP(i, x) _Pragma("omp simd") for (sunindextype i = 0; i < NV_LENGTH_S(x); i++)
-#define SIMD_SUM(i, x)  _Pragma("omp simd reduction(+ : sum) simdlen(16)") for (sunindextype i = 0; i < NV_LENGTH_S(x); i++)
-
 static realtype Dot(N_Vector X, N_Vector Y)
 {
   const realtype *x = NV_DATA_S(X), *y = NV_DATA_S(Y);
   realtype        sum = 0;
 
-  SIMD_SUM(i, X) sum += x[i] * y[i];
+#pragma omp simd reduction(+ : sum) simdlen(16)
+  for (sunindextype i = 0; i < NV_LENGTH_S(X); i++) sum += x[i] * y[i];
   return sum;
 }
 
@@ -21,7 +19,8 @@ static realtype WeightedNorm(N_Vector X, N_Vector W)
   const realtype *x = NV_DATA_S(X), *w = NV_DATA_S(W);
   realtype        sum = 0;
 
-  SIMD_SUM(i, X) sum += (x[i] * w[i]) * (x[i] * w[i]);
+#pragma omp simd reduction(+ : sum) simdlen(16)
+  for (sunindextype i = 0; i < NV_LENGTH_S(X); i++) sum += (x[i] * w[i]) * (x[i] * w[i]);
   return sqrt(sum / NV_LENGTH_S(X));
 }
 
@@ -29,28 +28,32 @@ static void LinearSum(realtype a, N_Vector X, realtype b, N_Vector Y, N_Vector Z
 {
   realtype *x = NV_DATA_S(X), *y = NV_DATA_S(Y), *z = NV_DATA_S(Z);
 
-  SIMD_LOOP(i, X) z[i] = a * x[i] + b * y[i];
+#pragma omp simd
+  for (sunindextype i = 0; i < NV_LENGTH_S(X); i++) z[i] = a * x[i] + b * y[i];
 }
 
 static void Scale(realtype a, N_Vector X, N_Vector Z)
 {
   realtype *x = NV_DATA_S(X), *z = NV_DATA_S(Z);
 
-  SIMD_LOOP(i, X) z[i] = a * x[i];
+#pragma omp simd
+  for (sunindextype i = 0; i < NV_LENGTH_S(X); i++) z[i] = a * x[i];
 }
 
 static void Multiply(N_Vector X, N_Vector Y, N_Vector Z)
 {
   realtype *x = NV_DATA_S(X), *y = NV_DATA_S(Y), *z = NV_DATA_S(Z);
 
-  SIMD_LOOP(i, X) z[i] = x[i] * y[i];
+#pragma omp simd
+  for (sunindextype i = 0; i < NV_LENGTH_S(X); i++) z[i] = x[i] * y[i];
 }
 
 static void Divide(N_Vector X, N_Vector Y, N_Vector Z)
 {
   realtype *x = NV_DATA_S(X), *y = NV_DATA_S(Y), *z = NV_DATA_S(Z);
 
-  SIMD_LOOP(i, X) z[i] = x[i] / y[i];
+#pragma omp simd
+  for (sunindextype i = 0; i < NV_LENGTH_S(X); i++) z[i] = x[i] / y[i];
 }
 
 /* Clones of the vector inherit these */

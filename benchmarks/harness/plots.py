@@ -3,8 +3,8 @@ import math
 from dataclasses import dataclass
 from pathlib import Path
 
-from matplotlib.figure import Figure  # type: ignore
-from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter  # type: ignore
+from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
 COLORS = {
     "himexp": "#d62728", "himexp2j": "#ff7f0e", "himexp2n": "#bcbd22", "exprb43": "#e377c2", "imexprk1": "#17becf",
