@@ -49,8 +49,8 @@ $(BUILD)/obj/tests/%.o: OBJECT_FLAGS := -Isrc -Itutorials
 $(BUILD)/obj/%.o: %.c $(SETTINGS)
 	$(call brief,CC) $(COMPILE) $(OBJECT_FLAGS) -c $< -o $@
 
-$(LIBRARY).$(VERSION): $(LIBRARY_OBJECTS)
-	$(call brief,LINK) $(LINK) -shared -Wl,-soname,$(SONAME) -Wl,--no-undefined -o $@ $^ $(EXTERNAL_LIBS) -ldl
+$(LIBRARY).$(VERSION): $(LIBRARY_OBJECTS) config/exports.map
+	$(call brief,LINK) $(LINK) -shared -Wl,-soname,$(SONAME) -Wl,--no-undefined -Wl,--version-script=config/exports.map -o $@ $(LIBRARY_OBJECTS) $(EXTERNAL_LIBS) -ldl
 
 $(LIBRARY): $(LIBRARY).$(VERSION)
 	@ln -sf $(<F) $(@D)/$(SONAME)
