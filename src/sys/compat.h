@@ -50,3 +50,9 @@ typedef PetscErrorCodeFn *CompatCallback;
 #else
   #define CompatMPIBool MPI_C_BOOL
 #endif
+
+#if PETSC_VERSION_LT(3, 22, 0)
+  #define CompatUnlimited (-1)
+#else
+  #define CompatUnlimited PETSC_UNLIMITED
+#endif

@@ -1,0 +1,121 @@
+/* The life of one of our TS objects */
+#include "ts/imexpimpl.h"
+
+static PetscErrorCode TSReset_IMEXP(TS ts)
+{
+  IMEXP *imexp = IMEXPOf(ts);
+
+  PetscFunctionBegin;
+  if (imexp->data && imexp->family->reset) PetscCall(imexp->family->reset(ts));
+  PetscCall(PetscFree(imexp->data));
+  PetscCall(IMEXPReturnKSP(ts));
+  PetscCall(PhiSolverReset(imexp->phi));
+  PetscCall(SplitReset(&imexp->split));
+  PetscCall(MatDestroy(&imexp->split.givenL));
+  PetscCall(FusedReset(&imexp->vectors));
+  PetscCall(VecDestroy(&imexp->start));
+  PetscCall(VecDestroy(&imexp->end));
+  PetscCall(VecDestroy(&imexp->weight));
+  for (PetscInt i = 0; i < IMEXP_NWORK; i++) PetscCall(VecDestroy(&imexp->work[i]));
+  imexp->hasStep = PETSC_FALSE;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode TSDestroy_IMEXP(TS ts)
+{
+  IMEXP *imexp = IMEXPOf(ts);
+
+  PetscFunctionBegin;
+  PetscCall(TSReset_IMEXP(ts));
+  PetscCall(PhiSolverDestroy(&imexp->phi));
+  if (imexp->liftedFailureLimit && ts->max_snes_failures == CompatUnlimited) ts->max_snes_failures = 1;
+  PetscCall(IMEXPComposeMethods(ts, PETSC_FALSE));
+  PetscCall(PetscFree(ts->data));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode TSRefuseSensitivities_IMEXP(TS ts)
+{
+  PetscFunctionBegin;
+  SETERRQ(PetscObjectComm((PetscObject)ts), PETSC_ERR_SUP, "Adjoint and forward sensitivities are not supported by %s: use -ts_type cn, beuler or rk", ((PetscObject)ts)->type_name);
+}
+
+static PetscErrorCode TSSetUp_IMEXP(TS ts)
+{
+  IMEXP *imexp = IMEXPOf(ts);
+
+  PetscFunctionBegin;
+  PetscCheck(!ts->quadraturets || !ts->costintegralfwd, PetscObjectComm((PetscObject)ts), PETSC_ERR_SUP,
+             "Cost integrals (TSCreateQuadratureTS()) are not supported by %s: add the integral as an unknown, or use -ts_type cn or rk", ((PetscObject)ts)->type_name);
+  if (imexp->start) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(VecDuplicate(ts->vec_sol, &imexp->start));
+  PetscCall(VecDuplicate(ts->vec_sol, &imexp->end));
+  PetscCall(VecDuplicateAligned(ts->vec_sol, &imexp->weight));
+  for (PetscInt i = 0; i < IMEXP_NWORK; i++) PetscCall(VecDuplicate(ts->vec_sol, &imexp->work[i]));
+  PetscCall(FusedSetUp(&imexp->vectors, 0, NULL, ts->vec_sol, PETSC_TRUE));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode TSEvaluateWLTE_IMEXP(TS ts, NormType type, PetscInt *order, PetscReal *wlte)
+{
+  PetscFunctionBegin;
+  *wlte = IMEXPOf(ts)->error;
+  if (order) *order = IMEXPOf(ts)->errorOrder;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode SNESTSFormJacobian_IMEXP(SNES snes, Vec u, Mat A, Mat B, TS ts)
+{
+  PetscFunctionBegin;
+  PetscCall(SplitFormCoarse(snes, u, A, B, &IMEXPOf(ts)->split));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode SNESTSFormFunction_IMEXP(SNES snes, Vec u, Vec f, TS ts)
+{
+  PetscFunctionBegin;
+  SETERRQ(PetscObjectComm((PetscObject)ts), PETSC_ERR_SUP, "%s solves no nonlinear system, so the SNES has no function to difference: leave out the Jacobian callback, and it is differenced for you",
+          ((PetscObject)ts)->type_name);
+}
+
+PetscErrorCode TSCreate_IMEXP(TS ts, const Family *family, PetscInt order, PetscBool adaptive)
+{
+  IMEXP *imexp;
+
+  PetscFunctionBegin;
+  PetscCall(PetscNew(&imexp));
+  ts->data              = imexp;
+  imexp->family         = family;
+  imexp->order          = order;
+  imexp->maxOrder       = order;
+  imexp->error          = -1;
+  imexp->split.ts       = ts;
+  imexp->split.useSplit = PETSC_TRUE;
+  PetscCall(PhiSolverCreate(PetscObjectComm((PetscObject)ts), &imexp->phi));
+  PetscCall(PetscObjectIncrementTabLevel((PetscObject)imexp->phi, (PetscObject)ts, 0));
+  PetscCall(PhiSolverGetTolerances(imexp->phi, &imexp->phiRtol, &imexp->phiAtol, NULL));
+  imexp->phi->toleratesNaN = PETSC_TRUE;
+
+  /* By default PETSc stops at the first failed solve, where a smaller step is the cure */
+  imexp->liftedFailureLimit = (PetscBool)(ts->max_snes_failures == 1);
+  if (imexp->liftedFailureLimit) ts->max_snes_failures = CompatUnlimited;
+  ts->default_adapt_type = adaptive ? TSADAPTBASIC : TSADAPTNONE;
+
+  ts->ops->setup          = TSSetUp_IMEXP;
+  ts->ops->step           = TSStep_IMEXP;
+  ts->ops->rollback       = TSRollBack_IMEXP;
+  ts->ops->interpolate    = TSInterpolate_IMEXP;
+  ts->ops->evaluatewlte   = TSEvaluateWLTE_IMEXP;
+  ts->ops->snesfunction   = SNESTSFormFunction_IMEXP;
+  ts->ops->snesjacobian   = SNESTSFormJacobian_IMEXP;
+  ts->ops->setfromoptions = TSSetFromOptions_IMEXP;
+  ts->ops->view           = TSView_IMEXP;
+  ts->ops->load           = TSLoad_IMEXP;
+  ts->ops->reset          = TSReset_IMEXP;
+  ts->ops->destroy        = TSDestroy_IMEXP;
+  ts->ops->adjointsetup   = TSRefuseSensitivities_IMEXP;
+  ts->ops->adjointstep    = TSRefuseSensitivities_IMEXP;
+  ts->ops->forwardsetup   = TSRefuseSensitivities_IMEXP;
+  PetscCall(IMEXPComposeMethods(ts, PETSC_TRUE));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

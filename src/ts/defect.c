@@ -1,0 +1,151 @@
+/*
+  The error estimate and the dense output of a step, for any scheme, from its defect.
+
+  The line p(s) = start + s (end - start) has the defect d(s) = f(p(s)) - M p', which we sample at s = 0, 1/2 and 1.
+  The solution of M e' = J e + d with e(0) = 0 is then u - p up to O(h^4). At s = 1 it is the local error, of both parts of f.
+*/
+#include "ts/imexpimpl.h"
+
+/* An error estimate needs no more digits than this */
+#define ESTIMATE_RTOL 0.02
+
+enum {
+  WORK_INCREMENT,
+  WORK_STATE,
+  WORK_MIDDLE,
+  WORK_END,
+  WORK_FIRST,
+  WORK_SECOND,
+  WORK_THIRD
+};
+
+/* The inputs b_1, b_2, b_3 that give e, from f at the start */
+static PetscErrorCode FormDefect(TS ts, PetscReal t, PetscReal h, Vec f, Vec b[4])
+{
+  IMEXP          *imexp = IMEXPOf(ts);
+  Vec            *work  = imexp->work;
+  const PetscReal c[12] = {1, 0, 0, -1 / h, -3 / h, 4 / h, -1 / h, 0, 4 / (h * h), -8 / (h * h), 4 / (h * h), 0};
+
+  PetscFunctionBegin;
+  PetscCall(VecWAXPY(work[WORK_INCREMENT], -1, imexp->start, imexp->end));
+  PetscCall(VecWAXPY(work[WORK_STATE], 0.5, work[WORK_INCREMENT], imexp->start));
+  PetscCall(IMEXPEvaluate(ts, t + h / 2, work[WORK_STATE], work[WORK_MIDDLE]));
+  PetscCall(IMEXPEvaluate(ts, t + h, imexp->end, work[WORK_END]));
+  PetscCall(SplitMultiplyMass(&imexp->split, work[WORK_INCREMENT], work[WORK_STATE]));
+  b[0] = NULL;
+  PetscCall(PetscArraycpy(b + 1, work + WORK_FIRST, 3));
+  PetscCall(FusedTransform(4, (Vec[]){f, work[WORK_MIDDLE], work[WORK_END], work[WORK_STATE]}, 3, b + 1, c));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/*
+  For a scheme that has no J: Simpson's rule on the cubic Hermite interpolant, whose slopes and residual pass through
+  (M - gamma L)^-1 so that stiff modes count with their size.
+*/
+static PetscErrorCode EstimateBySolves(TS ts, PetscReal h, Vec f, PetscReal gamma, Vec error)
+{
+  IMEXP          *imexp = IMEXPOf(ts);
+  Vec            *work  = imexp->work;
+  const PetscReal t     = ts->ptime;
+
+  PetscFunctionBegin;
+  PetscCall(VecWAXPY(work[WORK_INCREMENT], -1, imexp->start, imexp->end));
+  PetscCall(IMEXPEvaluate(ts, t + h, imexp->end, work[WORK_END]));
+  PetscCall(VecWAXPY(work[WORK_FIRST], -1, f, work[WORK_END]));
+  PetscCall(IMEXPSolve(ts, gamma, 1e-2 * ESTIMATE_RTOL, work[WORK_FIRST], work[WORK_SECOND], PETSC_FALSE));
+  PetscCall(FusedTransform(3, (Vec[]){imexp->start, imexp->end, work[WORK_SECOND]}, 1, &work[WORK_STATE], (PetscReal[]){0.5, 0.5, -h / 8}));
+  PetscCall(IMEXPProject(ts, t + h / 2, work[WORK_STATE]));
+  PetscCall(IMEXPEvaluate(ts, t + h / 2, work[WORK_STATE], work[WORK_MIDDLE]));
+  PetscCall(SplitMultiplyMass(&imexp->split, work[WORK_INCREMENT], work[WORK_SECOND]));
+  PetscCall(FusedTransform(4, (Vec[]){f, work[WORK_MIDDLE], work[WORK_END], work[WORK_SECOND]}, 1, &work[WORK_FIRST], (PetscReal[]){h / 6, 2 * h / 3, h / 6, -1}));
+  PetscCall(IMEXPSolve(ts, gamma, ESTIMATE_RTOL / 4, work[WORK_FIRST], error, PETSC_FALSE));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/*
+  Adds the stiff part of the error, (1 - (M - gamma L)^-1 M) e, to the result. Smooth modes change by O(h^4) only,
+  and the stiff ones, which the trapezoidal rule leaves ringing, die out.
+*/
+static PetscErrorCode DampStiffModes(TS ts, PetscReal gamma, Vec error)
+{
+  IMEXP *imexp = IMEXPOf(ts);
+  Vec   *work  = imexp->work;
+
+  PetscFunctionBegin;
+  PetscCall(SplitMultiplyMass(&imexp->split, error, work[WORK_FIRST]));
+  PetscCall(IMEXPSolve(ts, gamma, ESTIMATE_RTOL / 4, work[WORK_FIRST], work[WORK_SECOND], PETSC_FALSE));
+  if (imexp->ok) PetscCall(VecAXPBYPCZ(imexp->end, 1, -1, 1, error, work[WORK_SECOND]));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Sets the error of the attempt. f is the value at its start, and gamma that of the scheme's last solve. */
+PetscErrorCode IMEXPEstimateError(TS ts, PetscReal h, Vec f, PetscReal gamma, PetscBool hasJacobian, PetscBool rings)
+{
+  IMEXP            *imexp = IMEXPOf(ts);
+  const PetscScalar one   = 1;
+  Vec               b[4], error = imexp->work[WORK_STATE];
+
+  PetscFunctionBegin;
+  if (!imexp->ok) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(PetscLogEventBegin(IMEXP_Estimate, ts, 0, 0, 0));
+  PetscCall(IMEXPUpdateWeights(ts, imexp->start, imexp->end));
+  if (hasJacobian) {
+    PetscCall(FormDefect(ts, ts->ptime, h, f, b));
+    PetscCall(IMEXPPhi(ts, TSIMEXP_OPERATOR_J, h, ESTIMATE_RTOL, ESTIMATE_RTOL * imexp->unitError, 3, b, error));
+  } else PetscCall(EstimateBySolves(ts, h, f, gamma, error));
+  if (imexp->ok) PetscCall(IMEXPWeightedNorm(ts, 1, &one, &error, &imexp->error));
+  imexp->errorOrder = PetscMin(imexp->order, 3) + 1;
+  if (imexp->ok && rings && imexp->error <= 1) PetscCall(DampStiffModes(ts, gamma, error));
+  PetscCall(PetscLogEventEnd(IMEXP_Estimate, ts, 0, 0, 0));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* u = p(s) + e(s) - s e(1), which meets the step at both ends */
+static PetscErrorCode InterpolateByDefect(TS ts, PetscReal t, Vec u)
+{
+  IMEXP          *imexp = IMEXPOf(ts);
+  Vec            *work  = imexp->work;
+  const PetscReal h = imexp->endTime - imexp->startTime, s = (t - imexp->startTime) / h;
+  PetscReal       atol;
+  Vec             b[4], f;
+
+  PetscFunctionBegin;
+  imexp->ok = PETSC_TRUE;
+  PetscCall(VecNorm(imexp->end, NORM_2, &atol));
+  atol = PetscMax(100 * PETSC_MACHINE_EPSILON * atol, imexp->adaptive ? ESTIMATE_RTOL * imexp->unitError : 0);
+  PetscCall(VecDuplicate(u, &f));
+  PetscCall(IMEXPEvaluate(ts, imexp->startTime, imexp->start, f));
+  PetscCall(IMEXPLinearize(ts, imexp->startTime, imexp->start, PETSC_TRUE, PETSC_FALSE));
+  PetscCall(FormDefect(ts, imexp->startTime, h, f, b));
+  PetscCall(VecDestroy(&f));
+  PetscCall(IMEXPPhi(ts, TSIMEXP_OPERATOR_J, h, 0, atol, 3, b, work[WORK_END]));
+  PetscCall(IMEXPPhi(ts, TSIMEXP_OPERATOR_J, s * h, 0, atol, 3, b, work[WORK_MIDDLE]));
+  PetscCall(FusedTransform(4, (Vec[]){imexp->start, imexp->end, work[WORK_MIDDLE], work[WORK_END]}, 1, &work[WORK_STATE], (PetscReal[]){1 - s, s, 1, -s}));
+  PetscCall(IMEXPProject(ts, t, work[WORK_STATE]));
+  PetscCheck(imexp->ok, PetscObjectComm((PetscObject)ts), PETSC_ERR_NOT_CONVERGED, "Cannot interpolate, because %s: end a step at that time, with -ts_exact_final_time matchstep", imexp->failure);
+  PetscCall(VecCopy(work[WORK_STATE], u));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode TSInterpolate_IMEXP(TS ts, PetscReal t, Vec u)
+{
+  IMEXP    *imexp = IMEXPOf(ts);
+  PetscBool done  = PETSC_FALSE;
+
+  PetscFunctionBegin;
+  /* TSSolve() passes no vector if it was given none */
+  if (!u) u = ts->vec_sol;
+  if (t == ts->ptime && !imexp->hasStep) {
+    PetscCall(VecCopy(ts->vec_sol, u));
+    PetscFunctionReturn(PETSC_SUCCESS);
+  }
+  PetscCheck(imexp->hasStep && t >= imexp->startTime && t <= imexp->endTime, PetscObjectComm((PetscObject)ts), PETSC_ERR_ARG_WRONGSTATE,
+             "Time %g is not in a completed step: interpolate after TSStep(), and before any rollback", (double)t);
+  if (t == imexp->startTime || t == imexp->endTime) {
+    PetscCall(VecCopy(t == imexp->endTime ? imexp->end : imexp->start, u));
+    PetscFunctionReturn(PETSC_SUCCESS);
+  }
+  if (imexp->family->interpolate) PetscCall(imexp->family->interpolate(ts, t, u, &done));
+  if (!done) PetscCall(InterpolateByDefect(ts, t, u));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

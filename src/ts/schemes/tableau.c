@@ -1,0 +1,238 @@
+/* The step of any one-step scheme, from its coefficients */
+#include "ts/schemes/tableau.h"
+
+/* The share of the tolerance that one phi-function may use */
+#define PHI_SHARE 0.01
+
+typedef struct {
+  Vec       U[TABLEAU_MAX_STAGES], D[TABLEAU_MAX_STAGES]; /* the last U is the end of the step, and D_0 is f */
+  Vec       w[TABLEAU_MAX_POWER];                         /* (M - gamma h L)^-1 f, and so on */
+  Vec       b[TABLEAU_MAX_INDEX + 1], dfdt;
+  PetscBool hasGuess, autonomous;
+
+  /* The attempt under way */
+  PetscInt  nsolved;
+  PetscReal gamma, rtol, phiAtol;
+} Stages;
+
+static PetscErrorCode Reset_Tableau(TS ts)
+{
+  Stages *stages = (Stages *)IMEXPOf(ts)->data;
+
+  PetscFunctionBegin;
+  for (PetscInt i = 0; i < IMEXPOf(ts)->tableau->s - 1; i++) PetscCall(VecDestroy(&stages->U[i]));
+  for (PetscInt i = 0; i < TABLEAU_MAX_STAGES; i++) PetscCall(VecDestroy(&stages->D[i]));
+  for (PetscInt m = 0; m < TABLEAU_MAX_POWER; m++) PetscCall(VecDestroy(&stages->w[m]));
+  for (PetscInt k = 0; k <= TABLEAU_MAX_INDEX; k++) PetscCall(VecDestroy(&stages->b[k]));
+  PetscCall(VecDestroy(&stages->dfdt));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode CreateStages(IMEXP *imexp)
+{
+  const Tableau *tableau = imexp->tableau;
+  Stages        *stages;
+
+  PetscFunctionBegin;
+  PetscCall(PetscNew(&stages));
+  imexp->data = stages;
+  for (PetscInt i = 0; i < tableau->s - 1; i++) PetscCall(VecDuplicate(imexp->start, &stages->U[i]));
+  for (PetscInt i = 0; i < tableau->s; i++) PetscCall(VecDuplicate(imexp->start, &stages->D[i]));
+  for (PetscInt m = 0; m < tableau->q; m++) PetscCall(VecDuplicate(imexp->start, &stages->w[m]));
+  if (tableau->op == TSIMEXP_OPERATOR_ROSENBROCK) PetscCall(VecDuplicate(imexp->start, &stages->dfdt));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* A one-sided difference of second order, which stays within the step */
+static PetscErrorCode DifferenceInTime(TS ts, Stages *stages, PetscReal h)
+{
+  IMEXP          *imexp = IMEXPOf(ts);
+  const PetscReal t = ts->ptime, later = t + PetscMax(1e-3 * h, 16 * PETSC_MACHINE_EPSILON * PetscAbsReal(t)), dt = later - t;
+  Vec             values[3] = {stages->D[0], imexp->work[0], imexp->work[1]};
+
+  PetscFunctionBegin;
+  PetscCall(IMEXPEvaluate(ts, later, imexp->start, values[1]));
+  PetscCall(VecEqual(values[0], values[1], &stages->autonomous));
+  if (stages->autonomous) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(IMEXPEvaluate(ts, later + dt, imexp->start, values[2]));
+  PetscCall(FusedTransform(3, values, 1, &stages->dfdt, (PetscReal[]){-1.5 / dt, 2 / dt, -0.5 / dt}));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* U_i = u + h sum_m r_im w_m */
+static PetscErrorCode RationalPart(TS ts, Stages *stages, PetscInt i, PetscReal h)
+{
+  IMEXP         *imexp                    = IMEXPOf(ts);
+  const Tableau *tableau                  = imexp->tableau;
+  PetscReal      c[TABLEAU_MAX_POWER + 1] = {1};
+  Vec            z[TABLEAU_MAX_POWER + 1] = {imexp->start};
+  PetscInt       powers                   = tableau->q;
+
+  PetscFunctionBegin;
+  while (powers && tableau->r[i][powers - 1] == 0) powers--;
+  if (powers && stages->gamma != tableau->gamma[i] * h) {
+    stages->gamma   = tableau->gamma[i] * h;
+    stages->nsolved = 0;
+  }
+  for (PetscInt m = stages->nsolved; m < powers; m = ++stages->nsolved) {
+    if (m) PetscCall(SplitMultiplyMass(&imexp->split, stages->w[m - 1], imexp->work[0]));
+    PetscCall(IMEXPSolve(ts, stages->gamma, stages->rtol, m ? imexp->work[0] : stages->D[0], stages->w[m], (PetscBool)(!m && stages->hasGuess)));
+  }
+  for (PetscInt m = 0; m < powers; m++) {
+    c[m + 1] = h * tableau->r[i][m];
+    z[m + 1] = stages->w[m];
+  }
+  PetscCall(FusedTransform(powers + 1, z, 1, &stages->U[i], c));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* x = h sum_j sum_k row_jk phi_k(t A) D_j; `any` is false, and x untouched, if the row is zero */
+static PetscErrorCode ExponentialPart(TS ts, Stages *stages, const PhiRow row, PetscReal h, PetscReal t, Vec x, PetscBool *any)
+{
+  IMEXP         *imexp                    = IMEXPOf(ts);
+  const Tableau *tableau                  = imexp->tableau;
+  Vec            b[TABLEAU_MAX_INDEX + 2] = {NULL};
+  PetscReal      rtol                     = tableau->order <= 2 ? 1e-6 : 1e-9;
+  PetscInt       p                        = 0;
+
+  PetscFunctionBegin;
+  for (PetscInt k = 1; k <= tableau->p + 1; k++) {
+    const PetscReal scale = h / PetscPowRealInt(t, k);
+    PetscReal       c[TABLEAU_MAX_STAGES + 1];
+    Vec             z[TABLEAU_MAX_STAGES + 1];
+    PetscInt        n = 0;
+
+    for (PetscInt j = 0; j < tableau->s && k <= tableau->p; j++) {
+      if (row[j][k - 1] == 0) continue;
+      /* f itself is not small, as the differences are */
+      if (j == 0) rtol = 1e-11;
+      c[n]   = scale * row[j][k - 1];
+      z[n++] = stages->D[j];
+    }
+    if (k > 1 && row[0][k - 2] != 0 && stages->dfdt && !stages->autonomous) {
+      c[n]   = scale * t * row[0][k - 2];
+      z[n++] = stages->dfdt;
+    }
+    if (!n) continue;
+    if (!stages->b[k - 1]) PetscCall(VecDuplicate(imexp->start, &stages->b[k - 1]));
+    b[p = k] = stages->b[k - 1];
+    PetscCall(FusedTransform(n, z, 1, &b[k], c));
+  }
+  *any = (PetscBool)(p > 0);
+  if (*any) PetscCall(IMEXPPhi(ts, tableau->op, t, imexp->adaptive ? 0 : rtol, stages->phiAtol, p, b, x));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* D_(i+1) = f(t + c_i h, U_i) - f - L (U_i - u); a Rosenbrock scheme takes J for L, and takes off the change with t too */
+static PetscErrorCode FormDifference(TS ts, Stages *stages, PetscInt i, PetscReal h)
+{
+  IMEXP          *imexp = IMEXPOf(ts);
+  const PetscReal dt    = imexp->tableau->c[i] * h;
+  Vec             D = stages->D[i + 1], increment = imexp->work[0];
+
+  PetscFunctionBegin;
+  PetscCall(IMEXPEvaluate(ts, ts->ptime + dt, stages->U[i], D));
+  if (!imexp->ok) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(VecWAXPY(increment, -1, imexp->start, stages->U[i]));
+  PetscCall(VecAXPY(D, -1, stages->D[0]));
+  PetscCall(SplitMultiplyAdd(&imexp->split, stages->dfdt ? TSIMEXP_OPERATOR_J : TSIMEXP_OPERATOR_L, -1, increment, D));
+  if (stages->dfdt && !stages->autonomous) PetscCall(VecAXPY(D, -dt, stages->dfdt));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode EstimateError(TS ts, Stages *stages, PetscReal h)
+{
+  IMEXP            *imexp   = IMEXPOf(ts);
+  const Tableau    *tableau = imexp->tableau;
+  const PetscInt    last    = tableau->s - 1;
+  const PetscScalar one     = 1;
+  PetscBool         any;
+
+  PetscFunctionBegin;
+  if (!tableau->hasEstimate) {
+    const PetscBool hasJacobian = (PetscBool)(tableau->op == TSIMEXP_OPERATOR_J || tableau->op == TSIMEXP_OPERATOR_ROSENBROCK);
+    /* The stability function of the rational part at infinity is 1 - r_1 / gamma */
+    const PetscBool rings = (PetscBool)(tableau->r[last][0] != 0 && PetscAbsReal(1 - tableau->r[last][0] / tableau->gamma[last]) > 0.5);
+
+    PetscCall(IMEXPEstimateError(ts, h, stages->D[0], stages->gamma > 0 ? stages->gamma : h / 2, hasJacobian, rings));
+    PetscFunctionReturn(PETSC_SUCCESS);
+  }
+  PetscCall(ExponentialPart(ts, stages, tableau->estimate, h, h, imexp->work[0], &any));
+  PetscCall(IMEXPUpdateWeights(ts, imexp->start, imexp->end));
+  if (imexp->ok && any) PetscCall(IMEXPWeightedNorm(ts, 1, &one, imexp->work, &imexp->error));
+  imexp->errorOrder = tableau->order;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode ChooseTolerances(TS ts, Stages *stages, PetscReal h)
+{
+  IMEXP    *imexp = IMEXPOf(ts);
+  PetscReal size;
+
+  PetscFunctionBegin;
+  PetscCall(IMEXPUpdateWeights(ts, imexp->start, imexp->start));
+  PetscCall(IMEXPStepRtol(ts, h, stages->hasGuess ? stages->w[0] : NULL, &stages->rtol));
+  /* A D_j that is mere rounding needs no work */
+  PetscCall(VecNorm(imexp->start, NORM_2, &size));
+  stages->phiAtol = PetscMax(10 * PETSC_MACHINE_EPSILON * size, imexp->adaptive ? PHI_SHARE * imexp->unitError : 0);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Attempt_Tableau(TS ts, PetscReal h)
+{
+  IMEXP          *imexp   = IMEXPOf(ts);
+  const Tableau  *tableau = imexp->tableau;
+  const PetscReal t       = ts->ptime;
+  Stages         *stages;
+  PetscBool       any;
+
+  PetscFunctionBegin;
+  if (!imexp->data) PetscCall(CreateStages(imexp));
+  stages                    = (Stages *)imexp->data;
+  stages->U[tableau->s - 1] = imexp->end;
+  stages->gamma             = 0;
+  if (imexp->restart) stages->hasGuess = PETSC_FALSE;
+  PetscCall(ChooseTolerances(ts, stages, h));
+  PetscCall(IMEXPEvaluate(ts, t, imexp->start, stages->D[0]));
+  PetscCall(IMEXPLinearize(ts, t, imexp->start, (PetscBool)(tableau->op != TSIMEXP_OPERATOR_L), (PetscBool)!imexp->restart));
+  if (stages->dfdt) PetscCall(DifferenceInTime(ts, stages, h));
+  for (PetscInt i = 0; i < tableau->s && imexp->ok; i++) {
+    const PetscReal time = t + tableau->c[i] * h;
+
+    PetscCall(TSPreStage(ts, time));
+    PetscCall(RationalPart(ts, stages, i, h));
+    PetscCall(ExponentialPart(ts, stages, tableau->a[i], h, tableau->c[i] * h, imexp->work[0], &any));
+    if (any && imexp->ok) PetscCall(VecAXPY(stages->U[i], 1, imexp->work[0]));
+    PetscCall(IMEXPProject(ts, time, stages->U[i]));
+    if (i == tableau->s - 1 && imexp->adaptive && imexp->ok) PetscCall(EstimateError(ts, stages, h));
+    PetscCall(IMEXPCheckStage(ts, time, i, stages->U));
+    if (i < tableau->s - 1) PetscCall(FormDifference(ts, stages, i, h));
+  }
+  stages->hasGuess = (PetscBool)(imexp->ok && stages->gamma > 0 && !(imexp->error > 1));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode View_Tableau(TS ts, PetscViewer viewer)
+{
+  const char *const operators[] = {"L", "N'", "J = L + N'", "J = L + N'"};
+  const IMEXP      *imexp       = IMEXPOf(ts);
+  const Tableau    *tableau     = imexp->tableau;
+
+  PetscFunctionBegin;
+  PetscCall(PetscViewerASCIIPrintf(viewer, "%" PetscInt_FMT "-stage scheme of order %" PetscInt_FMT "\n", tableau->s, tableau->order));
+  if (tableau->p) PetscCall(PetscViewerASCIIPrintf(viewer, "phi-functions of %s\n", operators[tableau->op == TSIMEXP_OPERATOR_N && imexp->split.mass.algebraic ? TSIMEXP_OPERATOR_J : tableau->op]));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+const Family Family_Tableau = {.attempt = Attempt_Tableau, .view = View_Tableau, .reset = Reset_Tableau};
+
+PetscErrorCode TSCreate_Tableau(TS ts)
+{
+  const Tableau *tableau;
+
+  PetscFunctionBegin;
+  PetscCall(TableauFind(((PetscObject)ts)->type_name, &tableau));
+  PetscCall(TSCreate_IMEXP(ts, &Family_Tableau, tableau->order, (PetscBool)(tableau->order >= 2)));
+  IMEXPOf(ts)->tableau = tableau;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

@@ -1,0 +1,64 @@
+/* TSView() and TSLoad() */
+#include "ts/imexpimpl.h"
+
+/* What a binary viewer stores for us, as PetscInts. A later format may only add to this, under a higher version. */
+#define BINARY_VERSION 1
+enum {
+  STORED_VERSION,
+  STORED_MAX_ORDER,
+  STORED_LINEARITY,
+  STORED_USE_SPLIT,
+  NSTORED
+};
+
+static PetscErrorCode ViewASCII(TS ts, PetscViewer viewer)
+{
+  IMEXP *imexp = IMEXPOf(ts);
+  KSP    ksp;
+
+  PetscFunctionBegin;
+  PetscCall(imexp->family->view(ts, viewer));
+  PetscCall(SplitView(&imexp->split, viewer));
+  PetscCall(PetscViewerASCIIPrintf(viewer, "linear systems solved: %" PetscInt_FMT ", in %" PetscInt_FMT " iterations\n", imexp->solver.solves, ts->ksp_its));
+  PetscCall(PetscViewerASCIIPrintf(viewer, "preconditioners built: %" PetscInt_FMT "\n", imexp->solver.setups));
+  if (imexp->failure) PetscCall(PetscViewerASCIIPrintf(viewer, "failed attempts: %" PetscInt_FMT "; in the last, %s\n", ts->num_snes_failures, imexp->failure));
+  PetscCall(PhiSolverView(imexp->phi, viewer));
+  PetscCall(IMEXPGetKSP(ts, &ksp));
+  if (imexp->solver.setups) PetscCall(KSPView(ksp, viewer));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode TSView_IMEXP(TS ts, PetscViewer viewer)
+{
+  const IMEXP   *imexp           = IMEXPOf(ts);
+  const PetscInt stored[NSTORED] = {BINARY_VERSION, imexp->maxOrder, imexp->split.linearity, imexp->split.useSplit};
+  PetscBool      ascii, binary;
+  TSAdapt        adapt;
+
+  PetscFunctionBegin;
+  PetscCall(PetscObjectTypeCompare((PetscObject)viewer, PETSCVIEWERASCII, &ascii));
+  PetscCall(PetscObjectTypeCompare((PetscObject)viewer, PETSCVIEWERBINARY, &binary));
+  /* TSView() goes on to the TSAdapt, which TSLoad_IMEXP() expects, and which does not exist before the set-up */
+  PetscCall(TSGetAdapt(ts, &adapt));
+  if (binary && !((PetscObject)adapt)->type_name) PetscCall(TSAdaptSetType(adapt, ts->default_adapt_type));
+  if (ascii) PetscCall(ViewASCII(ts, viewer));
+  if (binary) PetscCall(PetscViewerBinaryWrite(viewer, stored, NSTORED, PETSC_INT));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode TSLoad_IMEXP(TS ts, PetscViewer viewer)
+{
+  PetscInt stored[NSTORED];
+  TSAdapt  adapt;
+
+  PetscFunctionBegin;
+  PetscCall(PetscViewerBinaryRead(viewer, stored, NSTORED, NULL, PETSC_INT));
+  PetscCheck(stored[STORED_VERSION] == BINARY_VERSION, PetscObjectComm((PetscObject)ts), PETSC_ERR_FILE_UNEXPECTED,
+             "The TS was stored in format %" PetscInt_FMT ", but this tsimexp reads format %d: use the release that wrote it, or a later one", stored[STORED_VERSION], BINARY_VERSION);
+  if (IMEXPOf(ts)->family == &Family_Adams) PetscCall(TSIMEXPSetMaxOrder(ts, stored[STORED_MAX_ORDER]));
+  PetscCall(TSIMEXPSetLinearity(ts, (TSIMEXPLinearity)stored[STORED_LINEARITY]));
+  PetscCall(TSIMEXPSetUseSplit(ts, stored[STORED_USE_SPLIT] ? PETSC_TRUE : PETSC_FALSE));
+  PetscCall(TSGetAdapt(ts, &adapt));
+  PetscCall(TSAdaptLoad(adapt, viewer));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
