@@ -22,6 +22,8 @@ PETSC_INTERN PetscErrorCode CSRViewOpen(Mat, CSRView *);
 PETSC_INTERN PetscErrorCode CSRViewClose(CSRView *);
 
 /* Runs the statement that follows for each entry of a row, with its column and its position in the values */
+/* NOLINTBEGIN(bugprone-macro-parentheses): it declares these arguments */
 #define CSRForEachEntry(csr, row, col, position) \
   for (PetscInt bs_ = (csr)->bs, block_ = bs_ == 1 ? (row) : (row) / bs_, k_ = (csr)->start[block_], end_ = (csr)->start[block_ + 1]; k_ < end_; k_++) \
     for (PetscInt c_ = 0, col = (csr)->column[k_] * bs_, position = k_ * bs_ * bs_ + (row)-block_ * bs_; c_ < bs_; c_++, col++, position += bs_)
+/* NOLINTEND(bugprone-macro-parentheses) */

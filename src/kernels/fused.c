@@ -183,7 +183,7 @@ static PetscErrorCode RunSweep(Fused *op, const FusedPass *pass, PetscScalar res
 PetscErrorCode FusedRun(Fused *op, const FusedPass *pass, PetscScalar results[])
 {
   PetscScalar partial[SWEEP_DOTS + SWEEP_MAX_VECTORS], c[SWEEP_MAX_VECTORS];
-  Vec         z[SWEEP_MAX_VECTORS];
+  Vec         z[SWEEP_MAX_VECTORS] = {NULL};
   PetscInt    zDone = 0, dDone = 0;
   FusedPass   part = *pass;
 

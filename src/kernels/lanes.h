@@ -10,7 +10,7 @@
 #define SLICE_LANES (SLICE / LANES)
 
 /* Unrolled, so that the lanes of a slice stay in registers */
-#define FOR_SLICE(l) _Pragma("GCC unroll 16") for (PetscInt l = 0; l < SLICE_LANES; l++)
+#define FOR_SLICE(l) _Pragma("GCC unroll 16") for (PetscInt l = 0; (l) < SLICE_LANES; (l)++)
 
 #if LANES > 1
 typedef PetscScalar Lane __attribute__((vector_size(LANES * sizeof(PetscScalar)), aligned(sizeof(PetscScalar)), may_alias));

@@ -61,6 +61,30 @@ static PetscErrorCode Check(Problem *pb, Mass mass, PhiSolverType type, PetscRea
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* With a singular M, a first time far below the preconditioner's gamma may be out of reach, which must be reported */
+static PetscErrorCode CheckTimes(Problem *pb, Mass mass, PetscReal first, PetscReal end, PetscReal rtol)
+{
+  const PetscReal t[] = {first * end, end / 3, 0.999 * end, end};
+  PhiSolver       phi;
+  Vec            *x;
+
+  PetscFunctionBeginUser;
+  PetscCall(VecDuplicateVecs(pb->x, LENGTH(t), &x));
+  PetscCall(ProblemCreateSolver(pb, PHISOLVERDAVIDSON, end, &phi));
+  PetscCall(PhiSolverSetTolerances(phi, rtol, 0, PETSC_DEFAULT));
+  PetscCall(PhiSolverSolveTimes(phi, LENGTH(t), t, pb->p, pb->b, x));
+  const PetscBool refused = (PetscBool)(mass >= LUMPED_DIRICHLET && first < 0.1 && Reason(phi) == PHI_DIVERGED_BREAKDOWN);
+
+  for (PetscInt i = 0; i < LENGTH(t) && !refused; i++) {
+    Describe("%s, p %" PetscInt_FMT ", output at %g of %g", names[mass], pb->p, (double)t[i], (double)end);
+    PetscCall(ProblemExact(pb, t[i]));
+    PetscCall(ExpectAccurate(pb, phi, x[i]));
+  }
+  PetscCall(PhiSolverDestroy(&phi));
+  PetscCall(VecDestroyVecs(LENGTH(t), &x));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode Test(void)
 {
   const struct {
@@ -78,6 +102,7 @@ static PetscErrorCode Test(void)
     PetscCall(Create((Mass)(c % NMASSES), runs[r].p, &pb));
     PetscCall(ProblemExact(&pb, runs[r].t));
     for (PetscInt i = 0; i < NGENERAL; i++) PetscCall(Check(&pb, (Mass)(c % NMASSES), Types[i], runs[r].t, runs[r].rtol, (PetscBool)(r == 1)));
+    for (PetscInt i = 0; i < 2 && size == 1; i++) PetscCall(CheckTimes(&pb, (Mass)(c % NMASSES), i ? 0.01 : 0.15, runs[r].t, runs[r].rtol));
     PetscCall(ProblemDestroy(&pb));
   }
   PetscFunctionReturn(PETSC_SUCCESS);

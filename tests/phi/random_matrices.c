@@ -45,8 +45,7 @@ static PetscErrorCode Test(void)
   PetscCall(PetscOptionsGetInt(NULL, NULL, "-rows", &n, NULL));
   PetscCall(PetscOptionsGetReal(NULL, NULL, "-largest", &largest, NULL));
   for (int kind = 0; kind < NKINDS; kind++) {
-    for (PetscInt i = 0; i < LENGTH(norms) && norms[i] <= largest; i++)
-      PetscCall(Check((MatrixKind)kind, n, norms[i], (PetscInt)(PetscPowRealInt(RandomReal(), 2) * (PHISOLVER_MAX_INDEX + 0.99))));
+    for (PetscInt i = 0; i < LENGTH(norms) && norms[i] <= largest; i++) PetscCall(Check((MatrixKind)kind, n, norms[i], (PetscInt)(PetscPowRealInt(RandomReal(), 2) * (PHISOLVER_MAX_INDEX + 0.99))));
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -272,6 +272,7 @@ PetscErrorCode PhiSolverSetMassMatrix(PhiSolver phi, Mat M)
 
   Note:
   A preconditioner that is accurate by itself, such as multigrid, is applied alone. Otherwise the `KSP` runs to a loose tolerance.
+  With a singular M, a time far below gamma may end with `PHI_DIVERGED_BREAKDOWN`.
 
 .seealso: `PhiSolver`, `PHISOLVERDAVIDSON`, `PhiSolverSetMassMatrix()`
 @*/

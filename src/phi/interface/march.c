@@ -114,7 +114,7 @@ static PetscReal ShareOfTolerance(const PhiSubstep *step, PetscInt goal, PetscBo
   const PetscInt   nt  = step->problem->nt;
   const PetscReal  way = t[goal] - (goal && !denseOutput ? t[goal - 1] : 0);
 
-  return PetscMax(step->length / t[nt - 1], step->length / way / (PetscReal)(4 * nt));
+  return PetscMax(step->length / t[nt - 1], PetscMin(1, step->length / way) / (PetscReal)(4 * nt));
 }
 
 static PetscErrorCode MarchOnce(PhiSolver phi, const PhiMethod *method, const PhiProblem *problem, Retry *retry)
@@ -162,6 +162,11 @@ static PetscErrorCode MarchOnce(PhiSolver phi, const PhiMethod *method, const Ph
       for (; step.nextOutput < goal; step.nextOutput++) PetscCall(VecCopy(step.x, problem->x[step.nextOutput]));
       step.nextOutput++;
       ReviewErrors(phi, &step, &errors, retry);
+      /* The preconditioner suits a long way better than a very short one, and the cost does not grow with the way */
+      if (method->usesMass && goal + 1 < problem->nt && problem->t[goal + 1] > step.start && problem->t[goal + 1] < 1.25 * step.start && step.start > 0) {
+        step   = (PhiSubstep){.problem = problem, .x0 = problem->b[0], .x0norm = problem->bnorm[0], .nextOutput = goal + 1};
+        errors = (Errors){0};
+      }
       continue;
     }
     if (step.x == problem->x[goal]) {

@@ -22,6 +22,7 @@
   `PETSC_DEFAULT` keeps a value as it is.
 
   The estimated error is at most max(atol, rtol |x|). Rounding sets a floor of about eps |tA| times the size of the inputs.
+  A mode that is below the tolerance in the inputs, and then outgrows the rest, can be missed.
 
 .seealso: `PhiSolver`, `PhiSolverGetTolerances()`, `PhiSolverGetConvergedReason()`
 @*/

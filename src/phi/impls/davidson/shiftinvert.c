@@ -66,8 +66,8 @@ static PetscErrorCode ProjectOntoSpace(PhiSolver phi, const Davidson *d, Vec r, 
 */
 static PetscErrorCode InnerSolve(PhiSolver phi, Davidson *d, Arnoldi *a, Vec r, PetscReal atol, PetscReal rtol, Vec x, PetscReal *norm, PetscReal *tolerance)
 {
-  const PetscInt kept = d->capacity / 3;
-  PetscScalar    k[SPACE_SIZE];
+  const PetscInt kept          = d->capacity / 3;
+  PetscScalar    k[SPACE_SIZE] = {0};
   PetscBool      added, flushed = PETSC_FALSE, converged = PETSC_FALSE;
   PetscReal      last = 0, size = 0, terms = 0;
 
@@ -237,7 +237,8 @@ static PetscErrorCode Iterate(PhiSolver phi, Davidson *d, Arnoldi *a, PhiSubstep
   PetscCall(FirstVector(phi, d, a, step, r, &assumed));
   const PetscReal rounding = 100 * PETSC_MACHINE_EPSILON * a->beta;
 
-  for (reached = assumed; reached >= 0; before = change) {
+  reached = assumed;
+  while (reached >= 0) {
     PetscCall(Orthogonalize(phi, a, p, &invariant));
     PetscCall(SolveProjected(phi, a, g, &change));
     a->changes[a->m] = change;
@@ -247,7 +248,10 @@ static PetscErrorCode Iterate(PhiSolver phi, Davidson *d, Arnoldi *a, PhiSubstep
     const PetscReal gain = DenseNorm(a->m + 1, a->H + (a->m - 1) * LD);
 
     if (gain > LARGEST_GAIN && PETSC_MACHINE_EPSILON * gain > PetscMax(phi->rtol, 1e3 * PETSC_MACHINE_EPSILON) / 100) break;
-    if (change < PETSC_MAX_REAL && (invariant || (a->m > 2 && change <= PetscMax(tolerance / ChangesToCome(a), rounding) && before <= 4 * tolerance))) {
+    /* The Ritz values of constraints lie at zero, and on the wrong side they look like steady growth; true growth takes substeps */
+    const PetscBool plausible = (PetscBool)(change < PETSC_MAX_REAL && (!phi->mass.singular || norm * PetscAbsReal(g) < 10 * a->beta * PetscMax(1, DenseNorm(2, a->H))));
+
+    if (plausible && (invariant || (a->m > 2 && change <= PetscMax(tolerance / ChangesToCome(a), rounding) && before <= 4 * tolerance))) {
       PetscCall(PhiCombine(phi, a->m + 1, a->y, a->V, step->x, &step->xnorm));
       step->error    = PetscMax(invariant ? 0 : change, assumed);
       step->fraction = 1;
@@ -260,6 +264,7 @@ static PetscErrorCode Iterate(PhiSolver phi, Davidson *d, Arnoldi *a, PhiSubstep
     PetscCall(PhiPoolGet(phi, &phi->basis, POOL_OUTER + a->m + 1, &a->V[a->m + 1]));
     PetscCall(FormRightSide(phi, d, step, a->V[a->m], a->tail + a->m * TAIL_SIZE, p ? a->tailWeight : 1, r, a->tail + (a->m + 1) * TAIL_SIZE));
     PetscCall(InnerSolve(phi, d, a, r, atol, PETSC_MACHINE_EPSILON, a->V[a->m + 1], NULL, &reached));
+    before = change;
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -119,9 +119,11 @@ static PetscErrorCode ShortenTime(PhiSolver phi, Krylov *k, PhiSubstep *step, Pe
     if (estimate.error <= PhiTolerance(phi, step, trial, *shrink * estimate.norm)) good = trial;
     else bad = trial;
   }
-  for (*s = good; *s > PETSC_MACHINE_EPSILON; *s *= 0.7) {
+  *s = good;
+  while (*s > PETSC_MACHINE_EPSILON) {
     PetscCall(TryTime(phi, k, step, *s, step->x, shrink, &excess));
     if (excess <= 1) PetscFunctionReturn(PETSC_SUCCESS);
+    *s *= 0.7;
   }
   *s = 0;
   PetscFunctionReturn(PETSC_SUCCESS);
