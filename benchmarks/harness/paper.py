@@ -7,13 +7,12 @@ from pathlib import Path
 from .cases import PAPER_CASES
 from .curves import Curve, Point
 from .ladder import Bench, Method
-from .paper_report import METHODS, PRECONDITIONERS, SHARE_ERRORS, write_reports
+from .paper_report import METHODS, PRECONDITIONERS, SHARE_ERRORS, is_useless, write_reports
 from .programs import Build
 from .references import get_reference
 
 FEWEST_STEPS = dict(zip(PAPER_CASES, [75, 375, 750, 10, 100, 100]))
 PARABOLIC_STEPS = [10, 20, 40, 80, 160]
-USELESS_ERROR = 0.5
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -54,8 +53,7 @@ def measure_method(bench: Bench, name: str, arguments: argparse.Namespace) -> li
         limit = arguments.limit if name in ("himexp2j", "sbdf2") else arguments.limit / 4
         curves.append(halve_steps(bench, preconditioner, Method(name, options, steps=steps), limit))
         # The errors do not depend on the preconditioner, so the useless steps need no second try
-        steps = max((round(point.setting) for point in curves[-1].points
-                     if point.status == "failed" or (point.error or 0) > USELESS_ERROR), default=steps)
+        steps = max((round(point.setting) for point in curves[-1].points if is_useless(point)), default=steps)
         print(f"{bench.case.name}: {name}, {preconditioner}: {len(curves[-1].points)} runs", flush=True)
     return curves
 

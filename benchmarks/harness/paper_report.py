@@ -3,13 +3,14 @@ import math
 from pathlib import Path
 
 from .cases import PAPER_CASES, Case
-from .curves import Curve
+from .curves import Curve, Point
 from .plots import Line, draw
 from .tables import markdown_table, power_of_ten, write_report
 
 METHODS = ["himexp2j", "himexp2n", "imexprk2", "sbdf2"]
 PRECONDITIONERS = ["icc", "none"]
 SHARE_ERRORS = (1e-1, 1e-2, 1e-3)
+USELESS_ERROR = 0.5
 
 # In the order of PAPER_CASES
 PAPER_SHARES: dict[tuple[str, float], list[int | None]] = {
@@ -23,6 +24,10 @@ PAPER_STEPS = {
 }
 
 
+def is_useless(point: Point) -> bool:
+    return point.status == "failed" or (point.error or 0) > USELESS_ERROR
+
+
 def find(curves: list[Curve], case: Case, preconditioner: str, method: str) -> Curve:
     key = (case.name, preconditioner, method)
     return next((curve for curve in curves if (curve.case, curve.group, curve.method) == key), Curve(*key, "", 0))
@@ -34,15 +39,18 @@ def share(curves: list[Curve], case: Case, preconditioner: str, error: float) ->
     spent = max((point.seconds for point in baseline.points), default=0)
     if seconds and baseline_seconds:
         return f"{100 * seconds / baseline_seconds:.0f}"
-    return f"< {100 * seconds / spent:.0f}" if seconds and spent else "not reached"
+    if seconds and spent:
+        return f"< {math.ceil(100 * seconds / spent)}"
+    return "not reached" if ours.points and baseline.points else "not run"
 
 
 def largest_step(case: Case, curve: Curve) -> str:
-    point = next((point for point in curve.points if point.error is not None), None)
-    if point:
-        first = "≥ " if point is curve.points[0] else ""
-        return f"{first}{case.final_time / point.setting:.2g}, error {point.error:.2g}"
-    return f"≤ {case.final_time / curve.points[-1].setting:.2g}" if curve.points else "not run"
+    usable = next((point for point in curve.points if point.error is not None and not is_useless(point)), None)
+    if usable:
+        first = "≥ " if usable is curve.points[0] else ""
+        return f"{first}{case.final_time / usable.setting:.2g}, error {usable.error:.2g}"
+    useless = [point.setting for point in curve.points if is_useless(point)]
+    return f"< {case.final_time / max(useless):.2g}" if useless else "cut off" if curve.points else "not run"
 
 
 def order_line(curve: Curve, final_time: float) -> Line:
@@ -85,6 +93,6 @@ def write_reports(folder: Path, parabolic: list[Curve], curves: list[Curve]) -> 
         "Both use the same KSP and PC. The paper's figure is in brackets. `<`: sbdf2 had not reached the error in the "
         "time allowed. `not reached`: himexp2j had not. `--limit` allows more time.",
         markdown_table(["PC", "error", *titles], shares),
-        "## Largest step that runs to the end",
-        "Found by halving. The largest step that the paper took is in brackets.",
+        "## Largest usable step",
+        f"Found by halving, until the error is below {USELESS_ERROR}. The largest step that the paper took is in brackets.",
         markdown_table(["type", *titles], steps)])

@@ -2,7 +2,7 @@
 import argparse
 import json
 import time
-from dataclasses import asdict, replace
+from dataclasses import asdict
 from pathlib import Path
 
 from . import rivals
@@ -34,7 +34,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def methods_of(case: str, group: str, arguments: argparse.Namespace) -> list[Method]:
     if group == "ours":
         extra = case in CASES_WITH_EXTRA_CURVES or arguments.methods
-        methods = [Method(name, f"-ts_type {name} {arguments.ours}".strip(), 1e-5)
+        methods = [Method(name, f"-ts_type {name} {arguments.ours}".strip(), 1e-5 if name == "himexp" else 1e-4)
                    for name in (["himexp", "exprb43", "himexp2j"] if extra else ["himexp"])]
     else:
         methods = {"tuned": rivals.TUNED[case], "ssp": rivals.SSP.get(case, []),
@@ -59,6 +59,21 @@ def challenger_limit(curve: Curve, others: list[Curve], patience: float) -> floa
     return decisive
 
 
+def measure_method(bench: Bench, group: str, method: Method, curves: list[Curve], exhaustive: bool) -> Curve:
+    """`curves` are those of this case so far, which decide how long a run may take."""
+    others = [curve for curve in curves if curve.group == group]
+    if exhaustive:
+        return bench.walk(group, method, FULL_RANGE, lambda _: LONGEST_RUN)
+    if group == "ours":
+        best = fastest([curve for curve in curves if curve.group == "tuned"], HEADLINE_ERRORS[1])
+        limit = max((10 if method.name == "himexp" else 4) * best[0], 2) if best else LONGEST_RUN
+        return bench.walk(group, method, FULL_RANGE, lambda _: limit)
+    if not others:
+        return bench.walk(group, method, FULL_RANGE if group == "tuned" else HEADLINE_ERRORS, leader_limit)
+    patience = rivals.PATIENCE.get(bench.case.name, 3)
+    return bench.walk(group, method, HEADLINE_ERRORS, lambda curve: challenger_limit(curve, others, patience))
+
+
 def measure_group(bench: Bench, group: str, stored: list[Curve], arguments: argparse.Namespace) -> None:
     """Replaces the stored curves of this case and group by new ones."""
     case, methods = bench.case.name, methods_of(bench.case.name, group, arguments)
@@ -67,16 +82,7 @@ def measure_group(bench: Bench, group: str, stored: list[Curve], arguments: argp
                  or (arguments.methods and curve.method not in names)]
     measured = []
     for method in methods:
-        others = [curve for curve in stored if (curve.case, curve.group) == (case, group)]
-        if not others or method.name == "himexp" or arguments.exhaustive:
-            errors = FULL_RANGE if group in ("ours", "tuned") or arguments.exhaustive else HEADLINE_ERRORS
-            curve = bench.walk(group, method, errors, leader_limit)
-        elif group == "ours":
-            best = fastest(others, HEADLINE_ERRORS[1])
-            curve = bench.walk(group, replace(method, tolerance=1e-4), FULL_RANGE, lambda _: 6 * best[0] if best else 5)
-        else:
-            patience = rivals.PATIENCE.get(case, 3)
-            curve = bench.walk(group, method, HEADLINE_ERRORS, lambda curve: challenger_limit(curve, others, patience))
+        curve = measure_method(bench, group, method, [c for c in stored if c.case == case], arguments.exhaustive)
         stored.append(curve)
         measured.append((method, curve))
         times = ", ".join(f"{curve.describe_at(error)} at {error:.0e}" for error in HEADLINE_ERRORS)
@@ -96,7 +102,7 @@ def main(build: Build, references: Path, arguments: argparse.Namespace) -> None:
     for name in (arguments.cases or (QUICK_CASES if arguments.quick else CASES)) if arguments.groups else []:
         bench = Bench(build, CASES[name], get_reference(build, references, CASES[name]))
         start = time.monotonic()
-        for group in arguments.groups:
+        for group in sorted(arguments.groups, key=lambda group: group == "ours"):
             measure_group(bench, group, curves, arguments)
             store.write_text(json.dumps([asdict(curve) for curve in curves], indent=1))
         print(f"{name}: took {time.monotonic() - start:.0f} s", flush=True)
