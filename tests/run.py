@@ -15,13 +15,14 @@ import subprocess
 import sys
 import tempfile
 import time
+import zlib
 from dataclasses import dataclass
 from pathlib import Path
 
 TESTS = Path(__file__).resolve().parent
 SKIP_STATUS = 77
 RUN_LINE = re.compile(r"^// RUN(-LONG)?: *(\d+)(.*)$", re.MULTILINE)
-LEAK = re.compile(r"^\[ *\d+\] *(Total space allocated|\d+ bytes )", re.MULTILINE)
+LEAK = re.compile(r"^\[ *\d+\] *(Total space allocated|\d+ bytes\b)", re.MULTILINE)
 PETSC_BOILERPLATE = re.compile(r"PETSC ERROR: (Configure options|See https|Petsc Release|PETSc Release|-{20})", re.I)
 
 # All ranks are on this host and may outnumber its cores; without the search for networks a start takes 0.1 s
@@ -175,7 +176,8 @@ def main():
     parser.add_argument("filters", nargs="*", help="run the tests whose names match one of these regular expressions")
     parser.add_argument("--long", action="store_true", help="run the slow tests too")
     parser.add_argument("--no-scripts", action="store_true", help="run the C tests only")
-    parser.add_argument("--sample", type=int, metavar="N", help="run at most N tests of each C file, evenly spread")
+    parser.add_argument("--share", type=int, nargs=2, default=(1, 1), metavar=("K", "N"),
+                        help="divide the tests into N shares by their names, and run share K")
     parser.add_argument("--jobs", type=int, default=min(cores, 8), help="the ranks to run at a time")
     parser.add_argument("--timeout", type=float, default=300, help="seconds for a test; ten times that for a slow one")
     parser.add_argument("--verbose", action="store_true", help="print all output of every test")
@@ -193,8 +195,10 @@ def main():
         parser.error("start the tests with `make check`, which passes on FILTER and TEST_OPTIONS")
     if not tests:
         parser.error("no test matches " + " ".join(arguments.filters))
-    if arguments.sample:
-        tests = sample(tests, arguments.sample)
+    share, shares = arguments.share
+    if not 1 <= share <= shares:
+        parser.error("--share K N needs 1 <= K <= N")
+    tests = [test for test in tests if zlib.crc32(test.name.encode()) % shares == share - 1]
 
     signal.signal(signal.SIGTERM, lambda *_: sys.exit(1))
     verdicts = run(tests, arguments)
@@ -203,15 +207,6 @@ def main():
     skipped = f", {len(verdicts['skipped'])} skipped" if verdicts["skipped"] else ""
     print(f"{len(verdicts['passed'])} passed, {len(verdicts['failed'])} failed{skipped}")
     return 1 if verdicts["failed"] else 0
-
-
-def sample(tests, most):
-    chosen = []
-    for source in dict.fromkeys(test.source for test in tests):
-        group = [test for test in tests if test.source == source]
-        count = min(most, len(group))
-        chosen += [group[i * (len(group) - 1) // max(count - 1, 1)] for i in range(count)]
-    return chosen
 
 
 if __name__ == "__main__":

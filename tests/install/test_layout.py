@@ -52,9 +52,9 @@ class Layout(support.InOwnFolder):
         self.assertEqual({line.split()[-1] for line in symbols.splitlines()}, declared)
 
     def test_cxx(self):
-        compiler = support.words("TSIMEXP_CXX") or ["mpicxx"]
-        if not shutil.which(compiler[0]):
-            self.skipTest("there is no C++ compiler")
+        compiler = support.words("TSIMEXP_CXX")
+        if not (compiler and shutil.which(compiler[0])):
+            self.skipTest("this PETSc was built without C++")
         includes = [f"-I{support.SOURCE}/include",
                     *(re.sub("^-I", "-isystem", flag) for flag in support.words("TSIMEXP_CFLAGS"))]
         for header in HEADERS:
