@@ -28,6 +28,18 @@ class Restart(support.InOwnFolder):
             self.assertEqual(file["time"][0], 0.4)
             self.assertEqual(int(second["steps"]), int(first["steps"]) + len(file["steps/size"]))
 
+    def test_tutorial_with_our_types(self):
+        def allen_cahn(ranks, options):
+            command = [support.BUILD / "bin" / "allen_cahn", *f"{problem} {options}".split()]
+            return support.summary(support.succeed(support.on_ranks(ranks, *command)))
+
+        for method in "himexp", "himexp2j", "sbdf2 -ts_dt 2e-6":
+            problem = f"-da_grid_x 24 -da_grid_y 24 -epsilon 0.04 -ts_rtol 1e-6 -ts_atol 1e-6 -ts_type {method}"
+            allen_cahn(1, "-ts_max_time 2e-3 -save_final unbroken.bin")
+            allen_cahn(2, "-ts_max_time 1e-3 -checkpoint state.h5")
+            summary = allen_cahn(1, "-ts_max_time 2e-3 -restart state.h5 -reference unbroken.bin")
+            self.assertLess(float(summary["error"]), 2e-5, method)
+
     def test_fixed_step_survives_a_shortened_last_step(self):
         fixed = "-ts_adapt_type none -ts_dt 0.1"
         decay.run(f"{fixed} -ts_max_time 0.25 -checkpoint state.h5")
