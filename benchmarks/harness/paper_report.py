@@ -94,5 +94,5 @@ def write_reports(folder: Path, parabolic: list[Curve], curves: list[Curve]) -> 
         "time allowed. `not reached`: himexp2j had not. `--limit` allows more time.",
         markdown_table(["PC", "error", *titles], shares),
         "## Largest usable step",
-        f"Found by halving, until the error is below {USELESS_ERROR}. The largest step that the paper took is in brackets.",
+        f"Found by halving, until the error is below {USELESS_ERROR}. The paper's largest step is in brackets.",
         markdown_table(["type", *titles], steps)])

@@ -10,6 +10,7 @@ CG = "-ksp_type cg -ksp_norm_type natural"
 MAX_NORM = "-ts_adapt_wnormtype infinity"
 KEPT_MATRIX = "-snes_type ksponly -snes_lag_jacobian -2 -snes_lag_jacobian_persists"
 CHOLESKY = "-ksp_type preonly -pc_type cholesky -pc_factor_mat_ordering_type nd"
+LU = "-ksp_type preonly -pc_type lu"
 # L does not couple the species, and two small factors are half the work of one large one
 CHOLESKY_BY_SPECIES = "-ksp_type preonly -pc_type fieldsplit -pc_fieldsplit_type additive " + " ".join(
     f"-fieldsplit_{name}_pc_type cholesky -fieldsplit_{name}_pc_factor_mat_ordering_type nd" for name in "uv")
@@ -74,7 +75,7 @@ TUNED = {
         rk(5000, "4"), rk(6900), cvode(1e-7, "bcgs", 0.5), bdf(1e-7, LAGGED_BCGS),
         arkimex(500, CHOLESKY_BY_SPECIES), rosw(1e-5, ILU_BCGS), sbdf2(10000, CHOLESKY_BY_SPECIES)],
     "allen_cahn_512": [
-        bdf(3e-3, f"{SSOR_CG} -ksp_rtol 1e-2 {MAX_NORM}"), cvode(3e-4, "cg", 0.5),
+        bdf(3e-3, f"{SSOR_CG} -ksp_rtol 1e-2 {MAX_NORM}"), cvode(2e-4, "cg", 0.5),
         rosw(1e-3, f"{SSOR_CG} -ksp_rtol 1e-3"),
         arkimex(12, f"{SSOR_CG} -ksp_rtol 1e-3"), sbdf2(40, f"{CG} -pc_type icc"), rk(3200)],
     "brusselator_3d": [
@@ -82,14 +83,14 @@ TUNED = {
         arkimex(4, f"{PLAIN_CG} -ksp_rtol 1e-3"), rosw(1e-3, f"{ILU_BCGS} -pc_type none"), sbdf2(80, PLAIN_CG)],
     # The mass matrix rules out rk and CVODE. It also dominates the shifted matrix, which makes ILU nearly exact.
     "finite_element": [
-        bdf(1e-4, "-ksp_type preonly"), bdf(3e-7, "-ksp_type preonly", order=6), rosw(1e-4, ILU_BCGS),
-        arkimex(150, "-ksp_type preonly", "ars443"), sbdf2(600, "-ksp_type preonly")],
+        bdf(1e-4, "-ksp_type preonly"), bdf(5e-7, "-ksp_type preonly", order=6), rosw(1e-4, ILU_BCGS),
+        arkimex(130, LU, "ars443"), sbdf2(600, LU)],
     # The IMEX methods and rk treat the chemistry explicitly, so arkimex runs fully implicit
     "robertson": [
         cvode(1e-5, "gmres", 0.05, "ilu"), cvode(1e-3, "gmres", 0.05, "ilu", atol_factor=1e-2),
         rosw(1e-3, "-ksp_rtol 1e-2", "ra34pw2"), bdf(1e-3, "-ksp_rtol 1e-2 -ts_dt 1e-5", order=4, atol_factor=1e-4),
         Method("arkimex", "-ts_type arkimex -form implicit -ksp_rtol 1e-2 -snes_rtol 1e-4", 1e-3),
-        sbdf2(80000, "-ksp_type preonly"), rk(80000)],
+        sbdf2(80000, PLAIN_CG), rk(80000)],
 }
 
 # PETSc's many-stage explicit methods are made for hyperbolic problems, but are stable for about twice the step of rk

@@ -53,10 +53,12 @@ def leader_limit(curve: Curve) -> float:
 def challenger_limit(curve: Curve, others: list[Curve], patience: float) -> float:
     """A rival is followed while it can still be the fastest of its group at the next headline error."""
     coarse, fine = (fastest(others, error) for error in HEADLINE_ERRORS)
-    decisive = CLEARLY_SLOWER * fine[0] if fine else LONGEST_RUN
+    limit, target = CLEARLY_SLOWER * fine[0] if fine else LONGEST_RUN, fine
     if coarse and curve.seconds_at(HEADLINE_ERRORS[0]) is None:
-        return min(patience * coarse[0], decisive)
-    return decisive
+        limit, target = min(patience * coarse[0], limit), coarse
+    # While it is ahead in time, interpolation with a slower run could still make it the winner
+    spent = max((point.seconds for _, point in curve.front()), default=0)
+    return max(limit, 2.3 * spent) if target and spent < target[0] else limit
 
 
 def measure_method(bench: Bench, group: str, method: Method, curves: list[Curve], exhaustive: bool) -> Curve:
