@@ -81,7 +81,7 @@ static PetscErrorCode FormMatrix(Split *split)
 }
 
 /* The matrix is invertible exactly if the index is at most 1 and the zero rows are all that makes M singular */
-PetscErrorCode ConstraintsCheckIndex(Split *split)
+PetscErrorCode ConstraintsCheckIndex(Split *split, PetscBool *ok)
 {
   const char *type = ((PetscObject)split->ts)->type_name;
   Vec        *v;
@@ -96,12 +96,13 @@ PetscErrorCode ConstraintsCheckIndex(Split *split)
   PetscCall(VecSetProbe(v[0], 5));
   PetscCall(VecShift(v[0], -1.4));
   PetscCall(MatMult(S, v[0], v[1]));
-  PetscCall(KSPSolve(split->constraints.ksp, v[1], v[2]));
+  PetscCall(VecIsFinite(v[1], ok));
+  if (*ok) PetscCall(KSPSolve(split->constraints.ksp, v[1], v[2]));
   PetscCall(VecAXPY(v[2], -1, v[0]));
   PetscCall(VecNorm(v[0], NORM_INFINITY, &size));
   PetscCall(VecNorm(v[2], NORM_INFINITY, &error));
   PetscCall(VecDestroyVecs(3, &v));
-  PetscCheck(error < 0.02 * size, PetscObjectComm((PetscObject)split->ts), PETSC_ERR_SUP,
+  PetscCheck(!*ok || error < 0.02 * size, PetscObjectComm((PetscObject)split->ts), PETSC_ERR_SUP,
              "%s is not supported by %s: reduce the system to an ODE with constraint rows of index 1, or use -ts_type bdf. If it is one already, choose a stronger -ts_imexp_constraint_pc_type",
              split->mass.algebraic ? "A DAE of index higher than 1" : "A singular mass matrix without zero rows", type);
   if (!split->mass.algebraic) PetscCall(ConstraintsReset(&split->constraints));

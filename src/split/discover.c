@@ -51,6 +51,8 @@ static PetscErrorCode RefuseUnsupported(TS ts, DMTS dmts)
   PetscCheck(!dmts->ops->i2function, comm, PETSC_ERR_SUP, "Second-order equations (TSSetI2Function()) are not supported by %s: write a first-order system, or use -ts_type alpha2", type);
   PetscCheck(!dmts->ops->transientvar, comm, PETSC_ERR_SUP, "Transient variables (TSSetTransientVariable()) are not supported by %s: use -ts_type bdf", type);
   PetscCheck(dmts->ops->ifunction || dmts->ops->rhsfunction, comm, PETSC_ERR_USER, "There is no equation: call TSSetRHSFunction() or TSSetIFunction()");
+  PetscCheck(!ts->snes || (!ts->snes->usersetbounds && !ts->snes->ops->computevariablebounds), comm, PETSC_ERR_SUP,
+             "Bounds on the solution (TSVISetVariableBounds()) are not supported by %s: use -ts_type beuler or bdf", type);
   switch (ts->equation_type) {
   case TS_EQ_DAE_SEMI_EXPLICIT_INDEX2:
   case TS_EQ_DAE_SEMI_EXPLICIT_INDEX3:
@@ -181,6 +183,7 @@ PetscErrorCode SplitDiscover(Split *split, Vec u)
   DMTS      dmts;
   SNES      snes;
   PetscBool mfOperator, mf, colorRequested;
+  PetscErrorCode (*snesJacobian)(SNES, Vec, Mat, Mat, void *);
 
   PetscFunctionBegin;
   PetscCall(TSGetDM(ts, &dm));
@@ -188,6 +191,7 @@ PetscErrorCode SplitDiscover(Split *split, Vec u)
   PetscCall(RefuseUnsupported(ts, dmts));
   PetscCall(TSGetSNES(ts, &snes));
   PetscCall(SNESGetUseMatrixFree(snes, &mfOperator, &mf));
+  PetscCall(SNESGetJacobian(snes, NULL, NULL, &snesJacobian, NULL));
   split->lhs.split = split->rhs.split = split;
   PetscCall(VecDuplicate(u, &split->zero));
   PetscCall(VecZeroEntries(split->zero));
@@ -212,7 +216,7 @@ PetscErrorCode SplitDiscover(Split *split, Vec u)
     if (PartIsImplicit(part) ? !dmts->ops->ifunction : !dmts->ops->rhsfunction) continue;
     PetscCall(VecDuplicate(u, &part->value));
     if (part->source == SOURCE_CALLBACK) continue;
-    if (!part->source && (!mf || mfOperator)) PetscCall(CreatePattern(split, snes, colorRequested, &pattern));
+    if (!part->source && (!mf || mfOperator)) PetscCall(CreatePattern(split, snes, (PetscBool)(colorRequested || snesJacobian == SNESComputeJacobianDefaultColor), &pattern));
     PetscCall(PartSetUpDifferencing(part, pattern));
     PetscCall(MatDestroy(&pattern));
   }

@@ -5,8 +5,9 @@
 #include "split/split.h"
 
 /* A u' so large that the rest of F is lost to rounding; a power of 2 */
-#define HUGE_VELOCITY (1 / (PETSC_MACHINE_EPSILON * PETSC_MACHINE_EPSILON))
-#define REMEDY        "Solve for u' in the application, or use -ts_type bdf"
+#define HUGE_VELOCITY         (1 / (PETSC_MACHINE_EPSILON * PETSC_MACHINE_EPSILON))
+#define REMEDY                "Solve for u' in the application, or use -ts_type bdf"
+#define NONLINEAR_IN_VELOCITY "An IFunction that is nonlinear in u' is not supported by %s. " REMEDY
 
 PetscErrorCode MassReset(Mass *mass)
 {
@@ -167,7 +168,7 @@ static PetscErrorCode Validate(Split *split, Vec probe, Vec image, PetscBool *ok
   PetscCall(VecScale(image, size));
   PetscCall(Difference(split, split->t, split->u, mass->baseValue, 1, probe, other));
   PetscCall(Mismatch(other, image, &slower));
-  PetscCheck(!(slower > 100 * PETSC_SQRT_MACHINE_EPSILON), comm, PETSC_ERR_SUP, "An IFunction that is nonlinear in u' is not supported by %s. " REMEDY, type);
+  PetscCheck(!(slower > 100 * PETSC_SQRT_MACHINE_EPSILON), comm, PETSC_ERR_SUP, NONLINEAR_IN_VELOCITY, type);
   if (PetscIsInfOrNanReal(slower)) *ok = PETSC_FALSE;
   split->mass.responseNorm = size * imageSize;
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -193,6 +194,51 @@ static PetscErrorCode ChooseForm(Split *split, PetscBool *ok)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Newton's method forgives an IJacobian that has, say, a lumped M, but our single solve would turn it into another equation */
+static PetscErrorCode CompareWithJacobian(Split *split)
+{
+  Mass     *mass  = &split->mass;
+  Part     *part  = &split->lhs;
+  Vec       found = split->work[0], expected = split->work[1];
+  PetscReal margin, distance;
+  PetscBool hasEntries;
+
+  PetscFunctionBegin;
+  if (part->source != SOURCE_CALLBACK) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(PartCallJacobian(part, HUGE_VELOCITY));
+  PetscCall(MatMult(part->A, mass->velocity, found));
+  part->shift   = 0;
+  part->current = PETSC_FALSE;
+  PetscCall(VecScale(found, 1 / HUGE_VELOCITY));
+  /* The margin hides what is left of L in the constraint rows */
+  PetscCall(VecNorm(mass->response, NORM_INFINITY, &margin));
+  PetscCall(VecCopy(mass->response, expected));
+  PetscCall(VecShift(expected, PETSC_SQRT_MACHINE_EPSILON * margin));
+  PetscCall(VecShift(found, PETSC_SQRT_MACHINE_EPSILON * margin));
+  PetscCall(VecRelativeDistance(found, expected, &distance));
+  mass->inJacobian = (PetscBool)(distance <= PETSC_SQRT_MACHINE_EPSILON / 10);
+  /* A shell cannot give L apart from its own M */
+  PetscCall(MatHasEntries(part->A, &hasEntries));
+  if (!mass->inJacobian && !hasEntries) PetscCall(PartSetUpDifferencing(part, NULL));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* An F that is finite at a small u', and again not at the huge one, is no passing fault of the application */
+static PetscErrorCode RefuseOverflow(Split *split)
+{
+  Mass     *mass = &split->mass;
+  PetscBool finiteIfSmall, finiteIfHuge;
+
+  PetscFunctionBegin;
+  PetscCall(PartEvaluate(&split->lhs, split->t, split->u, NULL, mass->baseValue));
+  PetscCall(MassFunction(NULL, mass->velocity, mass->response, split));
+  PetscCall(VecIsFinite(mass->response, &finiteIfHuge));
+  PetscCall(Difference(split, split->t, split->u, mass->baseValue, PROBE_SIZE, mass->velocity, mass->response));
+  PetscCall(VecIsFinite(mass->response, &finiteIfSmall));
+  PetscCheck(finiteIfHuge || !finiteIfSmall, PetscObjectComm((PetscObject)split->ts), PETSC_ERR_SUP, NONLINEAR_IN_VELOCITY, ((PetscObject)split->ts)->type_name);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode FindMass(Split *split, PetscBool *ok)
 {
   Mass *mass = &split->mass;
@@ -209,8 +255,10 @@ static PetscErrorCode FindMass(Split *split, PetscBool *ok)
   PetscCall(VecSetProbe(mass->velocity, 4));
   PetscCall(MassFunction(NULL, mass->velocity, mass->response, split));
   PetscCall(VecIsFinite(mass->response, ok));
+  if (!*ok) PetscCall(RefuseOverflow(split));
   if (*ok) PetscCall(Classify(split, mass->velocity, mass->response, ok));
   if (*ok) PetscCall(Validate(split, mass->velocity, mass->response, ok));
+  if (*ok) PetscCall(CompareWithJacobian(split));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -226,7 +274,7 @@ PetscErrorCode MassAnalyse(Split *split, PetscBool *ok)
   if (split->lhs.source) PetscCall(FindMass(split, ok));
   if (*ok) PetscCall(ChooseForm(split, ok));
   if (*ok && split->mass.algebraic) PetscCall(SplitLinearize(split, split->t, split->u, PETSC_TRUE, ok));
-  if (*ok && (split->mass.algebraic || split->mass.kind == MASS_GENERAL)) PetscCall(ConstraintsCheckIndex(split));
+  if (*ok && (split->mass.algebraic || split->mass.kind == MASS_GENERAL)) PetscCall(ConstraintsCheckIndex(split, ok));
   split->mass.known = *ok;
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -78,7 +78,7 @@ static PetscErrorCode CollectTerms(Split *split, PetscBool forPC, Terms *terms)
   PetscFunctionBegin;
   *terms = (Terms){0};
   if (split->form == L_IS_GIVEN) TermsAdd(terms, -1, split->givenL);
-  if (split->form != L_IS_GIVEN && (forPC ? lhs->B != NULL : lhs->source == SOURCE_CALLBACK)) TermsAdd(terms, 1, forPC ? lhs->B : lhs->A);
+  if (split->form != L_IS_GIVEN && (forPC ? lhs->B != NULL : split->mass.inJacobian)) TermsAdd(terms, 1, forPC ? lhs->B : lhs->A);
   else {
     if (PartIsInL(lhs)) TermsAdd(terms, -1, lhs->J);
     TermsAddMass(terms, split->sigma, &split->mass);
@@ -108,7 +108,8 @@ static PetscErrorCode Realize(Split *split, const Terms *terms, Combination *sum
 
 static PetscErrorCode SupplyEntries(Split *split, PC pc, Mat *P)
 {
-  PetscBool opaque = (PetscBool)((*P == split->shifted.mat && !split->shifted.assembled) || (*P == split->shiftedP.mat && !split->shiftedP.assembled)), blind;
+  PetscBool opaque = (PetscBool)((*P == split->shifted.mat && !split->shifted.assembled) || (*P == split->shiftedP.mat && !split->shiftedP.assembled));
+  PetscBool blind, usual, chosen;
   PetscInt  size;
 
   PetscFunctionBegin;
@@ -116,6 +117,13 @@ static PetscErrorCode SupplyEntries(Split *split, PC pc, Mat *P)
   if (!opaque || blind) PetscFunctionReturn(PETSC_SUCCESS);
   if (!((PetscObject)pc)->type_name) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(MatGetSize(*P, &size, NULL));
+  /* PETSc takes its default from the application's matrix, which need not be the one that we solve with */
+  PetscCall(PetscObjectTypeCompareAny((PetscObject)pc, &usual, PCILU, PCICC, PCBJACOBI, ""));
+  PetscCall(PetscOptionsHasName(((PetscObject)pc)->options, ((PetscObject)pc)->prefix, "-pc_type", &chosen));
+  if (size > LARGEST_EXPLICIT_OPERATOR && usual && !chosen) {
+    PetscCall(PCSetType(pc, PCNONE));
+    PetscFunctionReturn(PETSC_SUCCESS);
+  }
   PetscCheck(size <= LARGEST_EXPLICIT_OPERATOR, PetscObjectComm((PetscObject)pc), PETSC_ERR_SUP,
              "The preconditioner %s needs the entries of M - hL, but L or M is matrix-free: set a Jacobian callback, call TSIMEXPSetLinearOperator(), or use -pc_type none",
              ((PetscObject)pc)->type_name);

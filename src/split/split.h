@@ -67,6 +67,7 @@ typedef struct {
   Vec         algebraic; /* 1 on the zero rows and 0 elsewhere; NULL if there are none */
   PetscInt    nalgebraic;
   PetscBool   known;
+  PetscBool   inJacobian; /* the IJacobian has this very matrix */
 
   /* Where M is differenced from F */
   Vec       base, baseValue, work;
@@ -152,7 +153,7 @@ PETSC_INTERN PetscErrorCode PartReset(Part *);
 PETSC_INTERN PetscErrorCode CreateColoring(Mat, PetscErrorCode (*)(void *, Vec, Vec, void *), void *, MatFDColoring *);
 PETSC_INTERN PetscErrorCode MassAnalyse(Split *, PetscBool *);
 PETSC_INTERN PetscErrorCode MassReset(Mass *);
-PETSC_INTERN PetscErrorCode ConstraintsCheckIndex(Split *);
+PETSC_INTERN PetscErrorCode ConstraintsCheckIndex(Split *, PetscBool *);
 PETSC_INTERN PetscErrorCode ConstraintsReset(Constraints *);
 PETSC_INTERN PetscErrorCode SplitRequireValues(Split *, PetscReal, Vec);
 PETSC_INTERN PetscErrorCode SmallChangeOf(Vec, Vec);

@@ -56,3 +56,25 @@ typedef PetscErrorCodeFn *CompatCallback;
 #else
   #define CompatUnlimited PETSC_UNLIMITED
 #endif
+
+/* Before 3.21, TSAdapt accepts the step after an event whatever its error, unless the event is hidden from it */
+#if PETSC_VERSION_LT(3, 21, 0)
+  #define CompatFollowsEvent(ts) ((ts)->event && (ts)->event->status == TSEVENT_RESET_NEXTSTEP)
+  #define CompatLocatesEvent(ts) ((ts)->event && (ts)->event->status != TSEVENT_NONE)
+#else
+  #define CompatFollowsEvent(ts) PETSC_FALSE
+  #define CompatLocatesEvent(ts) ((ts)->event && (ts)->event->processing)
+#endif
+
+#if PETSC_VERSION_LT(3, 23, 0)
+  #define CompatTSGetSpanSolutions(ts, count, solutions) TSGetTimeSpanSolutions(ts, count, solutions)
+#else
+  #define CompatTSGetSpanSolutions(ts, count, solutions) TSGetEvaluationSolutions(ts, count, NULL, solutions)
+#endif
+
+/* The type of an event's indicator */
+#if PETSC_VERSION_LT(3, 21, 0)
+typedef PetscScalar CompatIndicator;
+#else
+typedef PetscReal         CompatIndicator;
+#endif

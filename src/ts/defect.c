@@ -66,7 +66,7 @@ static PetscErrorCode EstimateBySolves(TS ts, PetscReal h, Vec f, PetscReal gamm
   Adds the stiff part of the error, (1 - (M - gamma L)^-1 M) e, to the result. Smooth modes change by O(h^4) only,
   and the stiff ones, which the trapezoidal rule leaves ringing, die out.
 */
-static PetscErrorCode DampStiffModes(TS ts, PetscReal gamma, Vec error)
+static PetscErrorCode DampStiffModes(TS ts, PetscReal gamma, PetscReal scale, Vec error)
 {
   IMEXP *imexp = IMEXPOf(ts);
   Vec   *work  = imexp->work;
@@ -74,12 +74,36 @@ static PetscErrorCode DampStiffModes(TS ts, PetscReal gamma, Vec error)
   PetscFunctionBegin;
   PetscCall(SplitMultiplyMass(&imexp->split, error, work[WORK_FIRST]));
   PetscCall(IMEXPSolve(ts, gamma, ESTIMATE_RTOL / 4, work[WORK_FIRST], work[WORK_SECOND], PETSC_FALSE));
-  if (imexp->ok) PetscCall(VecAXPBYPCZ(imexp->end, 1, -1, 1, error, work[WORK_SECOND]));
+  if (imexp->ok) PetscCall(VecAXPBYPCZ(imexp->end, scale, -scale, 1, error, work[WORK_SECOND]));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Sets the error of the attempt. f is the value at its start, and gamma that of the scheme's last solve. */
-PetscErrorCode IMEXPEstimateError(TS ts, PetscReal h, Vec f, PetscReal gamma, PetscBool hasJacobian, PetscBool rings)
+/* The true error of a very stiff mode, which a step multiplies by R, over what EstimateBySolves() makes of it; `ratio` is h / gamma */
+static PetscReal StiffErrorScale(PetscReal R, PetscReal ratio)
+{
+  const PetscReal seen = ratio * ((1 + R) / 2 - ratio * (1 - R) / 12);
+
+  return R * seen > 0 ? PetscMin(R / seen, 2) : 0;
+}
+
+/*
+  Under control of the local error, the global error of order 2 falls only as tolerance^(2/3), and more slowly while steps are few.
+  So below a relative accuracy of 1e-3 the estimate counts a little more, which makes that power 3/4.
+*/
+static PetscErrorCode TightenLowOrder(TS ts)
+{
+  IMEXP            *imexp = IMEXPOf(ts);
+  const PetscScalar one   = 1;
+  PetscReal         size;
+
+  PetscFunctionBegin;
+  PetscCall(IMEXPWeightedNorm(ts, 1, &one, &imexp->end, &size));
+  imexp->error *= PetscPowReal(PetscClipInterval(1e-3 * size, 1, 1e6), 0.125);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Sets the error of the attempt. f is the value at its start, gamma that of the scheme's last solve, and R its stability function at infinity. */
+PetscErrorCode IMEXPEstimateError(TS ts, PetscReal h, Vec f, PetscReal gamma, PetscBool hasJacobian, PetscReal R)
 {
   IMEXP            *imexp = IMEXPOf(ts);
   const PetscScalar one   = 1;
@@ -94,8 +118,9 @@ PetscErrorCode IMEXPEstimateError(TS ts, PetscReal h, Vec f, PetscReal gamma, Pe
     PetscCall(IMEXPPhi(ts, TSIMEXP_OPERATOR_J, h, ESTIMATE_RTOL, ESTIMATE_RTOL * imexp->unitError, 3, b, error));
   } else PetscCall(EstimateBySolves(ts, h, f, gamma, error));
   if (imexp->ok) PetscCall(IMEXPWeightedNorm(ts, 1, &one, &error, &imexp->error));
+  if (imexp->ok && imexp->order <= 2) PetscCall(TightenLowOrder(ts));
   imexp->errorOrder = PetscMin(imexp->order, 3) + 1;
-  if (imexp->ok && rings && imexp->error <= 1) PetscCall(DampStiffModes(ts, gamma, error));
+  if (imexp->ok && PetscAbsReal(R) > 0.5 && imexp->error <= 1) PetscCall(DampStiffModes(ts, gamma, hasJacobian ? 1 : StiffErrorScale(R, h / gamma), error));
   PetscCall(PetscLogEventEnd(IMEXP_Estimate, ts, 0, 0, 0));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

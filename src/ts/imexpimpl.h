@@ -96,7 +96,7 @@ PETSC_INTERN PetscErrorCode IMEXPLinearize(TS, PetscReal, Vec, PetscBool, PetscB
 PETSC_INTERN PetscErrorCode IMEXPProject(TS, PetscReal, Vec);
 PETSC_INTERN PetscErrorCode IMEXPSolve(TS, PetscReal, PetscReal, Vec, Vec, PetscBool);
 PETSC_INTERN PetscErrorCode IMEXPPhi(TS, TSIMEXPOperator, PetscReal, PetscReal, PetscReal, PetscInt, const Vec[], Vec);
-PETSC_INTERN PetscErrorCode IMEXPEstimateError(TS, PetscReal, Vec, PetscReal, PetscBool, PetscBool);
+PETSC_INTERN PetscErrorCode IMEXPEstimateError(TS, PetscReal, Vec, PetscReal, PetscBool, PetscReal);
 PETSC_INTERN PetscErrorCode IMEXPUpdateWeights(TS, Vec, Vec);
 PETSC_INTERN PetscErrorCode IMEXPWeightedNorm(TS, PetscInt, const PetscScalar[], const Vec[], PetscReal *);
 PETSC_INTERN PetscErrorCode IMEXPStepRtol(TS, PetscReal, Vec, PetscReal *);

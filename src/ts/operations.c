@@ -15,13 +15,15 @@ PetscErrorCode IMEXPEvaluate(TS ts, PetscReal t, Vec u, Vec f)
 /* Brings L, and with `whole` all of J, to (t, u). With `check` it first tests what was found to be constant. */
 PetscErrorCode IMEXPLinearize(TS ts, PetscReal t, Vec u, PetscBool whole, PetscBool check)
 {
-  IMEXP    *imexp  = IMEXPOf(ts);
-  PetscBool finite = PETSC_TRUE;
+  IMEXP           *imexp    = IMEXPOf(ts);
+  const PetscInt64 versionM = imexp->split.versionM;
+  PetscBool        finite   = PETSC_TRUE;
 
   PetscFunctionBegin;
   if (!imexp->ok) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(PetscLogEventBegin(IMEXP_Linearize, ts, 0, 0, 0));
   if (check) PetscCall(SplitCheck(&imexp->split, t, u, PETSC_FALSE, &finite));
+  if (imexp->split.versionM != versionM) imexp->restart = PETSC_TRUE;
   if (finite) PetscCall(SplitLinearize(&imexp->split, t, u, (PetscBool)(whole || imexp->split.mass.algebraic), &finite));
   PetscCall(PetscLogEventEnd(IMEXP_Linearize, ts, 0, 0, 0));
   IMEXPRequire(imexp, finite, FAILURE_NAN);

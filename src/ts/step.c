@@ -48,17 +48,20 @@ static PetscErrorCode ReportFailure(TS ts)
 /* A monitor that takes write access changes the state of the solution, but not its values */
 static PetscErrorCode ContinuesLastStep(TS ts, PetscBool *continues)
 {
-  IMEXP         *imexp   = IMEXPOf(ts);
-  const PetscInt nevents = ts->event ? ts->event->recorder.ctr : 0;
-  PetscBool      touched;
+  IMEXP          *imexp    = IMEXPOf(ts);
+  const PetscInt  nevents  = ts->event ? ts->event->recorder.ctr : 0;
+  const PetscBool hasHooks = (PetscBool)(ts->prestep || ts->poststep || ts->postevaluate);
+  PetscBool       touched;
 
   PetscFunctionBegin;
   /* An event that changes only parameters does not ask for a restart */
-  *continues     = (PetscBool)(imexp->hasStep && !ts->steprestart && ts->ptime == imexp->endTime && nevents == imexp->nevents);
+  *continues     = (PetscBool)(imexp->hasStep && ts->ptime == imexp->endTime && nevents == imexp->nevents);
   imexp->nevents = nevents;
   PetscCall(ObjectStampUpdate(&imexp->solutionStamp, (PetscObject)ts->vec_sol, &touched));
   /* Ranks may disagree on the state */
   if (*continues) CompatAllreduce(&touched, 1, CompatMPIBool, MPI_LOR, PetscObjectComm((PetscObject)ts));
+  /* PETSc asks for a restart whenever a step callback has had write access, which would cost a multistep scheme its order */
+  if (ts->steprestart && !(touched && hasHooks && ts->steps)) *continues = PETSC_FALSE;
   if (*continues && touched) PetscCall(VecEqual(ts->vec_sol, imexp->end, continues));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -120,6 +123,7 @@ static PetscErrorCode ChooseStep(TS ts, PetscBool usedMatrix, PetscReal *next, P
 {
   IMEXP          *imexp   = IMEXPOf(ts);
   TSAdapt         adapt   = ts->adapt;
+  TSEvent         event   = ts->event;
   const PetscReal highest = adapt->clip[1];
   PetscReal       growth  = imexp->maxGrowth;
 
@@ -131,10 +135,12 @@ static PetscErrorCode ChooseStep(TS ts, PetscBool usedMatrix, PetscReal *next, P
   }
   PetscCall(TSAdaptCandidatesClear(adapt));
   PetscCall(TSAdaptCandidateAdd(adapt, ((PetscObject)ts)->type_name, imexp->order, 1, 1, 1, PETSC_TRUE));
-  adapt->clip[1]             = PetscMax(adapt->clip[0], PetscMin(highest, growth));
-  *accept                    = (PetscBool)!imexp->rejections;
+  adapt->clip[1] = PetscMax(adapt->clip[0], PetscMin(highest, growth));
+  *accept        = (PetscBool)!imexp->rejections;
+  if (imexp->error > 1 && CompatFollowsEvent(ts)) ts->event = NULL;
   const PetscErrorCode error = TSAdaptChoose(adapt, ts, ts->time_step, NULL, next, accept);
 
+  ts->event      = event;
   adapt->clip[1] = highest;
   PetscCall(error);
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -169,13 +175,14 @@ PetscErrorCode TSStep_IMEXP(TS ts)
     PetscCall(Attempt(ts));
     if (imexp->ok) PetscCall(ChooseStep(ts, (PetscBool)(imexp->solver.solves > solves), &next, &accept));
     else if (!imexp->rejectedByStage) PetscCall(ReportFailure(ts));
+    /* At a singularity the steps shrink until they no longer move the time, and would be accepted for ever */
+    if (accept && ts->ptime + next == ts->ptime && next <= ts->time_step && imexp->error > 0 && !CompatLocatesEvent(ts)) accept = PETSC_FALSE;
     if (accept) imexp->restart = PETSC_FALSE;
     if (imexp->data && imexp->family->conclude) PetscCall(imexp->family->conclude(ts, accept));
     if (accept) break;
     if (imexp->ok) ts->time_step = next;
     ts->reject++;
     if (++imexp->rejections > ts->max_reject && ts->max_reject >= 0) break;
-    /* A step that no longer moves the time would be accepted for ever */
     if (ts->reason || ts->ptime + ts->time_step == ts->ptime || (!imexp->ok && ts->time_step < ts->adapt->dt_min)) break;
   }
   if (!accept) {

@@ -74,7 +74,7 @@ static PetscErrorCode Attempt_SBDF2(TS ts, PetscReal h)
   PetscCall(IMEXPSolve(ts, h / alpha, rtol, r > 0 ? right : now->f, now->slope, (PetscBool)(r > 0)));
   PetscCall(VecWAXPY(imexp->end, h, now->slope, imexp->start));
   PetscCall(IMEXPProject(ts, t + h, imexp->end));
-  if (imexp->adaptive) PetscCall(IMEXPEstimateError(ts, h, now->f, h / alpha, PETSC_FALSE, PETSC_FALSE));
+  if (imexp->adaptive) PetscCall(IMEXPEstimateError(ts, h, now->f, h / alpha, PETSC_FALSE, 0));
   if (r == 0) imexp->errorOrder = 2;
   imexp->maxGrowth = 2; /* the formula is zero-stable below 1 + sqrt(2) */
   PetscCall(IMEXPCheckStage(ts, t + h, 0, &imexp->end));

@@ -151,10 +151,9 @@ static PetscErrorCode EstimateError(TS ts, Stages *stages, PetscReal h)
   PetscFunctionBegin;
   if (!tableau->hasEstimate) {
     const PetscBool hasJacobian = (PetscBool)(tableau->op == TSIMEXP_OPERATOR_J || tableau->op == TSIMEXP_OPERATOR_ROSENBROCK);
-    /* The stability function of the rational part at infinity is 1 - r_1 / gamma */
-    const PetscBool rings = (PetscBool)(tableau->r[last][0] != 0 && PetscAbsReal(1 - tableau->r[last][0] / tableau->gamma[last]) > 0.5);
+    const PetscReal stiffLimit  = tableau->r[last][0] != 0 ? 1 - tableau->r[last][0] / tableau->gamma[last] : 0;
 
-    PetscCall(IMEXPEstimateError(ts, h, stages->D[0], stages->gamma > 0 ? stages->gamma : h / 2, hasJacobian, rings));
+    PetscCall(IMEXPEstimateError(ts, h, stages->D[0], stages->gamma > 0 ? stages->gamma : h / 2, hasJacobian, stiffLimit));
     PetscFunctionReturn(PETSC_SUCCESS);
   }
   PetscCall(ExponentialPart(ts, stages, tableau->estimate, h, h, imexp->work[0], &any));
@@ -183,6 +182,8 @@ static PetscErrorCode Attempt_Tableau(TS ts, PetscReal h)
   IMEXP          *imexp   = IMEXPOf(ts);
   const Tableau  *tableau = imexp->tableau;
   const PetscReal t       = ts->ptime;
+  /* These phi-functions move the solution onto the constraints and count N' of that move, so D must not count it again */
+  const PetscBool countsProjection = (PetscBool)(tableau->op == TSIMEXP_OPERATOR_J || tableau->op == TSIMEXP_OPERATOR_N);
   Stages         *stages;
   PetscBool       any;
 
@@ -203,7 +204,7 @@ static PetscErrorCode Attempt_Tableau(TS ts, PetscReal h)
     PetscCall(RationalPart(ts, stages, i, h));
     PetscCall(ExponentialPart(ts, stages, tableau->a[i], h, tableau->c[i] * h, imexp->work[0], &any));
     if (any && imexp->ok) PetscCall(VecAXPY(stages->U[i], 1, imexp->work[0]));
-    PetscCall(IMEXPProject(ts, time, stages->U[i]));
+    if (i == tableau->s - 1 || !countsProjection) PetscCall(IMEXPProject(ts, time, stages->U[i]));
     if (i == tableau->s - 1 && imexp->adaptive && imexp->ok) PetscCall(EstimateError(ts, stages, h));
     PetscCall(IMEXPCheckStage(ts, time, i, stages->U));
     if (i < tableau->s - 1) PetscCall(FormDifference(ts, stages, i, h));

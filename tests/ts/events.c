@@ -1,0 +1,96 @@
+/* An event may change the state, or only N, L or M; the steps after it are as accurate as those before */
+// RUN: 1
+// RUN: 2 -type himexp2j
+// RUN: 2 -type himexp
+#include "common/testing.h"
+
+#define EVENT_TIME 0.2345
+enum {
+  STATE,
+  REACTION,
+  DIFFUSION,
+  MASS,
+  BOUNDARY,
+  NCHANGES
+};
+
+static PetscInt  change, nevents;
+static PetscReal eventTime;
+
+/* Nonlinear in t, so that finding it takes several rollbacks */
+static PetscErrorCode Indicator(TS ts, PetscReal t, Vec u, CompatIndicator value[], void *ctx)
+{
+  value[0] = t * t - EVENT_TIME * EVENT_TIME;
+  return PETSC_SUCCESS;
+}
+
+static PetscErrorCode Change(Model *model, Vec u)
+{
+  PetscFunctionBeginUser;
+  if (change == STATE) PetscCall(VecScale(u, 3));
+  if (change == REACTION) model->reaction = 10;
+  if (change == DIFFUSION) model->diffusion = 1;
+  if (change == MASS) model->scale = 0.1;
+  if (change == BOUNDARY) model->boundary = DIRICHLET;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode PostEvent(TS ts, PetscInt n, PetscInt which[], PetscReal t, Vec u, PetscBool forward, void *ctx)
+{
+  nevents++;
+  eventTime = t;
+  return Change((Model *)ctx, u);
+}
+
+static PetscErrorCode Run(Scheme scheme, PetscReal h, PetscReal tolerance, PetscReal *error)
+{
+  const Model before    = MODEL(.unforced = PETSC_TRUE);
+  Model       model     = before;
+  PetscInt    direction = 1;
+  PetscBool   terminate = PETSC_FALSE;
+  PetscScalar u[MAX_NODES];
+  Vec         reference;
+
+  PetscFunctionBeginUser;
+  nevents = 0;
+  PetscCall(ModelCreate(&model, scheme.type));
+  PetscCall(VecDuplicate(model.u, &reference));
+  PetscCall(VecCopy(model.u, reference));
+  PetscCall(TSSetTimeStep(model.ts, h));
+  PetscCall(TSSetEventHandler(model.ts, 1, &direction, &terminate, Indicator, PostEvent, &model));
+  PetscCall(TSSetEventTolerances(model.ts, 1e-10, NULL));
+  PetscCall(ModelSolve(&model, h, tolerance, 0.3));
+  Expect(nevents == 1 && PetscAbsReal(eventTime - EVENT_TIME) < 1e-8, "%d events, the last at %g", (int)nevents, (double)eventTime);
+  PetscCall(ModelReference(before, 0, eventTime, reference));
+  PetscCall(VecToArray(reference, u));
+  if (change == BOUNDARY) u[0] = u[model.n - 1] = 0;
+  PetscCall(VecFromArray(reference, u));
+  PetscCall(Change(&model, reference));
+  PetscCall(ModelReference(model, eventTime, 0.3, reference));
+  *error = Distance(model.u, reference);
+  PetscCall(VecDestroy(&reference));
+  PetscCall(ModelDestroy(&model));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Test(Scheme scheme)
+{
+  PetscReal coarse, fine;
+
+  PetscFunctionBeginUser;
+  for (change = 0; change < NCHANGES; change++) {
+    Describe("%s, change %d", scheme.type, (int)change);
+    PetscCall(Run(scheme, 0.1, UsualTolerance(scheme), &fine));
+    ExpectBelow(fine, UsualError(scheme), "the error with adaptive steps");
+    /* At both steps the event lies a tenth or a fifth of a step before the mesh */
+    PetscCall(Run(scheme, EVENT_TIME / 99.9, 0, &coarse));
+    PetscCall(Run(scheme, EVENT_TIME / 199.8, 0, &fine));
+    if (!(fine < 1e-8)) ExpectOrder(coarse, fine, scheme.order);
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+int main(int argc, char **argv)
+{
+  return TestEachType(argc, argv, Test);
+}
