@@ -109,7 +109,7 @@ DEFAULT_STARTS = {
     "allen_cahn_0.02": ("cvode", 1e-5, 3000),
     "allen_cahn_0.01": ("cvode", 3e-6, 7500),
     "allen_cahn_0.005": ("rk", 1e-6, 20000),
-    "schnakenberg_1e3": ("bdf", 3e-5, 400),
+    "schnakenberg_1e3": ("cvode", 3e-5, 400),
     "schnakenberg_1e4": ("cvode", 1e-6, 10000),
     "schnakenberg_5e4": ("rk", 1e-7, 10000),
     "allen_cahn_512": ("cvode", 1e-4, 40),

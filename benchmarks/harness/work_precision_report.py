@@ -46,13 +46,19 @@ def headline(by_case: dict[str, list[Curve]], *groups: str) -> str:
     return f"{table}\n\nGeometric mean over both errors: {overall}"
 
 
+def tried(curve: Curve) -> str:
+    settings = sorted(point.setting for point in curve.points)
+    span = " to ".join(dict.fromkeys(f"{setting:g}" for setting in settings[:1] + settings[-1:]))
+    return f"{span} steps" if settings and settings[0] >= 1 else f"tolerance {span}"
+
+
 def details(case: str, curves: list[Curve]) -> list[str]:
-    rows = [[curve.group, *map(curve.describe_at, ALL_ERRORS), f"`{curve.options}`"] for curve in curves]
+    rows = [[curve.group, *map(curve.describe_at, ALL_ERRORS), tried(curve), f"`{curve.options}`"] for curve in curves]
     unfit = [name for name in ("rk", "cvode") if case == "finite_element" and all(c.method != name for c in curves)]
     return [f"## {CASES[case].title}",
             f"`{CASES[case].tutorial} {CASES[case].options}`. The two reference methods agree to {curves[0].floor:.1e}."
             + (f" {' and '.join(unfit)} take no mass matrix." if unfit else ""),
-            markdown_table(["group", *map(power_of_ten, ALL_ERRORS), "options"], rows)]
+            markdown_table(["group", *map(power_of_ten, ALL_ERRORS), "tried", "options"], rows)]
 
 
 def line(curve: Curve) -> Line:
@@ -73,7 +79,7 @@ def write_reports(folder: Path, curves: list[Curve]) -> None:
     write_report(folder / "details.md", [
         "# Seconds at equal error, for every method",
         "Interpolated in log-log between the runs that no other run of the method beats in both time and error. "
-        "`> t`: the first run that might have reached this error was cut off after t seconds. "
+        "`> t`: no run had reached this error when one was cut off after t seconds. "
         "`not reached`: the ladder of tolerances or steps ended before it.",
         *(part for case in by_case for part in details(case, by_case[case]))], show=False)
     write_report(folder / "headline.md", [
