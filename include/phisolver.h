@@ -121,6 +121,7 @@ PETSC_EXTERN PetscErrorCode PhiSolverSetTolerances(PhiSolver, PetscReal, PetscRe
 PETSC_EXTERN PetscErrorCode PhiSolverGetTolerances(PhiSolver, PetscReal *, PetscReal *, PetscInt *);
 PETSC_EXTERN PetscErrorCode PhiSolverSetMaxBasisSize(PhiSolver, PetscInt);
 PETSC_EXTERN PetscErrorCode PhiSolverSetUseFastLayout(PhiSolver, PetscBool);
+PETSC_EXTERN PetscErrorCode PhiSolverSetUseSinglePrecision(PhiSolver, PetscBool);
 PETSC_EXTERN PetscErrorCode PhiSolverSetErrorIfNotConverged(PhiSolver, PetscBool);
 PETSC_EXTERN PetscErrorCode PhiSolverSetOrthogonalizationLength(PhiSolver, PetscInt);
 

@@ -1,5 +1,6 @@
 #include "kernels/fastmat.h"
 #include "kernels/loops.h"
+#include <petscsf.h>
 
 PetscErrorCode FastMatReset(FastMat *fast)
 {
@@ -8,14 +9,30 @@ PetscErrorCode FastMatReset(FastMat *fast)
   PetscCall(PetscFree4(fast->remoteRow, fast->remoteColumn, fast->remoteSource, fast->remoteValue));
   PetscCall(VecScatterDestroy(&fast->scatter));
   PetscCall(VecDestroy(&fast->ghosts));
+  PetscCall(PetscFree(fast->isBoundary));
   PetscCall(PetscMemzero(fast, sizeof(*fast)));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode MarkBoundary(FastMat *fast)
+{
+  const PetscInt *readers;
+
+  PetscFunctionBegin;
+  PetscCall(PetscCalloc1(fast->local.nslices + 1, &fast->isBoundary));
+  PetscCall(PetscSFComputeDegreeBegin(fast->scatter, &readers));
+  PetscCall(PetscSFComputeDegreeEnd(fast->scatter, &readers));
+  for (PetscInt row = 0; row < fast->local.n; row++) {
+    if (readers[row]) fast->isBoundary[row / SLICE] = 1;
+  }
+  for (PetscInt k = 0; k < fast->nremote; k++) fast->isBoundary[fast->remoteRow[k] / SLICE] = 1;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 static PetscErrorCode AnalyseRemote(FastMat *fast, Mat A, const CSRView *view)
 {
   const CSR *csr = &view->remote;
-  PetscInt   nghosts, count = 0;
+  PetscInt   nghosts, count = 0, *indices;
   IS         wanted;
   Vec        x;
 
@@ -32,11 +49,15 @@ static PetscErrorCode AnalyseRemote(FastMat *fast, Mat A, const CSRView *view)
   }
   PetscCall(MatGetSize(csr->mat, NULL, &nghosts));
   PetscCall(VecCreateSeq(PETSC_COMM_SELF, nghosts, &fast->ghosts));
-  PetscCall(ISCreateBlock(PETSC_COMM_SELF, csr->bs, nghosts / csr->bs, view->remoteMap, PETSC_COPY_VALUES, &wanted));
+  /* By entries and not by blocks, so that the scatter, as a PetscSF, can move data of any type */
+  PetscCall(PetscMalloc1(nghosts, &indices));
+  for (PetscInt i = 0; i < nghosts; i++) indices[i] = view->remoteMap[i / csr->bs] * csr->bs + i % csr->bs;
+  PetscCall(ISCreateGeneral(PETSC_COMM_SELF, nghosts, indices, PETSC_OWN_POINTER, &wanted));
   PetscCall(MatCreateVecs(A, &x, NULL));
   PetscCall(VecScatterCreate(x, wanted, fast->ghosts, NULL, &fast->scatter));
   PetscCall(VecDestroy(&x));
   PetscCall(ISDestroy(&wanted));
+  PetscCall(MarkBoundary(fast));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

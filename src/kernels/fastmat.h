@@ -13,6 +13,7 @@ typedef struct {
   PetscScalar     *remoteValue;
   VecScatter       scatter;
   Vec              ghosts;
+  char            *isBoundary; /* for each slice: it reads entries of other ranks, or they read its */
 
   /* The same on all ranks */
   PetscBool coupled; /* some remote entry is not zero */

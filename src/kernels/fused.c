@@ -48,25 +48,28 @@ PetscErrorCode FusedSetUp(Fused *op, PetscInt nterms, const Mat terms[], Vec mod
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Whether any term couples the slice to another rank */
+PetscBool FusedIsBoundary(const Fused *op, PetscInt slice)
+{
+  for (PetscInt i = 0; i < FUSED_MAX_TERMS; i++) {
+    if (op->fast[i].isBoundary && op->fast[i].isBoundary[slice]) return PETSC_TRUE;
+  }
+  return PETSC_FALSE;
+}
+
 static PetscErrorCode OrderSlices(Fused *op, PetscInt n)
 {
   const PetscInt nslices = (n + SLICE - 1) / SLICE;
   PetscInt       count   = 0;
-  char          *remote;
 
   PetscFunctionBegin;
   PetscCall(PetscCalloc2(nslices + 1, &op->order, n, &op->halo));
-  PetscCall(PetscCalloc1(nslices + 1, &remote));
-  for (PetscInt i = 0; i < FUSED_MAX_TERMS; i++) {
-    for (PetscInt k = 0; k < op->fast[i].nremote; k++) remote[op->fast[i].remoteRow[k] / SLICE] = 1;
-  }
-  for (char wanted = 0; wanted < 2; wanted++) {
+  for (int boundary = 0; boundary < 2; boundary++) {
     op->ninterior = count;
     for (PetscInt slice = 0; slice < nslices; slice++) {
-      if (remote[slice] == wanted) op->order[count++] = (int32_t)slice;
+      if ((int)FusedIsBoundary(op, slice) == boundary) op->order[count++] = (int32_t)slice;
     }
   }
-  PetscCall(PetscFree(remote));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -45,6 +45,7 @@ typedef struct {
 
 PETSC_INTERN PetscErrorCode FusedSetUp(Fused *, PetscInt, const Mat[], Vec, PetscBool);
 PETSC_INTERN PetscErrorCode FusedReset(Fused *);
+PETSC_INTERN PetscBool      FusedIsBoundary(const Fused *, PetscInt);
 PETSC_INTERN PetscErrorCode FusedRun(Fused *, const FusedPass *, PetscScalar[]);
 PETSC_INTERN PetscErrorCode FusedReduce(Fused *, MPI_Comm, PetscInt, PetscScalar[]);
 PETSC_INTERN PetscErrorCode FusedTransform(PetscInt, const Vec[], PetscInt, const Vec[], const PetscReal[]);

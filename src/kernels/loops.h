@@ -30,6 +30,28 @@ enum {
   SWEEP_DOTS
 };
 
+#define SINGLE_MAX_INPUTS 10
+
+/*
+  One term of a recurrence in single precision:
+
+    w_j = alpha rowScale o (A w_(j-1)) + old w_(j-1) - w_(j-2) + sum_i c_i b_i
+    sum = sumc_0 sum + sumc_1 w_j + sumc_2 w_(j-1),   if addsToSum
+*/
+typedef struct {
+  float     alpha, old, c[SINGLE_MAX_INPUTS], sumc[3];
+  PetscBool addsToSum;
+  PetscReal norm, sumNorm; /* the sweeps add the local |w_j|^2 and |sum|^2 */
+} SingleTerm;
+
+/* Its vectors, which are padded to whole slices; w_j overwrites w_(j-2) in y */
+typedef struct {
+  PetscInt      nlayouts, ninputs;
+  const Layout *layout[SWEEP_MAX_LAYOUTS];
+  const float  *value[SWEEP_MAX_LAYOUTS], *x, *halo, *rowScale, *b[SINGLE_MAX_INPUTS];
+  float        *y, *sum;
+} SingleSweep;
+
 typedef struct {
   const char *name;
   /* Over the listed slices, or over the first ones if the list is NULL */
@@ -42,6 +64,10 @@ typedef struct {
   PetscBool (*copyValues)(Layout *layout, const CSR *csr);
   /* x = sum_k (t / unit)^k phi_k(t A) b_k for a block-diagonal A, each block stored by rows */
   void (*blockPhi)(PetscInt bs, PetscInt nblocks, const PetscScalar blocks[], PetscReal t, PetscReal unit, PetscInt p, const PetscScalar *const b[], PetscScalar x[]);
+  /* NULL unless scalars are real and double: a term over the listed slices, and the conversions y = scale x */
+  void (*singleSweep)(const SingleSweep *sweep, SingleTerm *term, PetscInt nslices, const int32_t slices[]);
+  void (*narrow)(PetscInt n, PetscReal scale, const PetscScalar x[], float y[]);
+  void (*widen)(PetscInt n, PetscReal scale, const float x[], PetscScalar y[]);
 } Loops;
 
 #if defined(PETSC_USE_REAL_DOUBLE) && !defined(PETSC_USE_COMPLEX) && defined(__GNUC__)

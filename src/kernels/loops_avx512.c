@@ -10,5 +10,6 @@
   #define LOAD_INDICES(index)                _mm256_loadu_si256((const __m256i *)(index))
   #define NATIVE_GATHER(base, index)         _mm512_i32gather_pd(LOAD_INDICES(index), base, 8)
   #define NATIVE_GATHER_OR_ZERO(base, index) _mm512_mask_i32gather_pd(_mm512_setzero_pd(), (__mmask8)~_mm256_movemask_ps(_mm256_castsi256_ps(LOAD_INDICES(index))), LOAD_INDICES(index), base, 8)
+  #define NATIVE_SINGLE_GATHER(base, index)  _mm512_i32gather_ps(_mm512_loadu_si512(index), base, 4)
   #include "kernels/loops_template.h"
 #endif

@@ -1,6 +1,7 @@
 /* The bodies of the loops of loops.h; see lanes.h for what the including file defines */
 #include "kernels/lanes.h"
 #include "kernels/blockphi_template.h"
+#include "kernels/single_template.h"
 
 INLINE void AddProduct(const Layout *layout, const PetscScalar x[], PetscInt slice, Lane r[])
 {
@@ -188,7 +189,7 @@ static TARGET PetscBool CopyValues(Layout *layout, const CSR *csr)
 
 const Loops *LOOPS_FUNCTION(void)
 {
-  static const Loops loops = {LOOPS_NAME, SweepSlices, Transform, Weights, CopyValues, BlockPhi};
+  static const Loops loops = {LOOPS_NAME, SweepSlices, Transform, Weights, CopyValues, BlockPhi, SINGLE_LOOPS};
 
   return &loops;
 }

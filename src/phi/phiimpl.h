@@ -109,7 +109,7 @@ struct _p_PhiSolver {
 
   PetscReal  rtol, atol;
   PetscInt   maxProducts, maxBasis, orthogonalization;
-  PetscBool  fastLayout, errorIfNotConverged, printReason, printProgress;
+  PetscBool  fastLayout, singlePrecision, errorIfNotConverged, printReason, printProgress;
   PetscBool  toleratesNaN; /* a NaN in the input is a diverged reason, and no error */
   PetscInt   nmonitors;
   PhiMonitor monitor[PHI_MAX_MONITORS];
@@ -120,7 +120,7 @@ struct _p_PhiSolver {
   PetscReal normEstimate; /* of an operator whose entries we cannot see */
 
   PhiSolverConvergedReason reason;
-  PetscInt64               last[PHI_NCOUNTERS], total[PHI_NCOUNTERS], solvesBy[PHI_NMETHODS];
+  PetscInt64               last[PHI_NCOUNTERS], total[PHI_NCOUNTERS], solvesBy[PHI_NMETHODS], singleSeries;
 };
 
 PETSC_INTERN PetscLogEvent PHI_Solve, PHI_SetUp, PHI_Product, PHI_Dense, PHI_Precondition;
@@ -146,6 +146,7 @@ PETSC_INTERN PetscReal      PhiOperatorNorm(PhiSolver);
 PETSC_INTERN PetscReal      PhiTolerance(PhiSolver, const PhiSubstep *, PetscReal, PetscReal);
 PETSC_INTERN PetscReal      PhiForcingNorm(const PhiSubstep *);
 PETSC_INTERN PetscInt       PhiForcingTerms(const PhiSubstep *, const PetscScalar[], PetscScalar, PetscScalar[], Vec[]);
+PETSC_INTERN PetscBool      PhiSuitsSinglePrecision(PhiSolver, PetscReal, PetscReal, PetscReal);
 PETSC_INTERN PetscErrorCode PhiPreconditionerCost(PhiSolver, PetscReal *, PetscBool *);
 
 PETSC_INTERN PetscErrorCode PhiCheckKSP(PhiSolver);
@@ -164,6 +165,13 @@ static inline PetscReal PhiNormOf(const PetscScalar results[])
 static inline PetscBool PhiFailed(PhiSolver phi)
 {
   return (PetscBool)(phi->reason < 0);
+}
+
+/* Sets the reason once the work exceeds a limit */
+static inline void PhiCountProducts(PhiSolver phi, PetscInt count)
+{
+  phi->last[PHI_COUNT_PRODUCTS] += count;
+  if (phi->last[PHI_COUNT_PRODUCTS] > phi->maxProducts || phi->op.passes > phi->budget) phi->reason = PHI_DIVERGED_ITS;
 }
 
 static inline void PhiRecordBasis(PhiSolver phi, PetscInt size)

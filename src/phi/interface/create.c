@@ -31,6 +31,7 @@ PetscErrorCode PhiSolverCreate(MPI_Comm comm, PhiSolver *phi)
   solver->maxBasis          = 100;
   solver->orthogonalization = PETSC_DECIDE;
   solver->fastLayout        = PETSC_TRUE;
+  solver->singlePrecision   = PETSC_TRUE;
   solver->lastMethod        = PHI_METHOD_AUTO;
   PetscCall(PhiSolverSetType(solver, PHISOLVERAUTO));
   *phi = solver;

@@ -38,7 +38,7 @@ PetscErrorCode PhiRun(PhiSolver phi, const FusedPass *pass, PetscScalar results[
   PetscCall(FusedRun(&phi->op, pass, results));
   if (!pass->x) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(PetscLogEventEnd(PHI_Product, phi, 0, 0, 0));
-  if (++phi->last[PHI_COUNT_PRODUCTS] > phi->maxProducts || phi->op.passes > phi->budget) phi->reason = PHI_DIVERGED_ITS;
+  PhiCountProducts(phi, 1);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

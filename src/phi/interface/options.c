@@ -158,6 +158,31 @@ PetscErrorCode PhiSolverSetUseFastLayout(PhiSolver phi, PetscBool use)
 }
 
 /*@
+  PhiSolverSetUseSinglePrecision - Allows `PHISOLVERCHEBYSHEV` to work in single precision where the rounding stays below the tolerance
+
+  Logically Collective
+
+  Input Parameters:
++ phi - the solver
+- use - `PETSC_FALSE` keeps linear invariants, such as a total mass, to full precision and not just far below the tolerance
+
+  Options Database Key:
+. -phi_single_precision <true> - the choice
+
+  Level: advanced
+
+.seealso: `PhiSolver`, `PhiSolverSetUseFastLayout()`
+@*/
+PetscErrorCode PhiSolverSetUseSinglePrecision(PhiSolver phi, PetscBool use)
+{
+  PetscFunctionBegin;
+  PetscValidHeaderSpecific(phi, PHISOLVER_CLASSID, 1);
+  PetscValidLogicalCollectiveBool(phi, use, 2);
+  phi->singlePrecision = use;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/*@
   PhiSolverSetErrorIfNotConverged - Makes a failed solve raise an error
 
   Logically Collective
@@ -239,6 +264,8 @@ PetscErrorCode PhiSolverSetFromOptions(PhiSolver phi)
   PetscCall(PetscOptionsInt("-phi_max_basis", "Most basis vectors", "PhiSolverSetMaxBasisSize", maxBasis, &maxBasis, NULL));
   PetscCall(PetscOptionsInt("-phi_orthogonalization_length", "Vectors that krylov orthogonalises against; -1 decides", "PhiSolverSetOrthogonalizationLength", length, &length, NULL));
   PetscCall(PetscOptionsBool("-phi_fast_layout", "Use fused loops on a private copy of the matrix", "PhiSolverSetUseFastLayout", phi->fastLayout, &phi->fastLayout, NULL));
+  PetscCall(PetscOptionsBool("-phi_single_precision", "Let chebyshev use single precision where the tolerance allows it", "PhiSolverSetUseSinglePrecision", phi->singlePrecision, &phi->singlePrecision,
+                             NULL));
   PetscCall(PetscOptionsBool("-phi_error_if_not_converged", "Raise an error when a solve fails", "PhiSolverSetErrorIfNotConverged", phi->errorIfNotConverged, &phi->errorIfNotConverged, NULL));
   PetscCall(PetscOptionsBool("-phi_monitor", "Print each error estimate", "PhiSolverMonitorSet", phi->printProgress, &phi->printProgress, NULL));
   PetscCall(PetscOptionsBool("-phi_converged_reason", "Print how each solve ended", "PhiSolverGetConvergedReason", phi->printReason, &phi->printReason, NULL));

@@ -34,6 +34,7 @@ PetscErrorCode PhiSolverView(PhiSolver phi, PetscViewer viewer)
   for (PetscInt m = 0; m < PHI_NMETHODS; m++) {
     if (phi->solvesBy[m]) PetscCall(PetscViewerASCIIPrintf(viewer, "%s ran %" PetscInt64_FMT " times\n", PhiMethods[m]->name, phi->solvesBy[m]));
   }
+  if (phi->singleSeries) PetscCall(PetscViewerASCIIPrintf(viewer, "series in single precision: %" PetscInt64_FMT "\n", phi->singleSeries));
   for (PetscInt c = 0; c < PHI_NCOUNTERS; c++) PetscCall(PetscViewerASCIIPrintf(viewer, "%s: %" PetscInt64_FMT "\n", counters[c], phi->total[c]));
   PetscCall(PetscViewerASCIIPopTab(viewer));
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -3,6 +3,7 @@
   method, in passes over a vector, and is corrected by the work that the method counted when it last ran.
   No clock is read, so runs repeat and ranks agree. A method that fails, or far exceeds its rival's prediction, hands over to that rival.
 */
+#include "kernels/single.h"
 #include "phi/phiimpl.h"
 
 #define NCANDIDATES (PHI_METHOD_DAVIDSON + 1)
@@ -55,7 +56,7 @@ static PetscErrorCode PredictWork(PhiSolver phi, const PhiProblem *problem, Pets
   PetscFunctionBegin;
   for (PetscInt k = 1; k <= problem->p; k++) ninputs += problem->b[k] ? 1 : 0;
   for (PetscInt m = 0; m < NCANDIDATES; m++) work[m] = PETSC_MAX_REAL;
-  if (bound >= 0) work[PHI_METHOD_CHEBYSHEV] = PetscSqrtReal((PetscReal)problem->nt) * degree * (product + ninputs + 4);
+  if (bound >= 0) work[PHI_METHOD_CHEBYSHEV] = PetscSqrtReal((PetscReal)problem->nt) * degree * (product + ninputs + 4) * (PhiSuitsSinglePrecision(phi, rho, inputs, 1) ? SINGLE_COST : 1);
   if (phi->mass.kind == PHI_MASS_GENERAL) product += 20 * (phi->mass.op.cost + 30);
   /* A basis that overflows needs substeps, whose number grows with the square of the excess */
   basis *= PetscMax(1, basis / (PetscReal)phi->maxBasis);
