@@ -205,17 +205,19 @@ static PetscErrorCode FirstVector(PhiSolver phi, Davidson *d, Arnoldi *a, PhiSub
   const PetscInt  p = step->problem->p;
   const PetscReal g = PetscAbsReal(d->shift / step->length), share = step->share;
   const PetscReal rtol = phi->normCap < PETSC_MAX_REAL ? 0 : phi->rtol, atol = PetscMax(phi->atol, phi->normCap < PETSC_MAX_REAL ? phi->rtol * phi->normCap : 0);
-  PetscReal       norm = 0;
+  PetscReal       norm = 0, right;
 
   PetscFunctionBegin;
   a->tail[0] = 1;
   PetscCall(FormRightSide(phi, d, step, step->x0, a->tail, 1, r, a->tail + TAIL_SIZE));
+  PetscCall(VecNorm(r, NORM_2, &right));
   PetscCall(InnerSolve(phi, d, a, r, g * share * atol / 2, PetscMax(g * share * rtol / 4, PETSC_MACHINE_EPSILON), a->V[1], &norm, assumed));
   /* A shift close to the pseudospectrum makes W so large that its rounding hides the rest */
   if (phi->mass.kind != PHI_MASS_GENERAL && norm > LARGEST_GAIN * (step->x0norm + PhiForcingNorm(step) * (phi->mass.M ? phi->mass.inverseNorm : 1))) *assumed = -1;
   if (*assumed < 0) PetscFunctionReturn(PETSC_SUCCESS);
   *assumed /= g;
-  a->tailWeight = !p ? 0 : norm > 0 ? norm : PhiForcingNorm(step);
+  /* The terms of the right side may cancel, as b_1 = -shift b_2 does, and the result is no smaller for that */
+  a->tailWeight = !p ? 0 : norm > 0 ? norm * PetscMax(1, 0.1 * g * PhiForcingNorm(step) / right) : PhiForcingNorm(step);
   a->beta       = PetscHypotReal(step->x0norm, a->tailWeight);
   for (PetscInt l = 0; l < 2 * TAIL_SIZE; l++) a->tail[l] *= a->tailWeight / a->beta;
   PetscCall(PhiCombine(phi, step->x0 ? 1 : 0, (PetscScalar[]){1 / a->beta}, &step->x0, a->V[0], NULL));
