@@ -147,6 +147,7 @@ PETSC_INTERN PetscReal      PhiTolerance(PhiSolver, const PhiSubstep *, PetscRea
 PETSC_INTERN PetscReal      PhiForcingNorm(const PhiSubstep *);
 PETSC_INTERN PetscInt       PhiForcingTerms(const PhiSubstep *, const PetscScalar[], PetscScalar, PetscScalar[], Vec[]);
 PETSC_INTERN PetscBool      PhiSuitsSinglePrecision(PhiSolver, PetscReal, PetscReal, PetscReal);
+PETSC_INTERN PetscBool      PhiHasStiffReaction(PhiSolver, PetscReal);
 PETSC_INTERN PetscErrorCode PhiPreconditionerCost(PhiSolver, PetscReal *, PetscBool *);
 
 PETSC_INTERN PetscErrorCode PhiCheckKSP(PhiSolver);

@@ -62,11 +62,14 @@ static PetscErrorCode PredictWork(PhiSolver phi, const PhiProblem *problem, Pets
   basis *= PetscMax(1, basis / (PetscReal)phi->maxBasis);
   if (!phi->mass.singular) work[PHI_METHOD_KRYLOV] = basis * (product + ninputs + 8);
   if (phi->ksp && whole.length > 0) {
-    PetscReal application;
-    PetscBool scalable;
+    const PetscBool onlyL            = (PetscBool)(bound > 0 && PhiHasStiffReaction(phi, whole.length / 4));
+    const PetscReal unpreconditioned = onlyL ? rho * phi->op.fast[0].norm / (phi->op.fast[0].norm + phi->op.fast[1].norm) : rho;
+    PetscReal       application;
+    PetscBool       scalable;
 
     PetscCall(PhiPreconditionerCost(phi, &application, &scalable));
-    work[PHI_METHOD_DAVIDSON] = (PetscReal)problem->nt * (4 + 0.2 * folds * folds) * (scalable ? 1 : 1 + PetscSqrtReal(rho) / 8) * (application + phi->op.cost + 50);
+    work[PHI_METHOD_DAVIDSON] =
+        (PetscReal)problem->nt * (4 + 0.2 * folds * folds) * (0.75 + ninputs / 4) * (scalable ? 1 : 1 + PetscSqrtReal(unpreconditioned) / 8) * (application + phi->op.cost + 50);
   } else if (phi->mass.singular) work[PHI_METHOD_DAVIDSON] = 1;
   PetscFunctionReturn(PETSC_SUCCESS);
 }

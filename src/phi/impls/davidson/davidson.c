@@ -96,6 +96,7 @@ static PetscErrorCode Substep_Davidson(PhiSolver phi, PhiSubstep *step)
   d->capacity = PetscMin(SPACE_SIZE, phi->maxBasis);
   d->shift    = PetscMin(d->gamma, PetscAbsReal(step->length));
   d->bare     = (PetscBool)(norm >= 0 && 4 + d->shift * norm < d->gamma / d->shift);
+  PetscCall(DavidsonSetUpReaction(phi, d));
   /* Backwards the stiff modes grow, and they are the ones that the solves hide */
   if (step->length < -1e4 * d->shift || (norm > 0 && step->length * norm < -5)) PetscFunctionReturn(PETSC_SUCCESS);
   if (norm > 0 && step->length < 0) step->share *= PetscMax(1e-6, PetscExpReal(norm * (step->problem->t[step->problem->nt - 1] - step->start)));
@@ -104,4 +105,14 @@ static PetscErrorCode Substep_Davidson(PhiSolver phi, PhiSubstep *step)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-const PhiMethod PhiMethod_Davidson = {.name = PHISOLVERDAVIDSON, .usesMass = PETSC_TRUE, .check = Check_Davidson, .substep = Substep_Davidson};
+static PetscErrorCode Destroy_Davidson(void *data)
+{
+  Davidson *d = (Davidson *)data;
+
+  PetscFunctionBegin;
+  PetscCall(PetscFree(d->reaction.value));
+  PetscCall(PetscFree(d->inverse));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+const PhiMethod PhiMethod_Davidson = {.name = PHISOLVERDAVIDSON, .usesMass = PETSC_TRUE, .check = Check_Davidson, .substep = Substep_Davidson, .destroy = Destroy_Davidson};

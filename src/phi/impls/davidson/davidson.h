@@ -1,5 +1,6 @@
 #pragma once
 
+#include "phi/dense/blocks.h"
 #include "phi/dense/dense.h"
 
 #define SPACE_SIZE 28 /* the most search vectors */
@@ -36,10 +37,17 @@ typedef struct {
   PetscBool     usesKSP;  /* else the PC alone */
   PetscReal     accuracy; /* the part of a smooth solution that it recovers */
   PetscReal     gamma, scale, cost;
+
+  /* A very stiff second term of A that acts pointwise */
+  Blocks       reaction;
+  PetscBool    hasReaction;
+  PetscScalar *inverse; /* of 1 - shift reaction */
 } Davidson;
 
 PETSC_INTERN PetscErrorCode DavidsonSetUpSolve(PhiSolver, Davidson *, PetscReal);
 PETSC_INTERN PetscErrorCode DavidsonSolve(PhiSolver, Davidson *, Vec, Vec);
+PETSC_INTERN PetscErrorCode DavidsonSetUpReaction(PhiSolver, Davidson *);
+PETSC_INTERN PetscErrorCode DavidsonSolveReaction(PhiSolver, const Davidson *, Vec);
 PETSC_INTERN PetscErrorCode DavidsonExpand(PhiSolver, Davidson *, Vec, PetscScalar *, PetscBool *);
 PETSC_INTERN PetscErrorCode DavidsonProject(PhiSolver, Davidson *, PhiSubstep *);
 PETSC_INTERN PetscErrorCode DavidsonShiftInvert(PhiSolver, Davidson *, PhiSubstep *);

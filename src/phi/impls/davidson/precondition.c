@@ -125,6 +125,7 @@ PetscErrorCode DavidsonSolve(PhiSolver phi, Davidson *d, Vec r, Vec u)
     phi->last[PHI_COUNT_PRECONDITIONERS] += iterations + 1;
     phi->op.passes += (PetscReal)(iterations + 1) * (1.5 * d->cost + 20);
   } else PetscCall(ApplyPC(phi, d, r, u));
+  if (d->hasReaction) PetscCall(DavidsonSolveReaction(phi, d, u));
   PetscCall(PetscLogEventEnd(PHI_Precondition, phi, 0, 0, 0));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -1,0 +1,13 @@
+/* M^-1 A as small diagonal blocks. They are found from the values, since the matrices of a DM also store the zeros of the stencil. */
+#pragma once
+
+#include "phi/phiimpl.h"
+
+typedef struct {
+  ObjectStamp  stamp[FUSED_MAX_TERMS + 1];
+  PetscBool    found; /* on every rank */
+  PetscInt     bs, n;
+  PetscScalar *value; /* each block by rows */
+} Blocks;
+
+PETSC_INTERN PetscErrorCode BlocksUpdate(PhiSolver, PetscInt, const Mat[], Blocks *);

@@ -1,0 +1,88 @@
+/*
+  Stiff chemistry. Where A = L + N' and N' acts pointwise, S is close to (M - shift L) (1 - shift M^-1 N'),
+  and the second factor is inverted block by block. The user's preconditioner still only has to know L.
+*/
+#include "phi/impls/davidson/davidson.h"
+
+/* A milder N' costs few iterations, and may have growing modes that make the factor nearly singular */
+#define VERY_STIFF 20
+
+/* Whether A has such a second term, as far as the fast layout can tell for free */
+PetscBool PhiHasStiffReaction(PhiSolver phi, PetscReal shift)
+{
+  const FastMat *fast = &phi->op.fast[1];
+
+  if (phi->nterms < 2 || !phi->op.isFast[1] || fast->wide || fast->coupled || phi->mass.kind == PHI_MASS_GENERAL) return PETSC_FALSE;
+  return (PetscBool)(shift * fast->norm * (phi->mass.M ? phi->mass.inverseNorm : 1) > VERY_STIFF);
+}
+
+/* X = (1 - shift B)^-1 by Gauss-Jordan elimination with row pivots, or the identity if there is no inverse */
+static void Invert(PetscInt bs, PetscReal shift, const PetscScalar B[], PetscScalar X[])
+{
+  PetscScalar rows[BLOCK_MAX_SIZE][2 * BLOCK_MAX_SIZE], *row[BLOCK_MAX_SIZE];
+  PetscBool   regular = PETSC_TRUE;
+
+  for (PetscInt i = 0; i < bs; i++) {
+    row[i] = rows[i];
+    for (PetscInt j = 0; j < bs; j++) {
+      row[i][bs + j] = (PetscReal)(i == j);
+      row[i][j]      = row[i][bs + j] - shift * B[i * bs + j];
+    }
+  }
+  for (PetscInt k = 0; k < bs && regular; k++) {
+    for (PetscInt i = k + 1; i < bs; i++) {
+      PetscScalar *other = row[i];
+
+      if (PetscAbsScalar(other[k]) <= PetscAbsScalar(row[k][k])) continue;
+      row[i] = row[k];
+      row[k] = other;
+    }
+    regular                 = (PetscBool)(PetscAbsScalar(row[k][k]) > PETSC_SQRT_MACHINE_EPSILON);
+    const PetscScalar scale = regular ? 1 / row[k][k] : 0;
+
+    for (PetscInt j = k + 1; j < 2 * bs; j++) {
+      row[k][j] *= scale;
+      for (PetscInt i = 0; i < bs; i++) row[i][j] -= i == k ? 0 : row[i][k] * row[k][j];
+    }
+  }
+  for (PetscInt i = 0; i < bs; i++) {
+    for (PetscInt j = 0; j < bs; j++) X[i * bs + j] = regular ? row[i][bs + j] : (PetscReal)(i == j);
+  }
+}
+
+PetscErrorCode DavidsonSetUpReaction(PhiSolver phi, Davidson *d)
+{
+  const Blocks *blocks = &d->reaction;
+
+  PetscFunctionBegin;
+  PetscCall(PetscFree(d->inverse));
+  d->hasReaction = PhiHasStiffReaction(phi, d->shift);
+  if (d->hasReaction) PetscCall(BlocksUpdate(phi, 1, &phi->term[1], &d->reaction));
+  d->hasReaction = (PetscBool)(d->hasReaction && blocks->found);
+  if (!d->hasReaction) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(PetscMalloc1((size_t)blocks->n * blocks->bs, &d->inverse));
+  for (size_t at = 0; at < (size_t)blocks->n * blocks->bs; at += (size_t)blocks->bs * blocks->bs) Invert(blocks->bs, d->shift, blocks->value + at, d->inverse + at);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Applies the inverse to u, in place */
+PetscErrorCode DavidsonSolveReaction(PhiSolver phi, const Davidson *d, Vec u)
+{
+  const PetscInt bs = d->reaction.bs;
+  PetscScalar   *values, before[BLOCK_MAX_SIZE];
+
+  PetscFunctionBegin;
+  PetscCall(VecGetArray(u, &values));
+  for (PetscInt first = 0; first < d->reaction.n; first += bs) {
+    for (PetscInt j = 0; j < bs; j++) before[j] = values[first + j];
+    for (PetscInt row = first; row < first + bs; row++) {
+      PetscScalar sum = 0;
+
+      for (PetscInt j = 0; j < bs; j++) sum += d->inverse[(size_t)row * bs + j] * before[j];
+      values[row] = sum;
+    }
+  }
+  PetscCall(VecRestoreArray(u, &values));
+  phi->op.passes += 8;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
