@@ -1,4 +1,4 @@
-#include "ts/schemes/adams.h"
+#include "ts/himexp/adams.h"
 
 /* Gauss' rule on [0, 1], exact up to degree 11 */
 #define NPOINTS 6

@@ -1,0 +1,92 @@
+/* The past solutions, and what is read off them */
+#include "ts/himexp/adams.h"
+
+PetscErrorCode AdamsReset(TS ts)
+{
+  Adams *adams = AdamsOf(IMEXPOf(ts));
+
+  PetscFunctionBegin;
+  for (PetscInt j = 0; j < ADAMS_CAPACITY; j++) {
+    PetscCall(VecDestroy(&adams->history[j].u));
+    PetscCall(VecDestroy(&adams->history[j].f));
+    PetscCall(VecDestroy(&adams->history[j].Mu));
+  }
+  for (PetscInt k = 0; k < ADAMS_DEGREE + 2; k++) PetscCall(VecDestroy(&adams->b[k]));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Makes the solution u the newest point, in the vectors of the oldest; the caller fills f */
+PetscErrorCode AdamsPush(IMEXP *imexp, Vec u, PetscReal h)
+{
+  Adams         *adams = AdamsOf(imexp);
+  const PetscInt slot  = PetscMin(adams->count, imexp->maxOrder);
+  Point          point = adams->history[slot];
+
+  PetscFunctionBegin;
+  if (!point.u) PetscCall(VecDuplicateAligned(u, &point.u));
+  if (!point.f) PetscCall(VecDuplicateAligned(u, &point.f));
+  if (!point.Mu && imexp->split.mass.M) PetscCall(VecDuplicate(u, &point.Mu));
+  point.h = h;
+  PetscCall(PetscArraymove(adams->history + 1, adams->history, slot));
+  adams->history[0] = point;
+  adams->count      = slot + 1;
+  PetscCall(VecCopy(u, point.u));
+  if (imexp->split.mass.M) PetscCall(SplitMultiplyMass(&imexp->split, u, point.Mu));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Pop(Adams *adams)
+{
+  const Point newest = adams->history[0];
+
+  PetscFunctionBegin;
+  PetscCall(PetscArraymove(adams->history, adams->history + 1, --adams->count));
+  adams->history[adams->count] = newest;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* nodes[0] = 1 is the end of a step of length h, and the times of the history follow */
+void AdamsGetNodes(const Adams *adams, PetscReal h, PetscReal nodes[])
+{
+  nodes[0] = 1;
+  nodes[1] = 0;
+  for (PetscInt j = 1; j < adams->count; j++) nodes[j + 1] = nodes[j] - adams->history[j - 1].h / h;
+}
+
+PetscErrorCode AdamsConclude(TS ts, PetscBool keep)
+{
+  IMEXP *imexp = IMEXPOf(ts);
+  Adams *adams = AdamsOf(imexp);
+
+  PetscFunctionBegin;
+  if (keep) {
+    adams->stepsOfOrder[adams->orderUsed]++;
+    PetscFunctionReturn(PETSC_SUCCESS);
+  }
+  /* Many pieces may have pushed the start of the step out of the history */
+  if (adams->pushed >= adams->count) adams->count = 0;
+  for (; adams->pushed > 0 && adams->count; adams->pushed--) PetscCall(Pop(adams));
+  adams->pushed = 0;
+  adams->order  = PetscMin(adams->order, adams->orderBefore);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The polynomial through the solutions that the step used and made, if the history still holds all of the step */
+PetscErrorCode AdamsInterpolate(TS ts, PetscReal t, Vec u, PetscBool *done)
+{
+  const IMEXP    *imexp = IMEXPOf(ts);
+  const Adams    *adams = AdamsOf(imexp);
+  const PetscInt  n     = PetscMin(adams->count, PetscMax(adams->orderUsed, adams->pushed) + 1);
+  const PetscReal h     = imexp->endTime - imexp->startTime;
+  PetscReal       nodes[ADAMS_CAPACITY + 1], value[ADAMS_CAPACITY];
+  Vec             past[ADAMS_CAPACITY];
+
+  PetscFunctionBegin;
+  *done = (PetscBool)(adams->pushed <= 3 && adams->pushed < n);
+  if (!*done) PetscFunctionReturn(PETSC_SUCCESS);
+  AdamsGetNodes(adams, h, nodes);
+  LagrangeBasis(n, nodes + 1, (t - imexp->endTime) / h, value, NULL);
+  for (PetscInt j = 0; j < n; j++) past[j] = adams->history[j].u;
+  PetscCall(FusedTransform(n, past, 1, &u, value));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
