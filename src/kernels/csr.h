@@ -3,6 +3,12 @@
 
 #include "sys/sys.h"
 
+#if defined(__GNUC__)
+  #define ALWAYS_INLINE static inline __attribute__((always_inline))
+#else
+  #define ALWAYS_INLINE static inline
+#endif
+
 /* Compressed rows of bs x bs blocks, each stored by columns; AIJ has bs = 1 */
 typedef struct {
   Mat                mat; /* NULL for a part that does not exist */

@@ -1,11 +1,7 @@
 /* A Lane holds LANES scalars. The including file defines LANES and TARGET, and may define native gathers. */
 #pragma once
 
-#if defined(__GNUC__)
-  #define INLINE static inline __attribute__((always_inline)) TARGET
-#else
-  #define INLINE static inline
-#endif
+#define INLINE ALWAYS_INLINE TARGET
 
 #define SLICE_LANES (SLICE / LANES)
 

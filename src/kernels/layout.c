@@ -1,4 +1,5 @@
 #include "kernels/loops.h"
+#include "kernels/machine.h"
 
 /* A gather costs about as much as this many diagonal strips */
 #define GATHER_COST 3
@@ -27,22 +28,24 @@ PetscErrorCode LayoutReset(Layout *layout)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static void MarkKeptDiagonals(Layout *layout, const CSR *csr)
+ALWAYS_INLINE void MarkKeptDiagonals(Layout *layout, const CSR *csr)
 {
-  const PetscBool all = (PetscBool)(layout->nanalyses >= MAX_PRUNED_ANALYSES);
+  const PetscBool all  = (PetscBool)(layout->nanalyses >= MAX_PRUNED_ANALYSES);
+  const PetscInt  n    = layout->n;
+  char           *kept = layout->kept + n;
 
-  for (PetscInt row = 0; row < layout->n; row++) {
+  for (PetscInt row = 0; row < n; row++) {
     CSRForEachEntry(csr, row, col, position)
     {
-      if (!all && csr->value[position] == (PetscScalar)0) continue;
-      layout->kept[layout->n + col - row] = 1;
-      layout->bandwidth                   = PetscMax(layout->bandwidth, PetscAbsInt(col - row));
+      if (kept[col - row] || (!all && csr->value[position] == (PetscScalar)0)) continue;
+      kept[col - row]   = 1;
+      layout->bandwidth = PetscMax(layout->bandwidth, PetscAbsInt(col - row));
     }
   }
 }
 
 /* Lists the diagonals of a slice; rank[n + d] becomes one more than the place of diagonal d in that list */
-static SliceShape FindShape(const Layout *layout, const CSR *csr, PetscInt slice, int32_t rank[], int32_t diagonal[])
+ALWAYS_INLINE SliceShape FindShape(const Layout *layout, const CSR *csr, PetscInt slice, int32_t rank[], int32_t diagonal[])
 {
   const PetscInt n = layout->n, top = slice * SLICE;
   SliceShape     shape = {PetscMin(SLICE, n - top), 0, 0, PETSC_FALSE};
@@ -68,7 +71,7 @@ static SliceShape FindShape(const Layout *layout, const CSR *csr, PetscInt slice
   return shape;
 }
 
-static void FillSlice(Layout *layout, const CSR *csr, PetscInt slice, SliceShape shape, const int32_t rank[], const int32_t diagonal[])
+ALWAYS_INLINE void FillSlice(Layout *layout, const CSR *csr, PetscInt slice, SliceShape shape, const int32_t rank[], const int32_t diagonal[])
 {
   const PetscInt top = slice * SLICE, first = layout->first[2 * slice], count = shape.gather ? shape.width : shape.ndiagonals;
 
@@ -102,13 +105,15 @@ static PetscErrorCode AllocateStrips(Layout *layout, PetscInt64 nstrips, PetscIn
   PetscCall(FreeStrips(layout));
   PetscCall(PetscMalloc4(2 * layout->nslices + 1, &layout->first, nstrips, &layout->strip, ngathers * SLICE, &layout->column, nstrips * SLICE, &layout->source));
   PetscCall(PetscMalloc((size_t)nstrips * SLICE * sizeof(PetscScalar) + 64, &layout->valueMemory));
-  layout->value    = (PetscScalar *)((char *)layout->valueMemory + 64 - (uintptr_t)layout->valueMemory % 64);
+  layout->value = (PetscScalar *)((char *)layout->valueMemory + 64 - (uintptr_t)layout->valueMemory % 64);
+  AdviseHugePages(layout->value, (size_t)nstrips * SLICE * sizeof(PetscScalar));
+  AdviseHugePages(layout->source, (size_t)nstrips * SLICE * sizeof(int32_t));
   layout->first[0] = 0;
   layout->ngathers = 0;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode Analyse(Layout *layout, const CSR *csr)
+ALWAYS_INLINE PetscErrorCode AnalyseBlocks(Layout *layout, const CSR *csr)
 {
   const PetscInt n       = csr->nblockrows * csr->bs;
   PetscInt64     nstrips = 0, ngathers = 0;
@@ -135,6 +140,17 @@ static PetscErrorCode Analyse(Layout *layout, const CSR *csr)
     }
   }
   PetscCall(PetscFree2(rank, diagonal));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* With the block size known to be 1, the loops over entries are twice as fast */
+static PetscErrorCode Analyse(Layout *layout, const CSR *csr)
+{
+  const CSR scalar = {.bs = 1, .nblockrows = csr->nblockrows, .start = csr->start, .column = csr->column, .value = csr->value};
+
+  PetscFunctionBegin;
+  if (csr->bs == 1) PetscCall(AnalyseBlocks(layout, &scalar));
+  else PetscCall(AnalyseBlocks(layout, csr));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -1,33 +1,9 @@
 #include "kernels/single.h"
+#include "kernels/machine.h"
 #include <petscsf.h>
-#if defined(LOOPS_HAVE_X86)
-  #include <xmmintrin.h>
-#endif
 
-/* What a wavefront may keep in the cache of one core; a wrong guess costs only speed */
-#define CACHE_BYTES (768 * 1024)
 /* The vectors before the inputs: w_j, w_(j-1), the sum, the row scale and the halo */
 #define NFIXED 5
-
-/* Values that decay with the distance from a front become subnormal, which is very slow. Returns the mode to restore. */
-static unsigned FlushSubnormals(void)
-{
-#if defined(LOOPS_HAVE_X86)
-  const unsigned mode = _mm_getcsr();
-
-  _mm_setcsr(mode | 0x8040U);
-  return mode;
-#else
-  return 0;
-#endif
-}
-
-static void RestoreSubnormals(unsigned mode)
-{
-#if defined(LOOPS_HAVE_X86)
-  _mm_setcsr(mode);
-#endif
-}
 
 static float *Aligned(void *memory)
 {
@@ -66,6 +42,7 @@ static PetscErrorCode AllocateVectors(Single *single, PetscInt n, PetscInt ninpu
 {
   /* An odd number of cache lines apart, so that the vectors fall into different cache sets */
   const size_t stride = (size_t)((n + SLICE - 1) / SLICE) * SLICE + 16 * 13;
+  const size_t bytes  = (size_t)(NFIXED + PetscMax(ninputs, 4)) * stride * sizeof(float) + 64;
   float       *vectors;
 
   PetscFunctionBegin;
@@ -75,7 +52,9 @@ static PetscErrorCode AllocateVectors(Single *single, PetscInt n, PetscInt ninpu
   single->nslices  = (n + SLICE - 1) / SLICE;
   single->nvectors = NFIXED + PetscMax(ninputs, 4);
   PetscCall(PetscFree(single->memory));
-  PetscCall(PetscCalloc((size_t)single->nvectors * stride * sizeof(float) + 64, &single->memory));
+  PetscCall(PetscMalloc(bytes, &single->memory));
+  AdviseHugePages(single->memory, bytes);
+  PetscCall(PetscMemzero(single->memory, bytes));
   vectors          = Aligned(single->memory);
   single->w[0]     = vectors;
   single->w[1]     = vectors + stride;
@@ -107,7 +86,7 @@ static PetscErrorCode FollowOperator(Single *single, const Fused *op)
     single->stamp[i] = fast->stamp;
     ActiveLoops()->narrow(fast->local.ndistinct * SLICE, 1, fast->local.value, single->value[i]);
   }
-  if (reorder) PetscCall(SingleOrderSlices(single, op, CACHE_BYTES / BytesOfSlice(single, op)));
+  if (reorder) PetscCall(SingleOrderSlices(single, op, CacheBytes() / BytesOfSlice(single, op)));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -188,7 +167,7 @@ static PetscErrorCode SweepGroup(Single *single, const Fused *op, SingleSweep *s
 /* The next terms. Ranks may run wavefronts of different depths, since each exchanges its halo once for each term, in order. */
 PetscErrorCode SingleAdvance(Single *single, Fused *op, PetscInt nterms, SingleTerm terms[])
 {
-  const PetscInt fitting = CACHE_BYTES / BytesOfSlice(single, op) / single->largestGroup, depth = PetscMax(fitting - 1, 1);
+  const PetscInt fitting = CacheBytes() / BytesOfSlice(single, op) / single->largestGroup, depth = PetscMax(fitting - 1, 1);
   SingleSweep    sweep  = {.nlayouts = op->nterms, .ninputs = single->ninputs, .rowScale = single->scaled ? single->rowScale : NULL, .sum = single->sum};
   PetscReal      strips = 0;
 

@@ -1,0 +1,9 @@
+/* What the kernels ask of the operating system. A wrong or missing answer costs only speed. */
+#pragma once
+
+#include "sys/sys.h"
+
+PETSC_INTERN PetscInt CacheBytes(void);
+PETSC_INTERN void     AdviseHugePages(void *, size_t);
+PETSC_INTERN unsigned FlushSubnormals(void);
+PETSC_INTERN void     RestoreSubnormals(unsigned);
