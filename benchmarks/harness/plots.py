@@ -3,6 +3,7 @@ import math
 from dataclasses import dataclass
 from pathlib import Path
 
+from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
@@ -22,8 +23,20 @@ class Line:
     dashed: bool = False
 
 
+def label_narrow_axis(axis: Axis) -> None:
+    """Powers of ten alone would leave it with one label, or none."""
+    low, high = axis.get_view_interval()
+    axis.set_minor_formatter(NullFormatter())
+    if high < 60 * low:
+        axis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+        axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
+
+
 def draw(path: Path, panels: dict[str, list[Line]], xlabel: str, ylabel: str, columns: int = 3,
          ylimits: tuple[float, float] | None = None) -> None:
+    panels = {title: lines for title, lines in panels.items() if any(line.points for line in lines)}
+    if not panels:
+        return
     columns = min(columns, len(panels))
     rows = math.ceil(len(panels) / columns)
     figure = Figure(figsize=(3.7 * columns + 1.7, 3.3 * rows), layout="constrained")
@@ -37,12 +50,11 @@ def draw(path: Path, panels: dict[str, list[Line]], xlabel: str, ylabel: str, co
                                     linewidth=2.6 if ours else 1.2, markersize=4, zorder=3 if ours else 2,
                                     markerfacecolor="white" if line.dashed else color)
                 legend[f"{line.method}, {line.variant}" if line.variant else line.method] = handle
-        left, right = axes.get_xlim()
-        axes.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if right < 60 * left and left > 5e-3 else (1,)))
-        axes.xaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
-        axes.xaxis.set_minor_formatter(NullFormatter())
         axes.set(ylabel="" if index % columns else ylabel, ylim=ylimits)
+        label_narrow_axis(axes.xaxis)
+        label_narrow_axis(axes.yaxis)
         axes.grid(alpha=0.3)
     figure.get_layout_engine().set(rect=(0, 0, 1 - 1.7 / figure.get_figwidth(), 1))
-    figure.legend(legend.values(), legend.keys(), loc="center right", frameon=False, fontsize=9)
+    labels = sorted(legend, key=lambda label: (label.partition(", ")[2], label))
+    figure.legend([legend[label] for label in labels], labels, loc="center right", frameon=False, fontsize=9)
     figure.savefig(path, dpi=110)

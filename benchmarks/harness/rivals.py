@@ -21,10 +21,12 @@ def bdf(tolerance: float, solver: str, order: int = 5, atol_factor: float = 1) -
     return Method("bdf", options, tolerance, atol_factor=atol_factor)
 
 
-def cvode(tolerance: float, krylov: str, linear_tolerance: float, pc: str = "", atol_factor: float = 1) -> Method:
+def cvode(tolerance: float, krylov: str, linear_tolerance: float, pc: str = "", atol_factor: float = 1,
+          order: int = 5) -> Method:
     form = f"-form implicit -ts_cvode_precondition whole -pc_type {pc}" if pc else "-form explicit"
     return Method("cvode", f"-ts_type cvode {form} -ts_cvode_krylov {krylov} -ts_cvode_max_krylov 100 "
-                  f"-ts_cvode_linear_tolerance {linear_tolerance}", tolerance, atol_factor=atol_factor)
+                  f"-ts_cvode_linear_tolerance {linear_tolerance} -ts_cvode_max_order {order}",
+                  tolerance, atol_factor=atol_factor)
 
 
 def rosw(tolerance: float, solver: str, scheme: str = "4l") -> Method:
@@ -66,10 +68,10 @@ TUNED = {
         rk(7040, "4"), rk(9800), bdf(1e-6, f"{PLAIN_CG} -ksp_rtol 1e-2"), cvode(1e-6, "cg", 0.2),
         arkimex(2400, CHOLESKY), rosw(1e-5, f"{PLAIN_CG} -ksp_rtol 1e-3"), sbdf2(20000, PLAIN_CG)],
     "schnakenberg_1e3": [
-        cvode(3e-5, "bcgs", 0.3), arkimex(30, CHOLESKY_BY_SPECIES), bdf(2e-5, LAGGED_BCGS),
-        rosw(1e-3, ILU_BCGS), sbdf2(400, CHOLESKY_BY_SPECIES), rk(65800)],
+        cvode(3e-5, "bcgs", 0.3), cvode(1e-5, "bcgs", 0.3, order=4), arkimex(30, CHOLESKY_BY_SPECIES),
+        bdf(2e-5, LAGGED_BCGS), rosw(1e-3, ILU_BCGS), sbdf2(400, CHOLESKY_BY_SPECIES), rk(65800)],
     "schnakenberg_1e4": [
-        cvode(2e-5, "bcgs", 0.5), bdf(1e-6, LAGGED_BCGS),
+        cvode(1e-5, "bcgs", 0.3, order=4), cvode(2e-5, "bcgs", 0.5), bdf(1e-6, LAGGED_BCGS),
         arkimex(500, CHOLESKY_BY_SPECIES), rosw(1e-4, ILU_BCGS), sbdf2(10000, CHOLESKY_BY_SPECIES), rk(68000)],
     "schnakenberg_5e4": [
         rk(5000, "4"), rk(6900), cvode(1e-7, "bcgs", 0.5), bdf(1e-7, LAGGED_BCGS),
