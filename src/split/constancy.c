@@ -20,6 +20,22 @@ PetscErrorCode SmallChangeOf(Vec u, Vec change)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* The same, in proportion to each entry, since the response to a small unknown with a fast rate would hide that to a large one */
+PetscErrorCode ProportionalChangeOf(Vec u, Vec change, Vec work)
+{
+  PetscReal size;
+
+  PetscFunctionBegin;
+  PetscCall(VecNorm(u, NORM_INFINITY, &size));
+  PetscCall(VecCopy(u, work));
+  PetscCall(VecAbs(work));
+  PetscCall(VecShift(work, size > 0 ? 1e-2 * PROBE_SIZE * size : 1));
+  PetscCall(VecSetProbe(change, 3));
+  PetscCall(VecPointwiseMult(change, change, work));
+  PetscCall(VecScale(change, PROBE_SIZE));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscBool IsWatched(const Part *part)
 {
   return (PetscBool)(part->source && part->source != SOURCE_MATRIX_FREE && !part->variable && (!PartIsInL(part) || part->split->linearity == TSIMEXP_LINEARITY_DETECT));
@@ -47,7 +63,7 @@ PetscErrorCode PartRecordResponse(Part *part, PetscBool *finite)
   if (!IsWatched(part)) PetscFunctionReturn(PETSC_SUCCESS);
   if (!part->direction) PetscCall(VecDuplicate(split->zero, &part->direction));
   if (!part->response) PetscCall(VecDuplicate(split->zero, &part->response));
-  PetscCall(SmallChangeOf(split->u, part->direction));
+  PetscCall(ProportionalChangeOf(split->u, part->direction, base));
   PetscCall(PartEvaluate(part, split->t, split->u, NULL, base));
   PetscCall(VecIsFinite(base, finite));
   PetscCall(Respond(part, split->t, split->u, part->direction, NULL, base, part->response));

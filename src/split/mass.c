@@ -150,7 +150,7 @@ static PetscErrorCode Validate(Split *split, Vec probe, Vec image, PetscBool *ok
   PetscReal       elsewhere, slower, size, sensitivity, imageSize;
 
   PetscFunctionBegin;
-  PetscCall(SmallChangeOf(split->u, near));
+  PetscCall(ProportionalChangeOf(split->u, near, other));
   PetscCall(VecAXPY(near, 1, split->u));
   PetscCall(PartEvaluate(&split->lhs, later, near, NULL, nearValue));
   PetscCall(Difference(split, later, near, nearValue, HUGE_VELOCITY, probe, other));

@@ -157,6 +157,7 @@ PETSC_INTERN PetscErrorCode ConstraintsCheckIndex(Split *, PetscBool *);
 PETSC_INTERN PetscErrorCode ConstraintsReset(Constraints *);
 PETSC_INTERN PetscErrorCode SplitRequireValues(Split *, PetscReal, Vec);
 PETSC_INTERN PetscErrorCode SmallChangeOf(Vec, Vec);
+PETSC_INTERN PetscErrorCode ProportionalChangeOf(Vec, Vec, Vec);
 
 static inline PetscBool PartIsImplicit(const Part *part)
 {

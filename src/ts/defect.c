@@ -136,8 +136,8 @@ static PetscErrorCode InterpolateByDefect(TS ts, PetscReal t, Vec u)
 
   PetscFunctionBegin;
   imexp->ok = PETSC_TRUE;
-  PetscCall(VecNorm(imexp->end, NORM_2, &atol));
-  atol = PetscMax(100 * PETSC_MACHINE_EPSILON * atol, imexp->adaptive ? ESTIMATE_RTOL * imexp->unitError : 0);
+  PetscCall(IMEXPUpdateWeights(ts, imexp->start, imexp->end));
+  PetscCall(IMEXPPhiAtol(ts, ESTIMATE_RTOL, &atol));
   PetscCall(VecDuplicate(u, &f));
   PetscCall(IMEXPEvaluate(ts, imexp->startTime, imexp->start, f));
   PetscCall(IMEXPLinearize(ts, imexp->startTime, imexp->start, PETSC_TRUE, PETSC_FALSE));

@@ -99,6 +99,7 @@ PETSC_INTERN PetscErrorCode IMEXPPhi(TS, TSIMEXPOperator, PetscReal, PetscReal, 
 PETSC_INTERN PetscErrorCode IMEXPEstimateError(TS, PetscReal, Vec, PetscReal, PetscBool, PetscReal);
 PETSC_INTERN PetscErrorCode IMEXPUpdateWeights(TS, Vec, Vec);
 PETSC_INTERN PetscErrorCode IMEXPWeightedNorm(TS, PetscInt, const PetscScalar[], const Vec[], PetscReal *);
+PETSC_INTERN PetscErrorCode IMEXPPhiAtol(TS, PetscReal, PetscReal *);
 PETSC_INTERN PetscErrorCode IMEXPStepRtol(TS, PetscReal, Vec, PetscReal *);
 
 PETSC_INTERN PetscErrorCode IMEXPGetKSP(TS, KSP *);

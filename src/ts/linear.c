@@ -37,12 +37,15 @@ PetscErrorCode IMEXPReturnKSP(TS ts)
 {
   LinearSolver *solver = &IMEXPOf(ts)->solver;
   KSP           ksp;
+  Mat           A, P;
 
   PetscFunctionBegin;
   if (!solver->borrowed || !ts->snes) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(IMEXPGetKSP(ts, &ksp));
   PetscCall(KSPSetReusePreconditioner(ksp, solver->userReuse));
-  PetscCall(KSPSetOperators(ksp, NULL, NULL));
+  PetscCall(SNESGetJacobian(ts->snes, &A, &P, NULL, NULL));
+  /* A KSP that was set up cannot go without operators, and a reset would forget the fields of a split */
+  PetscCall(A && P ? KSPSetOperators(ksp, A, P) : KSPReset(ksp));
   *solver = (LinearSolver){.solves = solver->solves, .setups = solver->setups};
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -52,10 +55,13 @@ static PetscErrorCode IsOutOfDate(TS ts, KSP ksp, PetscBool *outOfDate)
 {
   IMEXP      *imexp = IMEXPOf(ts);
   ObjectStamp stamp = imexp->solver.stamp;
+  PetscBool   hasOperator;
   Mat         K;
 
   PetscFunctionBegin;
-  *outOfDate = (PetscBool)(imexp->solver.gamma == 0 || imexp->solver.versionL != imexp->split.versionL);
+  /* SNESSetFromOptions() replaces the operators, perhaps by none */
+  PetscCall(KSPGetOperatorsSet(ksp, &hasOperator, NULL));
+  *outOfDate = (PetscBool)(!hasOperator || imexp->solver.gamma == 0 || imexp->solver.versionL != imexp->split.versionL);
   if (*outOfDate) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(KSPGetOperators(ksp, &K, NULL));
   PetscCall(ObjectStampUpdate(&stamp, (PetscObject)K, outOfDate));

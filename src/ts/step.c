@@ -176,7 +176,7 @@ PetscErrorCode TSStep_IMEXP(TS ts)
     if (imexp->ok) PetscCall(ChooseStep(ts, (PetscBool)(imexp->solver.solves > solves), &next, &accept));
     else if (!imexp->rejectedByStage) PetscCall(ReportFailure(ts));
     /* At a singularity the steps shrink until they no longer move the time, and would be accepted for ever */
-    if (accept && ts->ptime + next == ts->ptime && next <= ts->time_step && imexp->error > 0 && !CompatLocatesEvent(ts)) accept = PETSC_FALSE;
+    if (accept && ts->ptime + next == ts->ptime && next > 0 && next <= ts->time_step && imexp->error > 0 && !CompatLocatesEvent(ts)) accept = PETSC_FALSE;
     if (accept) imexp->restart = PETSC_FALSE;
     if (imexp->data && imexp->family->conclude) PetscCall(imexp->family->conclude(ts, accept));
     if (accept) break;

@@ -95,3 +95,20 @@ PetscErrorCode IMEXPStepRtol(TS ts, PetscReal h, Vec slope, PetscReal *rtol)
   *rtol = PetscClipInterval(1e-3 / PetscMax(size, 1), tightest, 1e-4);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
+
+/*
+  The absolute tolerance of a phi-function that may use that share of the error. At a fixed step it only spares the work on an input
+  that is mere rounding, and not even that if the unknowns differ so much in size that the rounding of one would drown another.
+*/
+PetscErrorCode IMEXPPhiAtol(TS ts, PetscReal share, PetscReal *atol)
+{
+  const IMEXP *imexp = IMEXPOf(ts);
+  PetscReal    size;
+
+  PetscFunctionBegin;
+  *atol = share * imexp->unitError;
+  if (imexp->adaptive) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(VecNorm(imexp->start, NORM_2, &size));
+  *atol = PetscMin(10 * PETSC_MACHINE_EPSILON * size, 1e-4 * *atol);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

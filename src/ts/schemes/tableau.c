@@ -165,15 +165,12 @@ static PetscErrorCode EstimateError(TS ts, Stages *stages, PetscReal h)
 
 static PetscErrorCode ChooseTolerances(TS ts, Stages *stages, PetscReal h)
 {
-  IMEXP    *imexp = IMEXPOf(ts);
-  PetscReal size;
+  IMEXP *imexp = IMEXPOf(ts);
 
   PetscFunctionBegin;
   PetscCall(IMEXPUpdateWeights(ts, imexp->start, imexp->start));
   PetscCall(IMEXPStepRtol(ts, h, stages->hasGuess ? stages->w[0] : NULL, &stages->rtol));
-  /* A D_j that is mere rounding needs no work */
-  PetscCall(VecNorm(imexp->start, NORM_2, &size));
-  stages->phiAtol = PetscMax(10 * PETSC_MACHINE_EPSILON * size, imexp->adaptive ? PHI_SHARE * imexp->unitError : 0);
+  PetscCall(IMEXPPhiAtol(ts, PHI_SHARE, &stages->phiAtol));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
