@@ -71,7 +71,7 @@ TUNED = {
         cvode(3e-5, "bcgs", 0.3), cvode(1e-5, "bcgs", 0.3, order=4), arkimex(30, CHOLESKY_BY_SPECIES),
         bdf(2e-5, LAGGED_BCGS), rosw(1e-3, ILU_BCGS), sbdf2(400, CHOLESKY_BY_SPECIES), rk(65800)],
     "schnakenberg_1e4": [
-        cvode(1e-5, "bcgs", 0.3, order=4), cvode(2e-5, "bcgs", 0.5), bdf(1e-6, LAGGED_BCGS),
+        cvode(1e-7, "bcgs", 0.3, order=4), cvode(2e-5, "bcgs", 0.5), bdf(1e-6, LAGGED_BCGS),
         arkimex(500, CHOLESKY_BY_SPECIES), rosw(1e-4, ILU_BCGS), sbdf2(10000, CHOLESKY_BY_SPECIES), rk(68000)],
     "schnakenberg_5e4": [
         rk(5000, "4"), rk(6900), cvode(1e-7, "bcgs", 0.5), bdf(1e-7, LAGGED_BCGS),
