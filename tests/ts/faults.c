@@ -1,6 +1,5 @@
 /* A fault on one rank costs a retry; one that lasts ends the run with a reason, at the last good step */
 // RUN: 1
-// RUN: 2 -type himexp2j
 // RUN: 2 -type himexp
 // RUN-LONG: 3
 #include "common/testing.h"

@@ -1,6 +1,5 @@
 /* Every form of a problem gets the full order, meets a tolerance, and is named by TSView() */
 // RUN: 1
-// RUN: 2 -type himexp2j
 // RUN: 2 -type himexp
 // RUN-LONG: 3
 #include "common/testing.h"

@@ -1,6 +1,6 @@
 /* PETSc's helpers for linear problems, and its other ways to a Jacobian, give u' = -A u for a diagonal A */
 // RUN: 1
-// RUN: 2
+// RUN: 2 -type himexp2j
 #include "common/testing.h"
 
 #define N 6

@@ -23,7 +23,8 @@ static PetscErrorCode Check(TSType type, PetscInt order, PetscReal h)
 static PetscErrorCode Test(void)
 {
   PetscFunctionBeginUser;
-  for (PetscInt order = 2; order <= 8; order++) PetscCall(Check(TSHIMEXP, order, order < 7 ? 0.05 : order == 7 ? 0.1 : 0.2));
+  /* Longer steps keep the highest orders above rounding */
+  for (PetscInt order = 2; order <= 8; order++) PetscCall(Check(TSHIMEXP, order, order < 6 ? 0.05 : order == 6 ? 0.1 : 0.2));
   PetscCall(Check(TSEXPRB32, 3, 0.05));
   PetscCall(Check(TSEXPRB43, 4, 0.05));
   PetscFunctionReturn(PETSC_SUCCESS);

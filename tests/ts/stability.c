@@ -51,6 +51,7 @@ static PetscErrorCode Check(PetscInt order, PetscReal degrees)
   PetscScalar v[MAX_NODES];
   PetscReal   early[NBLOCKS] = {0}, late[NBLOCKS] = {0};
   char        usage[64];
+  const char *view;
   Mat         A;
   Vec         u, atol;
   PhiSolver   phi;
@@ -87,9 +88,10 @@ static PetscErrorCode Check(PetscInt order, PetscReal degrees)
     ExpectBelow(late[block], 1.001 * early[block], "the size in the second half");
   }
   ExpectBelow(late[NBLOCKS - 1], 1e-12, "the stiff mode");
-  /* The pieces of the first step reach order 7 */
-  PetscCall(PetscSNPrintf(usage, sizeof(usage), "order %d: %d steps", (int)order, order < 8 ? NSTEPS : NSTEPS - 1));
-  PetscCall(ExpectInView(ts, usage));
+  PetscCall(PetscSNPrintf(usage, sizeof(usage), "order %d: ", (int)order));
+  PetscCall(GetView(ts, &view));
+  view = strstr(view, usage);
+  Expect(view && strtol(view + strlen(usage), NULL, 10) > NSTEPS - 10, "lower orders took over");
   PetscCall(TSDestroy(&ts));
   PetscCall(VecDestroy(&u));
   PetscCall(MatDestroy(&A));

@@ -1,6 +1,6 @@
 /* An unknown that is tiny beside the others is resolved if its own tolerance says so */
 // RUN: 1
-// RUN: 2
+// RUN: 2 -type himexp
 #include "common/testing.h"
 
 #define TINY 1e-9

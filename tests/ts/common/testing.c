@@ -106,7 +106,8 @@ void ExpectCaught(PetscErrorCode code, const char words[])
   Expect(code && strstr(lastError, words), "no error with \"%s\", but \"%s\"", words, code ? lastError : "success");
 }
 
-PetscErrorCode ExpectInView(TS ts, const char words[])
+/* The text is empty except on rank 0 */
+PetscErrorCode GetView(TS ts, const char **view)
 {
   static char text[1 << 14];
   PetscViewer viewer;
@@ -121,8 +122,18 @@ PetscErrorCode ExpectInView(TS ts, const char words[])
     PetscCheck(file, PETSC_COMM_SELF, PETSC_ERR_FILE_OPEN, "Cannot read the view");
     text[fread(text, 1, sizeof(text) - 1, file)] = 0;
     (void)fclose(file);
-    Expect(strstr(text, words) != NULL, "the view does not say \"%s\"", words);
   }
+  *view = text;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode ExpectInView(TS ts, const char words[])
+{
+  const char *view = "";
+
+  PetscFunctionBeginUser;
+  PetscCall(GetView(ts, &view));
+  Expect(PetscGlobalRank > 0 || strstr(view, words), "the view does not say \"%s\"", words);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -24,6 +24,7 @@ void ExpectOrder(PetscReal, PetscReal, PetscInt);
 void CatchErrors(void);
 void ExpectCaught(PetscErrorCode, const char[]);
 #define ExpectError(call, words) (CatchErrors(), ExpectCaught(call, words))
+PetscErrorCode GetView(TS, const char **);
 PetscErrorCode ExpectInView(TS, const char[]);
 PetscBool      Is(const char[], const char[]);
 
