@@ -2,7 +2,7 @@
   The preconditioned method. Its cost does not grow with |A| if the preconditioner for M - gamma L is good.
 
   It starts as Davidson's method (project.c), which needs one preconditioner application for each basis vector and is the
-  cheaper one down to a relative accuracy near 1e-4. Below that it converges slowly, since its space must hold the whole
+  cheaper one down to a relative accuracy near 1e-5. Below that it converges slowly, since its space must hold the whole
   trajectory. So tighter tolerances, a singular M and an exact solve go to the shift-and-invert Arnoldi method (shiftinvert.c),
   whose inexact inner solves use a search space of the same kind.
 */

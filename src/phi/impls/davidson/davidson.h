@@ -3,7 +3,8 @@
 #include "phi/dense/blocks.h"
 #include "phi/dense/dense.h"
 
-#define SPACE_SIZE 28 /* the most search vectors */
+#define SPACE_SIZE 40 /* the most search vectors */
+#define INNER_SIZE 28 /* the most of them in an inner solve */
 #define OUTER_SIZE 60 /* the most shift-and-invert vectors */
 #define TAIL_SIZE  (PHISOLVER_MAX_INDEX + 1)
 

@@ -5,13 +5,13 @@
 
   G R^-1 is a projection of M S^-1, so its spectrum is as safe as in the shift-and-invert method, even though the solves are inexact.
   The space grows by the preconditioned residual at one time, and these times fill (0, 1] evenly.
-  The size of that correction estimates the error; one sample can be small by chance, so the last three must agree.
+  The size of that correction estimates the error, but one sample can be small by chance; see TestConvergence().
   The samples say nothing about the newest vector, which may bring a stray Ritz value, so the result must have settled too.
 */
 #include "phi/impls/davidson/davidson.h"
 
-/* Relative to the result, the tightest tolerance that is worth trying */
-#define TIGHTEST 2e-5
+/* Relative to the result, the tightest tolerance that is worth trying for one input; more inputs converge more slowly */
+#define TIGHTEST 5e-6
 #define ORDER    (SPACE_SIZE + TAIL_SIZE)
 
 typedef struct {
@@ -20,8 +20,8 @@ typedef struct {
   PetscScalar G[SPACE_SIZE * SPACE_SIZE];
   PetscScalar F[SPACE_SIZE * TAIL_SIZE]; /* C^H input */
   PetscScalar B[TAIL_SIZE * TAIL_SIZE];  /* the forcing is input B q */
-  PetscScalar previous[SPACE_SIZE];      /* y at the end, before the last expansion */
   PetscScalar M[ORDER * ORDER], A[ORDER * ORDER], y[2 * ORDER], yprime[2 * ORDER];
+  PetscScalar results[SPACE_SIZE + 1][SPACE_SIZE]; /* y(1) for each size of the space */
 } Projection;
 
 static PetscErrorCode GatherInputs(PhiSolver phi, const PhiSubstep *step, Projection *pr)
@@ -152,14 +152,32 @@ static PetscErrorCode FormResult(PhiSolver phi, const Davidson *d, PhiSubstep *s
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Of the result by the last expansion; uses r as workspace */
-static PetscErrorCode MeasureChange(PhiSolver phi, const Davidson *d, const Projection *pr, Vec r, PetscReal *change)
+/* How far the result has moved in the last iterations */
+static PetscErrorCode MeasureChange(PhiSolver phi, const Davidson *d, const Projection *pr, PetscInt iterations, Vec work, PetscReal *change)
 {
   PetscScalar c[SPACE_SIZE];
 
   PetscFunctionBegin;
-  for (PetscInt i = 0; i < d->m; i++) c[i] = pr->y[d->m + pr->ntail + i] - pr->previous[i];
-  PetscCall(PhiCombine(phi, d->m, c, d->U, r, change));
+  for (PetscInt i = 0; i < d->m; i++) c[i] = pr->results[d->m][i] - pr->results[d->m - iterations][i];
+  PetscCall(PhiCombine(phi, d->m, c, d->U, work, change));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/*
+  Either the last three corrections are small, and the last change agrees. Or, since the residual at a single time
+  overstates the error at the end once convergence is slow, the result has stood still while one of them was small.
+*/
+static PetscErrorCode TestConvergence(PhiSolver phi, const Davidson *d, PhiSubstep *step, const Projection *pr, PetscReal smallest, PetscReal tolerance, Vec work)
+{
+  const PetscBool quick = (PetscBool)(step->error <= tolerance);
+  PetscReal       change;
+
+  PetscFunctionBegin;
+  if (!quick && (d->m < 8 || smallest > 2 * tolerance)) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(MeasureChange(phi, d, pr, quick ? 1 : 3, work, &change));
+  if (change > (quick ? 2 : 1) * tolerance) PetscFunctionReturn(PETSC_SUCCESS);
+  step->fraction = 1;
+  step->error    = PetscMin(step->error, tolerance);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -173,7 +191,7 @@ static PetscReal SampleTime(PetscInt m)
 
 static PetscErrorCode Iterate(PhiSolver phi, Davidson *d, PhiSubstep *step, Projection *pr)
 {
-  PetscReal   recent[3] = {0, 0, 0}, bound = 0, change;
+  PetscReal   recent[3] = {0, 0, 0}, bound = 0;
   PetscBool   added, ok;
   PetscScalar component;
   Vec         r;
@@ -188,24 +206,23 @@ static PetscErrorCode Iterate(PhiSolver phi, Davidson *d, PhiSubstep *step, Proj
     if (PhiFailed(phi) || !added || d->alignment < 1e-3) break;
     /* The first correction bounds the result, unless the solution grows */
     if (d->m == 1) bound = step->x0norm + d->correction;
-    PetscCall(PetscArraycpy(pr->previous, pr->y + d->m - 1 + pr->ntail, d->m - 1));
     PetscCall(ExtendProjection(phi, d, pr));
     PetscCall(SolveProjected(d, step, pr, SampleTime(d->m), &ok));
     if (!ok) break;
+    PetscCall(PetscArraycpy(pr->results[d->m], pr->y + d->m + pr->ntail, d->m));
     recent[d->m % 3] = d->correction;
     step->error      = PetscMax(PetscMax(recent[d->m % 3], recent[(d->m + 2) % 3] / 2), recent[(d->m + 1) % 3] / 4);
     PetscCall(PhiReport(phi, step, d->m, step->error));
+    const PetscReal smallest = PetscMin(recent[0], PetscMin(recent[1], recent[2]));
+
     /* Forming the result costs a pass over the space, so its norm is only renewed when it decides something */
-    if (d->m < 2 || (d->m > 2 && step->error > PhiTolerance(phi, step, 1, 2 * step->xnorm))) continue;
+    if (d->m < 2 || (d->m > 2 && smallest > PhiTolerance(phi, step, 1, 4 * step->xnorm) && smallest > 2 * PhiTolerance(phi, step, 1, step->xnorm))) continue;
     PetscCall(FormResult(phi, d, step, pr));
     /* Early errors grow as the solution does */
     const PetscReal tolerance = PhiTolerance(phi, step, 1, step->xnorm) / PetscMax(1, step->xnorm / bound);
 
-    if (d->m > 2 && step->error <= tolerance) {
-      PetscCall(MeasureChange(phi, d, pr, r, &change));
-      if (change <= 2 * tolerance) step->fraction = 1;
-    }
-    if (step->fraction == 1 || tolerance < TIGHTEST * step->xnorm) break;
+    if (d->m > 2) PetscCall(TestConvergence(phi, d, step, pr, smallest, tolerance, r));
+    if (step->fraction == 1 || tolerance < TIGHTEST * PetscSqr((PetscReal)pr->ninputs) * step->xnorm) break;
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
