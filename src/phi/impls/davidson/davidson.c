@@ -11,11 +11,11 @@
 /* Appends u ~ S^-1 r to the space, and returns the part of r along the new column of C; `added` is false if u brings nothing new */
 PetscErrorCode DavidsonExpand(PhiSolver phi, Davidson *d, Vec r, PetscScalar *component, PetscBool *added)
 {
-  const PetscInt    m   = d->m;
+  const PetscInt    m = d->m, against = d->orthogonal ? m : 0;
   const PetscScalar one = 1;
   PetscScalar       results[2 * SWEEP_DOTS + SPACE_SIZE + 2], *dots = results + 2 * SWEEP_DOTS + 1, c[SPACE_SIZE + 1], *R = d->R + m * SPACE_SIZE;
   Vec               z[SPACE_SIZE + 1];
-  PetscReal         image, norm, previous;
+  PetscReal         image, norm = 1, previous;
 
   PetscFunctionBegin;
   *added = PETSC_FALSE;
@@ -29,13 +29,13 @@ PetscErrorCode DavidsonExpand(PhiSolver phi, Davidson *d, Vec r, PetscScalar *co
     PetscCall(PhiMassMultiply(phi, d->U[m], d->MU[m]));
   }
   /* One reduction gives |u|, |r|, |S u| and the products of S u with C and r */
-  PetscCall(PetscArraycpy(z, d->C, m));
-  z[m] = r;
+  PetscCall(PetscArraycpy(z, d->C, against));
+  z[against] = r;
   PetscCall(PhiRun(phi, &(FusedPass){.nz = 1, .c = &one, .z = &d->U[m]}, results));
   PetscCall(PhiRun(phi, &(FusedPass){.nz = 1, .c = &one, .z = &r}, results + 1));
-  PetscCall(PhiRun(phi, &(FusedPass){.x = d->U[m], .alpha = -d->shift, .nz = 1, .c = &one, .z = &d->MU[m], .y = d->C[m], .nd = m + 1, .d = z}, dots - SWEEP_DOTS));
+  PetscCall(PhiRun(phi, &(FusedPass){.x = d->U[m], .alpha = -d->shift, .nz = 1, .c = &one, .z = &d->MU[m], .y = d->C[m], .nd = against + 1, .d = z}, dots - SWEEP_DOTS));
   results[2] = 0;
-  PetscCall(PhiReduce(phi, (PetscInt)(dots - results) + m + 1, results));
+  PetscCall(PhiReduce(phi, (PetscInt)(dots - results) + against + 1, results));
   const PetscReal unorm = PhiNormOf(results), rnorm = PhiNormOf(results + 1);
 
   image = PhiNormOf(dots - SWEEP_DOTS);
@@ -47,13 +47,13 @@ PetscErrorCode DavidsonExpand(PhiSolver phi, Davidson *d, Vec r, PetscScalar *co
   if (image == 0) PetscFunctionReturn(PETSC_SUCCESS);
   /* The second factor guards against an operator of another scale than the caller said */
   d->correction = unorm * (d->bare ? 1 : PetscMax(d->scale * PetscMax(1, d->gamma / d->shift) / d->accuracy, rnorm / image));
-  d->alignment  = PetscSqrtReal(PetscMax(0, 1 - PetscSqr(PetscAbsScalar(dots[m]) / (rnorm * image))));
+  d->alignment  = PetscSqrtReal(PetscMax(0, 1 - PetscSqr(PetscAbsScalar(dots[against]) / (rnorm * image))));
 
   z[0] = d->C[m];
   PetscCall(PetscArraycpy(z + 1, d->C, m));
   PetscCall(PetscArrayzero(R, m));
   /* Gram-Schmidt; the norm that Pythagoras' theorem predicts scales the result in the same pass, unless too much cancels */
-  for (PetscInt sweep = 0, last = 0; !last; sweep++) {
+  for (PetscInt sweep = 0, last = !d->orthogonal; !last; sweep++) {
     previous = sweep ? norm : image;
     norm     = PetscSqrtReal(PetscMax(0, PetscSqr(previous) - PetscSqr(DenseNorm(m, dots))));
     last     = norm > 0.03 * previous;

@@ -1,9 +1,10 @@
 /*
-  Davidson's method for a substep. With x = x0 + U y, the equation is tested against C:
+  Davidson's method for a substep. With x = x0 + U y, the equation is tested against a basis T:
 
-    G y' = (length / shift) (G - R) y + C^H (B q + length A x0),   G = C^H M U.
+    G y' = (length / shift) (G - E) y + T^H (B q + length A x0),   G = T^H M U,   E = T^H S U.
 
-  G R^-1 is a projection of M S^-1, so its spectrum is as safe as in the shift-and-invert method, even though the solves are inexact.
+  T = U is Galerkin's method, which does not mind the rough errors that multigrid leaves. Stiff chemistry is so far from normal
+  that its projection would grow, and takes T = C: G E^-1 is then a projection of M S^-1, as safe as in the shift-and-invert method.
   The space grows by the preconditioned residual at one time, and these times fill (0, 1] evenly.
   The size of that correction estimates the error, but one sample can be small by chance; see TestConvergence().
   The samples say nothing about the newest vector, which may bring a stray Ritz value, so the result must have settled too.
@@ -17,8 +18,9 @@
 typedef struct {
   PetscInt    ninputs, ntail;
   Vec         input[TAIL_SIZE]; /* the b_k that are not zero, and last length A x0 */
-  PetscScalar G[SPACE_SIZE * SPACE_SIZE];
-  PetscScalar F[SPACE_SIZE * TAIL_SIZE]; /* C^H input */
+  PetscScalar G[SPACE_SIZE * SPACE_SIZE], E[SPACE_SIZE * SPACE_SIZE];
+  PetscReal rowScale[SPACE_SIZE], columnScale[SPACE_SIZE]; /* the columns of U shrink with the residual */
+  PetscScalar F[SPACE_SIZE * TAIL_SIZE]; /* T^H input */
   PetscScalar B[TAIL_SIZE * TAIL_SIZE];  /* the forcing is input B q */
   PetscScalar M[ORDER * ORDER], A[ORDER * ORDER], y[2 * ORDER], yprime[2 * ORDER];
   PetscScalar results[SPACE_SIZE + 1][SPACE_SIZE]; /* y(1) for each size of the space */
@@ -53,23 +55,35 @@ static PetscErrorCode GatherInputs(PhiSolver phi, const PhiSubstep *step, Projec
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The last row and column of G, and the last row of F */
+/* The last rows and columns of G and E, and the last row of F */
 static PetscErrorCode ExtendProjection(PhiSolver phi, const Davidson *d, Projection *pr)
 {
-  const PetscInt    last = d->m - 1, nrow = d->m + pr->ninputs;
-  const PetscScalar one = 1;
-  PetscScalar       results[2 * (SWEEP_DOTS + ORDER)], *row = results + SWEEP_DOTS, *column = row + nrow + SWEEP_DOTS;
-  Vec               against[ORDER];
+  const PetscInt    m = d->m, last = m - 1, nE = d->orthogonal ? 0 : m, nrow = m + nE + pr->ninputs;
+  const PetscBool   hermitian = (PetscBool)(!d->orthogonal && !phi->mass.M); /* G is then U^H U */
+  const PetscInt    nG        = hermitian ? 0 : last;
+  const Vec        *test      = d->orthogonal ? d->C : d->U;
+  const PetscScalar one       = 1;
+  PetscScalar       results[3 * SWEEP_DOTS + 4 * ORDER] = {0}, *row = results + SWEEP_DOTS, *columnG = row + nrow + SWEEP_DOTS, *columnE = columnG + nG + SWEEP_DOTS;
+  Vec               against[2 * ORDER];
 
   PetscFunctionBegin;
-  PetscCall(PetscArraycpy(against, d->MU, d->m));
-  PetscCall(PetscArraycpy(against + d->m, pr->input, pr->ninputs));
-  PetscCall(PhiRun(phi, &(FusedPass){.nz = 1, .c = &one, .z = &d->C[last], .nd = nrow, .d = against}, row - SWEEP_DOTS));
-  PetscCall(PhiRun(phi, &(FusedPass){.nz = 1, .c = &one, .z = &d->MU[last], .nd = last, .d = d->C}, column - SWEEP_DOTS));
-  PetscCall(PhiReduce(phi, (PetscInt)(column - results) + last, results));
-  for (PetscInt i = 0; i <= last; i++) pr->G[last + i * SPACE_SIZE] = PetscConj(row[i]);
-  for (PetscInt i = 0; i < last; i++) pr->G[i + last * SPACE_SIZE] = column[i];
-  for (PetscInt i = 0; i < pr->ninputs; i++) pr->F[last + i * SPACE_SIZE] = PetscConj(row[d->m + i]);
+  PetscCall(PetscArraycpy(against, d->MU, m));
+  PetscCall(PetscArraycpy(against + m, d->C, nE));
+  PetscCall(PetscArraycpy(against + m + nE, pr->input, pr->ninputs));
+  PetscCall(PhiRun(phi, &(FusedPass){.nz = 1, .c = &one, .z = &test[last], .nd = nrow, .d = against}, row - SWEEP_DOTS));
+  if (nG) PetscCall(PhiRun(phi, &(FusedPass){.nz = 1, .c = &one, .z = &d->MU[last], .nd = nG, .d = test}, columnG - SWEEP_DOTS));
+  if (nE) PetscCall(PhiRun(phi, &(FusedPass){.nz = 1, .c = &one, .z = &d->C[last], .nd = last, .d = test}, columnE - SWEEP_DOTS));
+  PetscCall(PhiReduce(phi, (PetscInt)(columnE - results) + last, results));
+  for (PetscInt i = 0; i < m; i++) {
+    pr->G[last + i * SPACE_SIZE] = PetscConj(row[i]);
+    pr->E[last + i * SPACE_SIZE] = nE ? PetscConj(row[m + i]) : i == last ? d->R[last * (SPACE_SIZE + 1)] : 0;
+    if (i == last) break;
+    pr->G[i + last * SPACE_SIZE] = hermitian ? row[i] : columnG[i];
+    pr->E[i + last * SPACE_SIZE] = nE ? columnE[i] : d->R[i + last * SPACE_SIZE];
+  }
+  for (PetscInt i = 0; i < pr->ninputs; i++) pr->F[last + i * SPACE_SIZE] = PetscConj(row[m + nE + i]);
+  pr->rowScale[last]    = d->orthogonal ? 1 : 1 / d->size[last];
+  pr->columnScale[last] = 1 / (pr->rowScale[last] * PetscAbsScalar(pr->E[last * (SPACE_SIZE + 1)]));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -84,18 +98,19 @@ static PetscErrorCode SolveProjected(const Davidson *d, const PhiSubstep *step, 
   PetscCall(PetscArrayzero(pr->M, n * n));
   PetscCall(PetscArrayzero(pr->A, n * n));
   PetscCall(PetscArrayzero(pr->y, 2 * n));
-  /* The unknowns are scaled by the diagonal of R, since the columns of U shrink with the residual */
   for (PetscInt j = 0; j < m; j++) {
     for (PetscInt i = 0; i < m; i++) {
-      pr->M[i + j * n] = pr->G[i + j * SPACE_SIZE] / d->R[j + j * SPACE_SIZE];
-      pr->A[i + j * n] = step->length / d->shift * (pr->M[i + j * n] - (i <= j ? d->R[i + j * SPACE_SIZE] / d->R[j + j * SPACE_SIZE] : 0));
+      const PetscReal scale = pr->rowScale[i] * pr->columnScale[j];
+
+      pr->M[i + j * n] = scale * pr->G[i + j * SPACE_SIZE];
+      pr->A[i + j * n] = step->length / d->shift * (pr->M[i + j * n] - scale * pr->E[i + j * SPACE_SIZE]);
     }
   }
   for (PetscInt j = 0; j < pr->ntail; j++) {
     PetscScalar *column = pr->A + (m + j) * n;
 
     for (PetscInt i = 0; i < m; i++) {
-      for (PetscInt k = 0; k < pr->ninputs; k++) column[i] += pr->F[i + k * SPACE_SIZE] * pr->B[k + j * TAIL_SIZE];
+      for (PetscInt k = 0; k < pr->ninputs; k++) column[i] += pr->rowScale[i] * pr->F[i + k * SPACE_SIZE] * pr->B[k + j * TAIL_SIZE];
     }
     weight                   = PetscMax(weight, DenseNorm(m, column));
     pr->M[(m + j) * (n + 1)] = 1;
@@ -109,8 +124,8 @@ static PetscErrorCode SolveProjected(const Davidson *d, const PhiSubstep *step, 
   PetscCall(PencilExponential(n, pr->M, pr->A, PETSC_FALSE, 2, times, pr->y, pr->yprime, ok));
   for (PetscInt i = 0; i < 2 * n; i++) {
     if (i % n >= m) continue;
-    pr->y[i] *= weight / d->R[i % n * (SPACE_SIZE + 1)];
-    pr->yprime[i] *= weight / d->R[i % n * (SPACE_SIZE + 1)];
+    pr->y[i] *= weight * pr->columnScale[i % n];
+    pr->yprime[i] *= weight * pr->columnScale[i % n];
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -234,6 +249,7 @@ PetscErrorCode DavidsonProject(PhiSolver phi, Davidson *d, PhiSubstep *step)
 
   PetscFunctionBegin;
   PetscCall(PetscNew(&pr));
+  d->orthogonal = d->hasReaction;
   PetscCall(GatherInputs(phi, step, pr));
   PetscCall(Iterate(phi, d, step, pr));
   PetscCall(PetscFree(pr));
