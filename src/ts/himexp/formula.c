@@ -2,7 +2,7 @@
 #include "ts/himexp/adams.h"
 
 /* The share of the tolerance that the phi-functions may use; the estimate is of a lower order than the result */
-#define PHI_SHARE 0.25
+#define PHI_SHARE 0.3
 
 /* p(1) and p'(1), for the polynomial p through the last k solutions */
 static PetscErrorCode Predict(IMEXP *imexp, const Adams *adams, PetscInt k, const PetscReal nodes[], PetscReal h)
@@ -94,7 +94,7 @@ static PetscErrorCode Correct(TS ts, PetscInt k, PetscReal h)
 {
   IMEXP       *imexp = IMEXPOf(ts);
   const Adams *adams = AdamsOf(imexp);
-  PetscReal    rtol = 0, atol = PHI_SHARE * imexp->unitError * AdamsNoiseLevel(adams, k);
+  PetscReal    rtol = 0, atol = imexp->unitError * PetscMin(PHI_SHARE, 0.8 * AdamsNoiseLevel(adams, k));
 
   PetscFunctionBegin;
   if (!imexp->adaptive) {
