@@ -231,6 +231,8 @@ static PetscErrorCode Iterate(PhiSolver phi, Davidson *d, Arnoldi *a, PhiSubstep
   const PetscReal g      = d->shift / step->length;
   PetscReal       change = 0, before = PETSC_MAX_REAL, assumed = -1, tolerance, reached, norm;
   PetscBool       invariant;
+  PetscScalar     kept[LD];
+  PetscInt        nkept = 0;
   Vec             r;
 
   PetscFunctionBegin;
@@ -258,6 +260,14 @@ static PetscErrorCode Iterate(PhiSolver phi, Davidson *d, Arnoldi *a, PhiSubstep
       step->error    = PetscMax(invariant ? 0 : change, assumed);
       step->fraction = 1;
     }
+    /* Such a Ritz value tends to appear once all else has converged, and stays; the result before it then has to do */
+    if (!plausible && phi->mass.singular && nkept) {
+      PetscCall(PhiCombine(phi, nkept, kept, a->V, step->x, &step->xnorm));
+      step->error    = PetscMax(before, assumed);
+      step->fraction = 1;
+    }
+    nkept = plausible && a->m > 2 && change <= 4 * tolerance ? a->m + 1 : 0;
+    PetscCall(PetscArraycpy(kept, a->y, nkept));
     if (step->fraction == 1 || invariant || a->m == capacity) break;
     /* An error in this solve reaches the result in proportion to what is still missing from it, and grows as the result does */
     const PetscReal growth = PetscMax(1, norm / a->beta), missing = PetscMin(a->beta + norm, PetscMax(change, before));
