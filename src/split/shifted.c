@@ -36,6 +36,24 @@ static PetscErrorCode PrepareMultigrid(Split *split, PC pc)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* PETSc may call the functions before a coarse Jacobian, for an application that shares work between them; f itself is not used */
+PetscErrorCode SplitEvaluateCoarse(DM coarse, Vec u, Vec f, Split *split)
+{
+  DM  fine = split->ts->dm;
+  Vec zero;
+
+  PetscFunctionBegin;
+  PetscCall(DMGetGlobalVector(coarse, &zero));
+  PetscCall(VecZeroEntries(zero));
+  split->ts->dm = coarse;
+  for (Part *part = &split->lhs; part; part = NextPart(part)) {
+    if (part->source && PartIsInL(part)) PetscCall(PartEvaluate(part, split->t, u, zero, f));
+  }
+  split->ts->dm = fine;
+  PetscCall(DMRestoreGlobalVector(coarse, &zero));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 PetscErrorCode SplitFormCoarse(SNES snes, Vec u, Mat A, Mat B, Split *split)
 {
   TS  ts   = split->ts;

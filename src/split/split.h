@@ -135,6 +135,7 @@ PETSC_INTERN PetscErrorCode SplitGetOperator(Split *, TSIMEXPOperator, Terms *);
 PETSC_INTERN PetscErrorCode SplitMultiplyAdd(Split *, TSIMEXPOperator, PetscScalar, Vec, Vec);
 PETSC_INTERN PetscErrorCode SplitMultiplyMass(Split *, Vec, Vec);
 PETSC_INTERN PetscErrorCode SplitFormShifted(Split *, PetscReal, KSP);
+PETSC_INTERN PetscErrorCode SplitEvaluateCoarse(DM, Vec, Vec, Split *);
 PETSC_INTERN PetscErrorCode SplitFormCoarse(SNES, Vec, Mat, Mat, Split *);
 PETSC_INTERN PetscErrorCode SplitProject(Split *, PetscReal, Vec, PetscReal, PetscBool *);
 PETSC_INTERN PetscErrorCode SplitMakeConsistent(Split *, PetscReal, Vec, PetscBool *);

@@ -57,12 +57,12 @@ typedef PetscErrorCodeFn *CompatCallback;
   #define CompatUnlimited PETSC_UNLIMITED
 #endif
 
-/* Before 3.21, TSAdapt accepts the step after an event whatever its error, unless the event is hidden from it */
+/* Whether the step is the first after an event, and whether the event handler has chosen its length */
 #if PETSC_VERSION_LT(3, 21, 0)
   #define CompatFollowsEvent(ts) ((ts)->event && (ts)->event->status == TSEVENT_RESET_NEXTSTEP)
   #define CompatLocatesEvent(ts) ((ts)->event && (ts)->event->status != TSEVENT_NONE)
 #else
-  #define CompatFollowsEvent(ts) PETSC_FALSE
+  #define CompatFollowsEvent(ts) ((ts)->event && (ts)->event->processing && !(ts)->event->iterctr)
   #define CompatLocatesEvent(ts) ((ts)->event && (ts)->event->processing)
 #endif
 

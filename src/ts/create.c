@@ -73,9 +73,14 @@ static PetscErrorCode SNESTSFormJacobian_IMEXP(SNES snes, Vec u, Mat A, Mat B, T
 
 static PetscErrorCode SNESTSFormFunction_IMEXP(SNES snes, Vec u, Vec f, TS ts)
 {
+  DM dm;
+
   PetscFunctionBegin;
-  SETERRQ(PetscObjectComm((PetscObject)ts), PETSC_ERR_SUP, "%s solves no nonlinear system, so the SNES has no function to difference: leave out the Jacobian callback, and it is differenced for you",
-          ((PetscObject)ts)->type_name);
+  PetscCall(SNESGetDM(snes, &dm));
+  PetscCheck(dm != ts->dm, PetscObjectComm((PetscObject)ts), PETSC_ERR_SUP,
+             "%s solves no nonlinear system, so the SNES has no function to difference: leave out the Jacobian callback, and it is differenced for you", ((PetscObject)ts)->type_name);
+  PetscCall(SplitEvaluateCoarse(dm, u, f, &IMEXPOf(ts)->split));
+  PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 PetscErrorCode TSCreate_IMEXP(TS ts, const Family *family, PetscInt order, PetscBool adaptive)

@@ -137,6 +137,7 @@ static PetscErrorCode ChooseStep(TS ts, PetscBool usedMatrix, PetscReal *next, P
   PetscCall(TSAdaptCandidateAdd(adapt, ((PetscObject)ts)->type_name, imexp->order, 1, 1, 1, PETSC_TRUE));
   adapt->clip[1] = PetscMax(adapt->clip[0], PetscMin(highest, growth));
   *accept        = (PetscBool)!imexp->rejections;
+  /* TSAdapt would accept the step after an event, whatever its error */
   if (imexp->error > 1 && CompatFollowsEvent(ts)) ts->event = NULL;
   const PetscErrorCode error = TSAdaptChoose(adapt, ts, ts->time_step, NULL, next, accept);
 

@@ -96,7 +96,7 @@ static PetscErrorCode Test(Scheme scheme)
   if (scheme.order <= 2) PetscCall(CheckSolver(scheme, "", 1, PETSC_FALSE));
   if (scheme.order <= 2) PetscCall(CheckSolver(scheme, "", PETSC_MAX_INT, PETSC_TRUE));
   if (scheme.order <= 2) PetscCall(CheckSolver(scheme, "-ksp_max_it 1 -ts_max_snes_failures 2", 0, PETSC_TRUE));
-  if (scheme.order > 2 || Is(scheme.type, TSHIMEXP2J)) PetscCall(CheckSolver(scheme, "-ts_phi_type krylov -ts_phi_max_products 1 -ts_phi_rtol 1e-14 -ts_max_reject 2", 0, PETSC_TRUE));
+  if (scheme.order > 2 || Is(scheme.type, TSHIMEXP2J)) PetscCall(CheckSolver(scheme, "-ts_phi_type krylov -ts_phi_max_products 1 -ts_phi_rtol 1e-14 -ts_max_snes_failures 3", 0, PETSC_TRUE));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

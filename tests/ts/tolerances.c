@@ -17,7 +17,7 @@ static PetscErrorCode Test(Scheme scheme)
     PetscCall(ModelCreate(&model, scheme.type));
     PetscCall(VecDuplicate(model.u, &reference));
     PetscCall(VecCopy(model.u, reference));
-    PetscCall(ModelReference(model, 0, 1, reference));
+    PetscCall(model.unforced ? ModelReference(model, 0, 1, reference) : ModelExact(&model, 1, reference));
     PetscCall(ModelDestroy(&model));
     for (PetscInt k = 0; k < LENGTH(errors); k++) {
       const PetscReal tolerance = PetscPowRealInt(0.1, k + 3);
