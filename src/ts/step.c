@@ -4,26 +4,35 @@
 /* With a matrix to rebuild, the step grows only by more than this factor, and shrinks by at least it */
 #define STEP_HYSTERESIS 1.2
 
-/* Hands a stage to the application's callbacks, and a failure to TSAdapt, which shrinks the step for either */
+/* The application's checks may look at the entries of one rank only, so the ranks agree first and shrink the step after */
+static PetscErrorCode CheckOnAllRanks(TS ts, PetscReal t, Vec stage, PetscBool *accept)
+{
+  TSAdapt adapt = ts->adapt;
+
+  PetscFunctionBegin;
+  PetscCall(TSFunctionDomainError(ts, t, stage, accept));
+  CompatAllreduce(accept, 1, CompatMPIBool, MPI_LAND, PetscObjectComm((PetscObject)ts));
+  if (*accept && adapt->checkstage) {
+    PetscCall(adapt->checkstage(adapt, ts, t, stage, accept));
+    CompatAllreduce(accept, 1, CompatMPIBool, MPI_LAND, PetscObjectComm((PetscObject)ts));
+  }
+  if (*accept) PetscFunctionReturn(PETSC_SUCCESS);
+  ts->time_step *= adapt->scale_solve_failed;
+  adapt->timestepjustdecreased += adapt->timestepjustdecreased_delay;
+  if (adapt->monitor) PetscCall(PetscViewerASCIIPrintf(adapt->monitor, "      The application rejected the stage at t=%g, retrying with dt=%g\n", (double)t, (double)ts->time_step));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Hands a stage to the application's callbacks */
 PetscErrorCode IMEXPCheckStage(TS ts, PetscReal t, PetscInt index, Vec stages[])
 {
-  IMEXP    *imexp = IMEXPOf(ts);
-  PetscBool accept;
+  IMEXP    *imexp  = IMEXPOf(ts);
+  PetscBool accept = PETSC_TRUE;
 
   PetscFunctionBegin;
   if (!imexp->ok) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(TSPostStage(ts, t, index, stages));
-  PetscCall(TSAdaptCheckStage(ts->adapt, ts, t, stages[index], &accept));
-  /* A check may look at the entries of its own rank only */
-  if (ts->functiondomainerror || ts->adapt->checkstage) {
-    const PetscBool here = accept;
-
-    CompatAllreduce(&accept, 1, CompatMPIBool, MPI_LAND, PetscObjectComm((PetscObject)ts));
-    if (here && !accept) {
-      ts->time_step *= ts->adapt->scale_solve_failed;
-      ts->adapt->timestepjustdecreased += ts->adapt->timestepjustdecreased_delay;
-    }
-  }
+  if (ts->functiondomainerror || ts->adapt->checkstage) PetscCall(CheckOnAllRanks(ts, t, stages[index], &accept));
   imexp->rejectedByStage = (PetscBool)!accept;
   if (!accept) imexp->ok = PETSC_FALSE;
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -26,6 +26,7 @@ static PetscErrorCode Test(Scheme scheme)
       PetscCall(ModelCreate(&model, scheme.type));
       PetscCall(ModelSolve(&model, 1, tolerance, 1));
       errors[k] = Distance(model.u, reference);
+      PetscCall(PetscInfo(NULL, "Error %g\n", (double)errors[k]));
       /* An error that is within the tolerance has no need to fall */
       if (k >= 2) ExpectBelow(errors[k], PetscMax(errors[k - 2] / 10, tolerance), "the error");
       ExpectBelow(errors[k], 3 * PetscPowReal(tolerance, 2. / 3), "the error, by itself,");
