@@ -47,7 +47,7 @@ INLINE PetscScalar LaneSum(Lane a)
 {
   PetscScalar sum = 0;
 
-  for (int i = 0; i < LANES; i++) sum += LaneEntry(a, i);
+  _Pragma("GCC unroll 8") for (int i = 0; i < LANES; i++) sum += LaneEntry(a, i);
   return sum;
 }
 

@@ -14,7 +14,7 @@ typedef struct {
 static PetscErrorCode FreeStrips(Layout *layout)
 {
   PetscFunctionBegin;
-  PetscCall(PetscFree4(layout->first, layout->strip, layout->column, layout->source));
+  PetscCall(PetscFree5(layout->first, layout->strip, layout->twin, layout->column, layout->source));
   PetscCall(PetscFree(layout->valueMemory));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -103,11 +103,12 @@ static PetscErrorCode AllocateStrips(Layout *layout, PetscInt64 nstrips, PetscIn
   PetscCheck(nstrips * SLICE < INT32_MAX, PETSC_COMM_SELF, PETSC_ERR_SUP, "Too many nonzeros on one rank for the fast layout: use more ranks, or -phi_fast_layout 0");
   layout->nstrips = (PetscInt)nstrips;
   PetscCall(FreeStrips(layout));
-  PetscCall(PetscMalloc4(2 * layout->nslices + 1, &layout->first, nstrips, &layout->strip, ngathers * SLICE, &layout->column, nstrips * SLICE, &layout->source));
+  PetscCall(PetscMalloc5(2 * layout->nslices + 1, &layout->first, nstrips, &layout->strip, nstrips, &layout->twin, ngathers * SLICE, &layout->column, nstrips * SLICE, &layout->source));
   PetscCall(PetscMalloc((size_t)nstrips * SLICE * sizeof(PetscScalar) + 64, &layout->valueMemory));
   layout->value = (PetscScalar *)((char *)layout->valueMemory + 64 - (uintptr_t)layout->valueMemory % 64);
   AdviseHugePages(layout->value, (size_t)nstrips * SLICE * sizeof(PetscScalar));
   AdviseHugePages(layout->source, (size_t)nstrips * SLICE * sizeof(int32_t));
+  for (PetscInt k = 0; k < nstrips; k++) layout->twin[k] = -1;
   layout->first[0] = 0;
   layout->ngathers = 0;
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -154,8 +155,8 @@ static PetscErrorCode Analyse(Layout *layout, const CSR *csr)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Moves the distinct strips to the front of the values. The table forgets on a collision, which only costs a copy. */
-static void ShareEqualStrips(Layout *layout)
+/* Gives each strip an earlier one with equal values as its twin. The table forgets on a collision, which only costs a copy. */
+static void FindTwins(Layout *layout)
 {
   enum {
     TABLE_BITS = 12
@@ -163,22 +164,30 @@ static void ShareEqualStrips(Layout *layout)
   const size_t bytes                  = SLICE * sizeof(PetscScalar);
   int32_t      table[1 << TABLE_BITS] = {0};
 
-  layout->ndistinct = 0;
   for (PetscInt k = 0; k < layout->nstrips; k++) {
-    const char *values = (const char *)(layout->value + k * SLICE);
+    const char *values = (const char *)(layout->value + layout->strip[k].value);
     uint64_t    hash   = 0, word;
 
     for (size_t i = 0; i < bytes; i += sizeof(word)) {
       memcpy(&word, values + i, sizeof(word));
-      hash = (hash ^ word ^ (hash >> 29)) * 0x9E3779B97F4A7C15ULL;
+      hash += (word ^ (word >> 29)) * (0x9E3779B97F4A7C15ULL + 2 * i);
     }
-    int32_t *known = &table[hash >> (64 - TABLE_BITS)];
+    int32_t *known = &table[(hash * 0x9E3779B97F4A7C15ULL) >> (64 - TABLE_BITS)];
 
-    if (!layout->ndistinct || memcmp((const char *)(layout->value + *known), values, bytes) != 0) {
-      *known = (int32_t)(SLICE * layout->ndistinct++);
-      memmove(layout->value + *known, values, bytes);
-    }
-    layout->strip[k].value = *known;
+    if (k && memcmp((const char *)(layout->value + layout->strip[*known].value), values, bytes) == 0) layout->twin[k] = *known;
+    else *known = (int32_t)k;
+  }
+}
+
+/* What the next copy of the values would do, without reading the matrix again */
+static void ShareWithTwins(Layout *layout)
+{
+  layout->ndistinct = 0;
+  for (PetscInt k = 0; k < layout->nstrips; k++) {
+    Strip *strip = &layout->strip[k];
+
+    if (layout->twin[k] < 0) memmove(layout->value + SLICE * layout->ndistinct, layout->value + strip->value, SLICE * sizeof(PetscScalar));
+    strip->value = layout->twin[k] < 0 ? (int32_t)(SLICE * layout->ndistinct++) : layout->strip[layout->twin[k]].value;
   }
 }
 
@@ -186,11 +195,10 @@ static void ShareEqualStrips(Layout *layout)
 PetscErrorCode LayoutUpdate(Layout *layout, const CSR *csr)
 {
   PetscFunctionBegin;
-  if (!layout->nanalyses || !ActiveLoops()->copyValues(layout, csr)) {
-    PetscCall(Analyse(layout, csr));
-    PetscCheck(ActiveLoops()->copyValues(layout, csr), PETSC_COMM_SELF, PETSC_ERR_PLIB, "The fast layout lost a nonzero");
-    /* Values that have changed once will change again, and then the search would cost more than it saves */
-    if (layout->nanalyses == 1) ShareEqualStrips(layout);
-  }
+  if (layout->nanalyses && ActiveLoops()->copyValues(layout, csr)) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(Analyse(layout, csr));
+  PetscCheck(ActiveLoops()->copyValues(layout, csr), PETSC_COMM_SELF, PETSC_ERR_PLIB, "The fast layout lost a nonzero");
+  FindTwins(layout);
+  ShareWithTwins(layout);
   PetscFunctionReturn(PETSC_SUCCESS);
 }

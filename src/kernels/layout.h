@@ -22,6 +22,7 @@ typedef struct {
   PetscInt     n, nslices, nstrips;
   int32_t     *first; /* slice s has diagonal strips from first[2s], and gather strips from first[2s+1] to first[2s+2] */
   Strip       *strip;
+  int32_t     *twin;   /* an earlier strip that had the same values at the analysis, or -1; they are shared while that lasts */
   int32_t     *column; /* of the gather strips */
   int32_t     *source; /* for each value of each strip, its position in the CSR values, or -1 */
   PetscScalar *value;

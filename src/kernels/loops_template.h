@@ -157,7 +157,7 @@ static TARGET PetscBool CopyValues(Layout *layout, const CSR *csr)
   const PetscScalar *values = csr->value;
   const PetscInt     area   = csr->bs * csr->bs;
   Lane               copied = LANE_ZERO, present = LANE_ZERO, largest = LANE_ZERO, poison = LANE_ZERO;
-  PetscInt           counted = 0, remainder = 0;
+  PetscInt           counted = 0, remainder = 0, ndistinct = 0;
 
   for (PetscInt slice = 0; slice < layout->nslices; slice++) {
     const PetscInt end = csr->start[PetscMin((slice + 1) * SLICE / csr->bs, csr->nblockrows)] * area;
@@ -168,21 +168,26 @@ static TARGET PetscBool CopyValues(Layout *layout, const CSR *csr)
     present += count;
     FOR_SLICE(l) rowSum[l] = LANE_ZERO;
     for (PetscInt k = layout->first[2 * slice]; k < layout->first[2 * slice + 2]; k++) {
-      layout->strip[k].value = (int32_t)(k * SLICE);
+      const int32_t fresh = (int32_t)(ndistinct * SLICE), shared = layout->twin[k] < 0 ? fresh : layout->strip[layout->twin[k]].value;
+      Lane          gap = LANE_ZERO;
+
       FOR_SLICE(l)
       {
         const Lane a = LaneGatherOrZero(values, layout->source + k * SLICE + l * LANES);
 
-        MUTABLE_LANES_AT(layout->value + k * SLICE)[l] = a;
+        MUTABLE_LANES_AT(layout->value + fresh)[l] = a;
+        gap += LaneAbs(a - LANES_AT(layout->value + shared)[l]);
         copied += LaneNonzero(a);
         rowSum[l] += LaneAbs(a);
       }
+      layout->strip[k].value = shared != fresh && LaneSum(gap) == (PetscScalar)0 ? shared : fresh;
+      if (layout->strip[k].value == fresh) ndistinct++;
     }
     FOR_SLICE(l) largest = LaneMax(rowSum[l], largest);
     FOR_SLICE(l) poison += 0 * rowSum[l]; /* a maximum can hide a NaN */
   }
   for (; counted < csr->start[csr->nblockrows] * area; counted++) remainder += values[counted] != (PetscScalar)0;
-  layout->ndistinct = layout->nstrips;
+  layout->ndistinct = ndistinct;
   layout->norm      = LaneLargest(largest) + PetscRealPart(LaneSum(poison));
   return (PetscBool)(PetscRealPart(LaneSum(copied)) == PetscRealPart(LaneSum(present)) + (PetscReal)remainder);
 }
