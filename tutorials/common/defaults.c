@@ -3,7 +3,7 @@
 PetscErrorCode TutorialGetForm(TutorialForm *form)
 {
   const char *const forms[] = {"split", "implicit", "explicit"}, *const explicit_types[] = {TSRK, TSEULER, TSSSP};
-  char      type[64] = "";
+  char      type[64] = TSHIMEXP;
   PetscInt  index;
   PetscBool is_explicit;
 
@@ -29,6 +29,8 @@ PetscErrorCode TutorialSetFromOptions(TS ts, PetscReal first_step, PetscReal fin
   if (!chosen) PetscCall(TSSetType(ts, TSHIMEXP));
   PetscCall(TSSetTimeStep(ts, first_step));
   PetscCall(TSSetMaxTime(ts, final_time));
+  /* Fronts and patterns magnify local errors a hundredfold and more, so PETSc's default of 1e-4 would give a wrong picture */
+  PetscCall(TSSetTolerances(ts, 1e-7, NULL, 1e-7, NULL));
   PetscCall(TSSetExactFinalTime(ts, TS_EXACTFINALTIME_MATCHSTEP));
   PetscCall(TSSetMaxSNESFailures(ts, -1));
   PetscCall(TSSetFromOptions(ts));
