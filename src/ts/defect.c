@@ -63,18 +63,27 @@ static PetscErrorCode EstimateBySolves(TS ts, PetscReal h, Vec f, PetscReal gamm
 }
 
 /*
-  Adds the stiff part of the error, (1 - (M - gamma L)^-1 M) e, to the result. Smooth modes change by O(h^4) only,
-  and the stiff ones, which the trapezoidal rule leaves ringing, die out.
+  Adds the stiff part of the error, (1 - (M - gamma L)^-1 M) e, to the result, so that the modes which the trapezoidal rule leaves
+  ringing die out. It does so only if they are most of e: elsewhere L and N' may balance, as on a front, which this would then move.
 */
 static PetscErrorCode DampStiffModes(TS ts, PetscReal gamma, PetscReal scale, Vec error)
 {
-  IMEXP *imexp = IMEXPOf(ts);
-  Vec   *work  = imexp->work;
+  IMEXP    *imexp    = IMEXPOf(ts);
+  Vec       momentum = imexp->work[WORK_FIRST], smooth = imexp->work[WORK_SECOND];
+  PetscReal inertia, stiffness, whole, rest;
 
   PetscFunctionBegin;
-  PetscCall(SplitMultiplyMass(&imexp->split, error, work[WORK_FIRST]));
-  PetscCall(IMEXPSolve(ts, gamma, ESTIMATE_RTOL / 4, work[WORK_FIRST], work[WORK_SECOND], PETSC_FALSE));
-  if (imexp->ok) PetscCall(VecAXPBYPCZ(imexp->end, scale, -scale, 1, error, work[WORK_SECOND]));
+  PetscCall(SplitMultiplyMass(&imexp->split, error, momentum));
+  PetscCall(VecZeroEntries(smooth));
+  PetscCall(SplitMultiplyAdd(&imexp->split, TSIMEXP_OPERATOR_L, gamma, error, smooth));
+  PetscCall(VecNorm(momentum, NORM_2, &inertia));
+  PetscCall(VecNorm(smooth, NORM_2, &stiffness));
+  if (stiffness <= 2 * inertia) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(IMEXPSolve(ts, gamma, ESTIMATE_RTOL / 4, momentum, smooth, PETSC_FALSE));
+  if (!imexp->ok) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(VecNorm(error, NORM_2, &whole));
+  PetscCall(VecNorm(smooth, NORM_2, &rest));
+  if (rest < whole / 3) PetscCall(VecAXPBYPCZ(imexp->end, scale, -scale, 1, error, smooth));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

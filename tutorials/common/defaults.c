@@ -30,7 +30,7 @@ PetscErrorCode TutorialSetFromOptions(TS ts, PetscReal first_step, PetscReal fin
   PetscCall(TSSetTimeStep(ts, first_step));
   PetscCall(TSSetMaxTime(ts, final_time));
   /* Fronts and patterns magnify local errors a hundredfold and more, so PETSc's default of 1e-4 would give a wrong picture */
-  PetscCall(TSSetTolerances(ts, 1e-7, NULL, 1e-7, NULL));
+  PetscCall(TSSetTolerances(ts, 1e-5, NULL, 1e-5, NULL));
   PetscCall(TSSetExactFinalTime(ts, TS_EXACTFINALTIME_MATCHSTEP));
   PetscCall(TSSetMaxSNESFailures(ts, -1));
   PetscCall(TSSetFromOptions(ts));

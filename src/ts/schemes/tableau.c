@@ -1,8 +1,8 @@
 /* The step of any one-step scheme, from its coefficients */
 #include "ts/schemes/tableau.h"
 
-/* The share of the tolerance that one phi-function may use */
-#define PHI_SHARE 0.01
+/* The share of the tolerance that one phi-function may use. Its errors add up, while those of a step often cancel or decay. */
+#define PHI_SHARE 2e-4
 
 typedef struct {
   Vec       U[TABLEAU_MAX_STAGES], D[TABLEAU_MAX_STAGES]; /* the last U is the end of the step, and D_0 is f */
