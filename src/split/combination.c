@@ -8,6 +8,17 @@ PetscErrorCode MatHasEntries(Mat A, PetscBool *has)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+static PetscErrorCode MatCreateVecs_LikeModel(Mat A, Vec *right, Vec *left)
+{
+  Vec model;
+
+  PetscFunctionBegin;
+  PetscCall(PetscObjectQuery((PetscObject)A, "TSIMEXP_model", (PetscObject *)&model));
+  if (right) PetscCall(VecDuplicate(model, right));
+  if (left) PetscCall(VecDuplicate(model, left));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* A square shell matrix for vectors like the model */
 PetscErrorCode MatCreateOperator(Vec model, PetscErrorCode (*multiply)(Mat, Vec, Vec), void *ctx, Mat *A)
 {
@@ -18,6 +29,9 @@ PetscErrorCode MatCreateOperator(Vec model, PetscErrorCode (*multiply)(Mat, Vec,
   PetscCall(VecGetSize(model, &N));
   PetscCall(MatCreateShell(PetscObjectComm((PetscObject)model), n, n, N, N, ctx, A));
   PetscCall(MatShellSetOperation(*A, MATOP_MULT, CompatCast(CompatCallback, multiply)));
+  /* A KSP gets its work vectors from the operator, and a VecNest mixes with no other type */
+  PetscCall(PetscObjectCompose((PetscObject)*A, "TSIMEXP_model", (PetscObject)model));
+  PetscCall(MatShellSetOperation(*A, MATOP_CREATE_VECS, CompatCast(CompatCallback, MatCreateVecs_LikeModel)));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -149,6 +149,7 @@ static PetscErrorCode Jacobian(Model *model, PetscBool implicit, PetscReal t, Ve
   PetscFunctionBeginUser;
   PetscCall(VecToArray(U, u));
   Shares(model, implicit, share);
+  for (PetscInt k = 0; k < 2; k++) share[k] *= 1 + model->jacobianError;
   PetscCall(Fill(model, t, u, shift, share, fault, PETSC_FALSE, A));
   if (B != A) PetscCall(Fill(model, t, u, shift, share, fault, (PetscBool)((implicit ? model->ijacobian : model->rhsjacobian) == TWO_MATRICES), B));
   PetscFunctionReturn(PETSC_SUCCESS);

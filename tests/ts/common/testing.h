@@ -93,6 +93,7 @@ typedef struct {
   MatType      matType;
   PetscBool    hasDM, unforced;
   PetscReal    scale, diffusion, pulse, reaction;
+  PetscReal    jacobianError; /* relative, in L and N' */
 
   /* After that time, the callback returns the value on the last rank, `count` times */
   struct {
