@@ -119,7 +119,7 @@ PetscErrorCode AdamsCheckRemainder(TS ts, PetscReal t, PetscReal h)
   IMEXPRequire(imexp, (PetscBool)!PetscIsInfOrNanReal(remainder), FAILURE_NAN);
   PetscCall(FusedRun(&imexp->vectors, &(FusedPass){.nz = n, .c = c, .z = z, .y = f}, NULL));
   if (imexp->split.mass.M) {
-    PetscCall(SplitMultiplyMass(&imexp->split, imexp->work[WORK_CORRECTION], imexp->work[WORK_SPARE]));
+    PetscCall(PhiMassMultiply(imexp->phi, imexp->work[WORK_CORRECTION], imexp->work[WORK_SPARE]));
     PetscCall(IMEXPWeightedNorm(ts, 1, (PetscScalar[]){1}, &imexp->work[WORK_SPARE], &inertia));
   }
   if (!imexp->ok || !(inertia + linear > 0)) PetscFunctionReturn(PETSC_SUCCESS);

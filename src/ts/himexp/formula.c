@@ -3,6 +3,8 @@
 
 /* The share of the tolerance that the phi-functions may use; the estimate is of a lower order than the result */
 #define PHI_SHARE 0.3
+/* Less with constraints, whose unknowns take an error in full, with no decay */
+#define PHI_SHARE_CONSTRAINED 0.1
 
 /* p(1) and p'(1), for the polynomial p through the last k solutions */
 static PetscErrorCode Predict(IMEXP *imexp, const Adams *adams, PetscInt k, const PetscReal nodes[], PetscReal h)
@@ -84,7 +86,7 @@ static PetscErrorCode UpdateFunction(IMEXP *imexp, Vec f)
   Vec         z[3];
 
   PetscFunctionBegin;
-  if (imexp->split.mass.M) PetscCall(SplitMultiplyMass(&imexp->split, imexp->work[WORK_VELOCITY], imexp->work[WORK_MOMENTUM]));
+  if (imexp->split.mass.M) PetscCall(PhiMassMultiply(imexp->phi, imexp->work[WORK_VELOCITY], imexp->work[WORK_MOMENTUM]));
   PetscCall(FusedRun(&imexp->phi->op, &(FusedPass){.x = imexp->work[WORK_CORRECTION], .alpha = 1, .nz = AdamsFunctionTerms(imexp, c, z), .c = c, .z = z, .y = f}, NULL));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -94,7 +96,7 @@ static PetscErrorCode Correct(TS ts, PetscInt k, PetscReal h)
 {
   IMEXP       *imexp = IMEXPOf(ts);
   const Adams *adams = AdamsOf(imexp);
-  PetscReal    rtol = 0, atol = imexp->unitError * PetscMin(PHI_SHARE, 0.8 * AdamsNoiseLevel(adams, k));
+  PetscReal    rtol = 0, atol = imexp->unitError * PetscMin(imexp->split.mass.algebraic ? PHI_SHARE_CONSTRAINED : PHI_SHARE, 0.8 * AdamsNoiseLevel(adams, k));
 
   PetscFunctionBegin;
   if (!imexp->adaptive) {

@@ -31,7 +31,8 @@ PetscErrorCode AdamsPush(IMEXP *imexp, Vec u, PetscReal h)
   adams->history[0] = point;
   adams->count      = slot + 1;
   PetscCall(VecCopy(u, point.u));
-  if (imexp->split.mass.M) PetscCall(SplitMultiplyMass(&imexp->split, u, point.Mu));
+  /* After a correction the PhiSolver has M in its fast layout */
+  if (imexp->split.mass.M) PetscCall(slot ? PhiMassMultiply(imexp->phi, u, point.Mu) : SplitMultiplyMass(&imexp->split, u, point.Mu));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
