@@ -120,7 +120,7 @@ static PetscErrorCode Iterate(Split *split, PetscReal t, Vec u, PetscReal atol, 
 
   PetscFunctionBegin;
   PetscCall(VecDuplicateVecs(u, 2, &v));
-  for (PetscInt its = 0; its < MAX_NEWTON_ITS && *ok && !converged; its++, before = change) {
+  for (PetscInt its = 0; its < MAX_NEWTON_ITS && *ok && !converged; its++) {
     if (relinearize) PetscCall(SplitLinearize(split, t, u, PETSC_TRUE, ok));
     if (*ok) PetscCall(SplitEvaluate(split, t, u, v[0], ok));
     if (!*ok) break;
@@ -139,6 +139,7 @@ static PetscErrorCode Iterate(Split *split, PetscReal t, Vec u, PetscReal atol, 
     converged = (PetscBool)(change <= PetscMax(atol, 1e3 * PETSC_MACHINE_EPSILON * size) || (change > before / 2 && change <= PETSC_SQRT_MACHINE_EPSILON * size));
     if (change > before / 20 && !fresh) constraints->current = PETSC_FALSE;
     if (relinearize && its) PetscCall(SplitDistrust(split));
+    before = change;
   }
   PetscCall(VecDestroyVecs(2, &v));
   if (!converged) *ok = PETSC_FALSE;

@@ -123,12 +123,12 @@ PetscErrorCode SplitLinearize(Split *split, PetscReal t, Vec u, PetscBool whole,
   PetscBool changed;
 
   PetscFunctionBegin;
+  PetscCall(ObjectStampUpdate(&split->givenStamp, (PetscObject)split->givenL, &changed));
+  if (changed) split->versionL++;
   PetscCall(SetPoint(split, t, u, &changed));
   for (Part *part = &split->lhs; part && *ok; part = NextPart(part)) {
     if (part->source && !part->current && (whole || PartIsInL(part))) PetscCall(PartUpdate(part, ok));
   }
-  PetscCall(ObjectStampUpdate(&split->givenStamp, (PetscObject)split->givenL, &changed));
-  if (changed) split->versionL++;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -126,9 +126,10 @@ static PetscErrorCode Test(Scheme scheme)
   PetscCall(SetStepping(model.ts, 1, 0, 10));
   PetscCall(VecDuplicate(model.u, &expected));
   PetscCall(VecToArray(model.u, u.x));
-  for (PetscInt i = 0; i < LENGTH(steps); t += steps[i++]) {
+  for (PetscInt i = 0; i < LENGTH(steps); i++) {
     const Vector next = Step(scheme.type, t, steps[i], u, i ? steps[i - 1] : 0, past);
 
+    t += steps[i];
     past = u;
     u    = next;
     PetscCall(TSSetTimeStep(model.ts, steps[i]));
