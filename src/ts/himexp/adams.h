@@ -26,9 +26,11 @@ typedef struct {
   PetscInt  sinceCheck, sinceChoice, sinceRemainder;
   PetscReal correction; /* the weighted norm of the last one */
   PetscReal curvature;  /* the error of linearising, over the square of that norm */
+  PetscBool iterated;   /* the last correction had to be repeated */
 
   /* The last attempt */
-  PetscInt pushed, orderBefore, orderUsed;
+  PetscReal newWeight[ADAMS_DEGREE + 1]; /* of the defect at the new time, in each input */
+  PetscInt  pushed, orderBefore, orderUsed;
 
   PetscInt stepsOfOrder[ADAMS_MAX_ORDER + 1];
 } Adams;
@@ -39,6 +41,7 @@ enum {
   WORK_VELOCITY,
   WORK_CORRECTION,
   WORK_MOMENTUM,
+  WORK_REMAINDER,
   WORK_SPARE
 };
 
@@ -46,6 +49,7 @@ PETSC_INTERN void      LagrangeBasis(PetscInt, const PetscReal[], PetscReal, Pet
 PETSC_INTERN void      ProjectLagrangeBasis(PetscInt, const PetscReal[], PetscInt, PetscReal[][ADAMS_DEGREE + 1]);
 PETSC_INTERN PetscReal AdamsErrorConstant(PetscInt, const PetscReal[]);
 
+PETSC_INTERN PetscErrorCode AdamsReserve(IMEXP *, Vec *);
 PETSC_INTERN PetscErrorCode AdamsPush(IMEXP *, Vec, PetscReal);
 PETSC_INTERN void           AdamsGetNodes(const Adams *, PetscReal, PetscReal[]);
 PETSC_INTERN PetscErrorCode AdamsConclude(TS, PetscBool);
@@ -53,11 +57,13 @@ PETSC_INTERN PetscErrorCode AdamsInterpolate(TS, PetscReal, Vec, PetscBool *);
 PETSC_INTERN PetscErrorCode AdamsReset(TS);
 
 PETSC_INTERN PetscErrorCode AdamsAdvance(TS, PetscReal, PetscReal);
+PETSC_INTERN PetscErrorCode AdamsEvaluate(IMEXP *, PetscReal, Vec);
+PETSC_INTERN PetscErrorCode AdamsCorrectAgain(TS, PetscReal, Vec, Vec);
 PETSC_INTERN PetscInt       AdamsFunctionTerms(const IMEXP *, PetscScalar[], Vec[]);
 
 PETSC_INTERN PetscReal      AdamsNoiseLevel(const Adams *, PetscInt);
 PETSC_INTERN PetscErrorCode AdamsEstimateError(TS, const PetscReal[]);
-PETSC_INTERN PetscErrorCode AdamsCheckRemainder(TS, PetscReal, PetscReal);
+PETSC_INTERN PetscErrorCode AdamsCheckRemainder(TS, PetscReal, PetscReal, Vec);
 
 static inline Adams *AdamsOf(const IMEXP *imexp)
 {

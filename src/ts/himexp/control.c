@@ -7,7 +7,8 @@
 #define REMAINDER_INTERVAL 6
 #define REMAINDER_CONCERN  0.05
 /* About the weight of the new point in an implicit Adams formula */
-#define LAST_WEIGHT 0.3
+#define LAST_WEIGHT     0.3
+#define MAX_CORRECTIONS 10
 
 /*
   The next predictor magnifies an error in the new solution by up to 2^k. This is the part of the tolerance at which that
@@ -93,39 +94,61 @@ PetscErrorCode AdamsEstimateError(TS ts, const PetscReal nodes[])
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/*
-  The step linearised f once, so it missed r = f(p + e) - f(p) - J e. That costs about (M / (0.3 h) - J)^-1 r,
-  whose size we take from how M and J act on e. The true f then replaces the linearised one in the history.
-*/
-PetscErrorCode AdamsCheckRemainder(TS ts, PetscReal t, PetscReal h)
+/* About |e| / |(M / (0.3 h) - J) e|: how much of a remainder reaches the result. f is still the linearised one. */
+static PetscErrorCode MeasureResponse(TS ts, PetscReal h, Vec f, PetscReal *response)
 {
-  IMEXP          *imexp     = IMEXPOf(ts);
-  Adams          *adams     = AdamsOf(imexp);
-  const PetscReal allowance = AdamsNoiseLevel(adams, adams->orderUsed), size = adams->correction;
+  IMEXP          *imexp = IMEXPOf(ts);
+  const PetscReal size  = AdamsOf(imexp)->correction;
   PetscScalar     c[4];
-  Vec             z[4], f = adams->history[0].f;
+  Vec             z[4];
   const PetscInt  n = AdamsFunctionTerms(imexp, c, z);
-  PetscReal       linear, remainder, inertia = size;
+  PetscReal       linear, inertia = size;
 
   PetscFunctionBegin;
-  if (!imexp->adaptive || imexp->error > 1 || adams->orderUsed < 2) PetscFunctionReturn(PETSC_SUCCESS);
-  if (adams->count > 4 && !imexp->rejections && adams->curvature * size * size < REMAINDER_CONCERN * allowance && ++adams->sinceRemainder < REMAINDER_INTERVAL) PetscFunctionReturn(PETSC_SUCCESS);
-  adams->sinceRemainder = 0;
-  c[n]                  = -1;
-  z[n]                  = f;
+  c[n] = -1;
+  z[n] = f;
   PetscCall(IMEXPWeightedNorm(ts, n + 1, c, z, &linear));
-  PetscCall(SplitEvaluateParts(&imexp->split, t, imexp->end, imexp->work[WORK_VELOCITY]));
-  PetscCall(IMEXPWeightedNorm(ts, n + 1, c, z, &remainder));
-  IMEXPRequire(imexp, (PetscBool)!PetscIsInfOrNanReal(remainder), FAILURE_NAN);
-  PetscCall(FusedRun(&imexp->vectors, &(FusedPass){.nz = n, .c = c, .z = z, .y = f}, NULL));
   if (imexp->split.mass.M) {
     PetscCall(PhiMassMultiply(imexp->phi, imexp->work[WORK_CORRECTION], imexp->work[WORK_SPARE]));
     PetscCall(IMEXPWeightedNorm(ts, 1, (PetscScalar[]){1}, &imexp->work[WORK_SPARE], &inertia));
   }
-  if (!imexp->ok || !(inertia + linear > 0)) PetscFunctionReturn(PETSC_SUCCESS);
-  const PetscReal error = remainder * size / (inertia / (LAST_WEIGHT * h) + linear);
+  *response = inertia + linear > 0 ? size / (inertia / (LAST_WEIGHT * h) + linear) : 0;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
 
-  adams->curvature = error / (size * size);
-  imexp->error     = PetscMax(imexp->error, error / allowance);
+/*
+  The step linearised f once, and so missed the remainder f(p + e) - f(p) - J e. This measures it, and makes f the true value.
+  A smaller step is the first cure. It does not help if J is only approximate on stiff rows, so from the second retry on, and for as long
+  as that stays necessary, the correction is repeated as in Newton's method.
+*/
+PetscErrorCode AdamsCheckRemainder(TS ts, PetscReal t, PetscReal h, Vec f)
+{
+  IMEXP          *imexp     = IMEXPOf(ts);
+  Adams          *adams     = AdamsOf(imexp);
+  const PetscReal allowance = AdamsNoiseLevel(adams, adams->orderUsed), size = adams->correction;
+  const PetscBool mayRepeat = (PetscBool)(imexp->rejections >= 2 || adams->iterated);
+  Vec             remainder = imexp->work[WORK_REMAINDER];
+  PetscReal       response = 0, error = size, before;
+
+  PetscFunctionBegin;
+  if (!imexp->adaptive || imexp->error > 1 || adams->orderUsed < 2 || size == 0) PetscFunctionReturn(PETSC_SUCCESS);
+  if (adams->count > 3 && !imexp->rejections && !mayRepeat && adams->curvature * size * size < REMAINDER_CONCERN * allowance && ++adams->sinceRemainder < REMAINDER_INTERVAL) PetscFunctionReturn(PETSC_SUCCESS);
+  adams->sinceRemainder = 0;
+  PetscCall(MeasureResponse(ts, h, f, &response));
+  for (PetscInt count = 1; imexp->ok; count++) {
+    before = error;
+    PetscCall(VecCopy(f, remainder));
+    PetscCall(AdamsEvaluate(imexp, t, f));
+    PetscCall(IMEXPWeightedNorm(ts, 2, (PetscScalar[]){1, -1}, (Vec[]){f, remainder}, &error));
+    IMEXPRequire(imexp, (PetscBool)!PetscIsInfOrNanReal(error), FAILURE_NAN);
+    error *= response;
+    if (count == 1) adams->curvature = error / (size * size);
+    adams->iterated = (PetscBool)(count > 1);
+    if (!mayRepeat || error <= allowance / 4 || !(error < 0.8 * before) || count == MAX_CORRECTIONS) break;
+    PetscCall(VecAYPX(remainder, -1, f));
+    PetscCall(AdamsCorrectAgain(ts, h, remainder, f));
+  }
+  /* What an iteration leaves says nothing about the step size */
+  if (imexp->ok && (!adams->iterated || error > allowance)) imexp->error = PetscMax(imexp->error, error / allowance);
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -55,7 +55,8 @@ static PetscErrorCode FormInputs(IMEXP *imexp, Adams *adams, PetscInt k, const P
   for (PetscInt m = 0; m <= degree; m++) {
     PetscReal *row = c + m * nin;
 
-    for (PetscInt i = 0; i < nnew; i++) row[i] = scale * sign[i] * powers[0][m];
+    adams->newWeight[m] = scale * powers[0][m];
+    for (PetscInt i = 0; i < nnew; i++) row[i] = sign[i] * adams->newWeight[m];
     for (PetscInt j = 0; j < k; j++) {
       row[nnew + j] = scale * powers[j + 1][m];
       for (PetscInt i = 0; i < k; i++) row[nnew + k + i] -= row[nnew + j] * slope[j][i] / h;
@@ -92,7 +93,7 @@ static PetscErrorCode UpdateFunction(IMEXP *imexp, Vec f)
 }
 
 /* A fixed step has no measure of its error, which is below the correction by a factor that shrinks with h */
-static PetscErrorCode Correct(TS ts, PetscInt k, PetscReal h)
+static PetscErrorCode Correct(TS ts, PetscInt k, PetscReal h, Vec correction)
 {
   IMEXP       *imexp = IMEXPOf(ts);
   const Adams *adams = AdamsOf(imexp);
@@ -104,7 +105,35 @@ static PetscErrorCode Correct(TS ts, PetscInt k, PetscReal h)
     atol *= 10 * PETSC_MACHINE_EPSILON;
     rtol = k < 3 ? 1e-8 : 1e-5;
   }
-  PetscCall(IMEXPPhi(ts, TSIMEXP_OPERATOR_J, h, rtol, atol, PetscMin(k, ADAMS_DEGREE) + 1, adams->b, imexp->work[WORK_CORRECTION]));
+  PetscCall(IMEXPPhi(ts, TSIMEXP_OPERATOR_J, h, rtol, atol, PetscMin(k, ADAMS_DEGREE) + 1, adams->b, correction));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The true f at the result */
+PetscErrorCode AdamsEvaluate(IMEXP *imexp, PetscReal t, Vec f)
+{
+  PetscScalar c[3];
+  Vec         z[3];
+
+  PetscFunctionBegin;
+  PetscCall(SplitEvaluateParts(&imexp->split, t, imexp->end, imexp->work[WORK_VELOCITY]));
+  PetscCall(FusedRun(&imexp->vectors, &(FusedPass){.nz = AdamsFunctionTerms(imexp, c, z), .c = c, .z = z, .y = f}, NULL));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Corrects the result for the remainder, a part of the new defect that the linearisation missed, and moves f along with it */
+PetscErrorCode AdamsCorrectAgain(TS ts, PetscReal h, Vec remainder, Vec f)
+{
+  IMEXP       *imexp  = IMEXPOf(ts);
+  const Adams *adams  = AdamsOf(imexp);
+  Vec          change = imexp->work[WORK_SPARE];
+
+  PetscFunctionBegin;
+  PetscCall(FusedTransform(1, &remainder, PetscMin(adams->orderUsed, ADAMS_DEGREE) + 1, adams->b + 1, adams->newWeight));
+  PetscCall(Correct(ts, adams->orderUsed, h, change));
+  if (!imexp->ok) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(VecAXPY(imexp->end, 1, change));
+  PetscCall(FusedRun(&imexp->phi->op, &(FusedPass){.x = change, .alpha = 1, .nz = 1, .c = (PetscScalar[]){1}, .z = &f, .y = f}, NULL));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -113,7 +142,7 @@ PetscErrorCode AdamsAdvance(TS ts, PetscReal t, PetscReal h)
 {
   IMEXP         *imexp     = IMEXPOf(ts);
   Adams         *adams     = AdamsOf(imexp);
-  Vec            predictor = imexp->work[WORK_PREDICTOR], correction = imexp->work[WORK_CORRECTION];
+  Vec            predictor = imexp->work[WORK_PREDICTOR], correction = imexp->work[WORK_CORRECTION], f;
   const PetscInt k = PetscMin(adams->order, PetscMin(adams->count, imexp->maxOrder));
   PetscReal      nodes[ADAMS_CAPACITY + 1];
 
@@ -126,17 +155,18 @@ PetscErrorCode AdamsAdvance(TS ts, PetscReal t, PetscReal h)
   PetscCall(SplitEvaluateParts(&imexp->split, t + h, predictor, imexp->work[WORK_VELOCITY]));
   PetscCall(FormInputs(imexp, adams, k, nodes, h));
   PetscCall(IMEXPLinearize(ts, t + h, predictor, PETSC_TRUE, PETSC_FALSE));
-  PetscCall(Correct(ts, k, h));
+  PetscCall(Correct(ts, k, h, correction));
   if (!imexp->ok) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(FusedTransform(2, (Vec[]){predictor, correction}, 1, &imexp->end, (PetscReal[]){1, 1}));
   PetscCall(AdamsEstimateError(ts, nodes));
+  PetscCall(AdamsReserve(imexp, &f));
+  PetscCall(UpdateFunction(imexp, f));
+  PetscCall(AdamsCheckRemainder(ts, t + h, h, f));
   PetscCall(IMEXPCheckStage(ts, t + h, 0, &imexp->end));
   if (!imexp->ok) PetscFunctionReturn(PETSC_SUCCESS);
+  /* The application may have changed the stage */
+  if (ts->poststage) PetscCall(AdamsEvaluate(imexp, t + h, f));
   PetscCall(AdamsPush(imexp, imexp->end, h));
   adams->pushed++;
-  /* The application may have changed the stage */
-  if (ts->poststage) PetscCall(VecWAXPY(correction, -1, predictor, imexp->end));
-  PetscCall(UpdateFunction(imexp, adams->history[0].f));
-  PetscCall(AdamsCheckRemainder(ts, t + h, h));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

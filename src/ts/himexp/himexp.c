@@ -9,14 +9,15 @@
 static PetscErrorCode Start(TS ts, Adams *adams)
 {
   IMEXP *imexp = IMEXPOf(ts);
+  Vec    f;
 
   PetscFunctionBegin;
   adams->count    = 0;
   adams->order    = 1;
   adams->versionM = imexp->split.versionM;
-  PetscCall(AdamsPush(imexp, imexp->start, 0));
-  PetscCall(IMEXPEvaluate(ts, ts->ptime, imexp->start, adams->history[0].f));
-  if (!imexp->ok) adams->count = 0;
+  PetscCall(AdamsReserve(imexp, &f));
+  PetscCall(IMEXPEvaluate(ts, ts->ptime, imexp->start, f));
+  if (imexp->ok) PetscCall(AdamsPush(imexp, imexp->start, 0));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

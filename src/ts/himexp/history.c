@@ -15,24 +15,36 @@ PetscErrorCode AdamsReset(TS ts)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Makes the solution u the newest point, in the vectors of the oldest; the caller fills f */
-PetscErrorCode AdamsPush(IMEXP *imexp, Vec u, PetscReal h)
+/* Gives up the oldest point if the history is full, and returns the vector for f of the next one */
+PetscErrorCode AdamsReserve(IMEXP *imexp, Vec *f)
 {
-  Adams         *adams = AdamsOf(imexp);
-  const PetscInt slot  = PetscMin(adams->count, imexp->maxOrder);
-  Point          point = adams->history[slot];
+  Adams *adams = AdamsOf(imexp);
+  Point *point;
 
   PetscFunctionBegin;
-  if (!point.u) PetscCall(VecDuplicateAligned(u, &point.u));
-  if (!point.f) PetscCall(VecDuplicateAligned(u, &point.f));
-  if (!point.Mu && imexp->split.mass.M) PetscCall(VecDuplicate(u, &point.Mu));
+  adams->count = PetscMin(adams->count, imexp->maxOrder);
+  point        = &adams->history[adams->count];
+  if (!point->u) PetscCall(VecDuplicateAligned(imexp->start, &point->u));
+  if (!point->f) PetscCall(VecDuplicateAligned(imexp->start, &point->f));
+  if (!point->Mu && imexp->split.mass.M) PetscCall(VecDuplicate(imexp->start, &point->Mu));
+  *f = point->f;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Completes the reserved point with the solution u, and makes it the newest */
+PetscErrorCode AdamsPush(IMEXP *imexp, Vec u, PetscReal h)
+{
+  Adams *adams = AdamsOf(imexp);
+  Point  point = adams->history[adams->count];
+
+  PetscFunctionBegin;
   point.h = h;
-  PetscCall(PetscArraymove(adams->history + 1, adams->history, slot));
-  adams->history[0] = point;
-  adams->count      = slot + 1;
   PetscCall(VecCopy(u, point.u));
   /* After a correction the PhiSolver has M in its fast layout */
-  if (imexp->split.mass.M) PetscCall(slot ? PhiMassMultiply(imexp->phi, u, point.Mu) : SplitMultiplyMass(&imexp->split, u, point.Mu));
+  if (imexp->split.mass.M) PetscCall(adams->count ? PhiMassMultiply(imexp->phi, u, point.Mu) : SplitMultiplyMass(&imexp->split, u, point.Mu));
+  PetscCall(PetscArraymove(adams->history + 1, adams->history, adams->count));
+  adams->history[0] = point;
+  adams->count++;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
