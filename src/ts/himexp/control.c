@@ -132,7 +132,8 @@ PetscErrorCode AdamsCheckRemainder(TS ts, PetscReal t, PetscReal h, Vec f)
 
   PetscFunctionBegin;
   if (!imexp->adaptive || imexp->error > 1 || adams->orderUsed < 2 || size == 0) PetscFunctionReturn(PETSC_SUCCESS);
-  if (adams->count > 3 && !imexp->rejections && !mayRepeat && adams->curvature * size * size < REMAINDER_CONCERN * allowance && ++adams->sinceRemainder < REMAINDER_INTERVAL) PetscFunctionReturn(PETSC_SUCCESS);
+  if (adams->count > 3 && !imexp->rejections && !mayRepeat && adams->curvature * size * size < REMAINDER_CONCERN * allowance && ++adams->sinceRemainder < REMAINDER_INTERVAL)
+    PetscFunctionReturn(PETSC_SUCCESS);
   adams->sinceRemainder = 0;
   PetscCall(MeasureResponse(ts, h, f, &response));
   for (PetscInt count = 1; imexp->ok; count++) {

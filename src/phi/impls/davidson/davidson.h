@@ -26,7 +26,7 @@ typedef struct {
   PetscScalar R[SPACE_SIZE * SPACE_SIZE];
   PetscReal   size[SPACE_SIZE]; /* of the columns of U */
   PetscReal   shift;
-  PetscBool orthogonal; /* otherwise C is S U itself, and R the identity */
+  PetscBool   orthogonal; /* otherwise C is S U itself, and R the identity */
 
   /* What the last expansion learnt */
   PetscReal correction; /* an estimate of |S^-1 r| */

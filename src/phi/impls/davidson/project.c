@@ -19,9 +19,9 @@ typedef struct {
   PetscInt    ninputs, ntail;
   Vec         input[TAIL_SIZE]; /* the b_k that are not zero, and last length A x0 */
   PetscScalar G[SPACE_SIZE * SPACE_SIZE], E[SPACE_SIZE * SPACE_SIZE];
-  PetscReal rowScale[SPACE_SIZE], columnScale[SPACE_SIZE]; /* the columns of U shrink with the residual */
-  PetscScalar F[SPACE_SIZE * TAIL_SIZE]; /* T^H input */
-  PetscScalar B[TAIL_SIZE * TAIL_SIZE];  /* the forcing is input B q */
+  PetscReal   rowScale[SPACE_SIZE], columnScale[SPACE_SIZE]; /* the columns of U shrink with the residual */
+  PetscScalar F[SPACE_SIZE * TAIL_SIZE];                     /* T^H input */
+  PetscScalar B[TAIL_SIZE * TAIL_SIZE];                      /* the forcing is input B q */
   PetscScalar M[ORDER * ORDER], A[ORDER * ORDER], y[2 * ORDER], yprime[2 * ORDER];
   PetscScalar results[SPACE_SIZE + 1][SPACE_SIZE]; /* y(1) for each size of the space */
 } Projection;
@@ -59,10 +59,10 @@ static PetscErrorCode GatherInputs(PhiSolver phi, const PhiSubstep *step, Projec
 static PetscErrorCode ExtendProjection(PhiSolver phi, const Davidson *d, Projection *pr)
 {
   const PetscInt    m = d->m, last = m - 1, nE = d->orthogonal ? 0 : m, nrow = m + nE + pr->ninputs;
-  const PetscBool   hermitian = (PetscBool)(!d->orthogonal && !phi->mass.M); /* G is then U^H U */
-  const PetscInt    nG        = hermitian ? 0 : last;
-  const Vec        *test      = d->orthogonal ? d->C : d->U;
-  const PetscScalar one       = 1;
+  const PetscBool   hermitian                           = (PetscBool)(!d->orthogonal && !phi->mass.M); /* G is then U^H U */
+  const PetscInt    nG                                  = hermitian ? 0 : last;
+  const Vec        *test                                = d->orthogonal ? d->C : d->U;
+  const PetscScalar one                                 = 1;
   PetscScalar       results[3 * SWEEP_DOTS + 4 * ORDER] = {0}, *row = results + SWEEP_DOTS, *columnG = row + nrow + SWEEP_DOTS, *columnE = columnG + nG + SWEEP_DOTS;
   Vec               against[2 * ORDER];
 

@@ -289,8 +289,8 @@ PetscErrorCode DavidsonShiftInvert(PhiSolver phi, Davidson *d, PhiSubstep *step)
   PetscFunctionBegin;
   PetscCall(PetscNew(&a));
   a->contraction = 1;
-  d->orthogonal = PETSC_TRUE;
-  d->capacity = PetscMin(d->capacity, INNER_SIZE);
+  d->orthogonal  = PETSC_TRUE;
+  d->capacity    = PetscMin(d->capacity, INNER_SIZE);
   PetscCall(Iterate(phi, d, a, step));
   PetscCall(PetscFree(a));
   PetscFunctionReturn(PETSC_SUCCESS);
