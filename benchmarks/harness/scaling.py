@@ -16,6 +16,8 @@ from .tables import markdown_table, write_report
 CASE = CASES["schnakenberg_1e3"]
 STEP = 1e-3
 COARSEST_MESH = 16
+# One symmetric Gauss-Seidel sweep needs fewer cycles than the default smoother, at half the cost of each
+SMOOTHER = "-mg_levels_ksp_type richardson -mg_levels_ksp_max_it 1 -mg_levels_pc_type sor"
 TYPES = ["auto", "davidson", "chebyshev", "krylov"]
 POLYNOMIAL_TYPES = TYPES[2:]
 PRECONDITIONERS = ["mg", "hypre"]
@@ -54,7 +56,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def step_options(mesh: int, preconditioner: str, steps: int) -> str:
-    levels = f" -pc_mg_levels {(mesh // COARSEST_MESH).bit_length()}" if preconditioner == "mg" else ""
+    levels = f" -pc_mg_levels {(mesh // COARSEST_MESH).bit_length()} {SMOOTHER}" if preconditioner == "mg" else ""
     return (f"{CASE.options} -mesh {mesh} -ts_type himexp2j -ts_adapt_type none -ts_dt {STEP} -ts_max_steps {steps} "
             f"-ksp_type cg -pc_type {preconditioner}{levels}")
 

@@ -31,8 +31,8 @@ static PetscErrorCode RegisterFirstOrder(void)
   `TSIMEXPRK2` is the same with A = L, and needs no N'. `TSHIMEXP2N` has A = N', which is cheap if N acts pointwise,
   but is unstable for a growing or oscillating N with a stiff L.
 
-  For N = 0 this is the trapezoidal rule, which does not damp stiff modes. An adaptive step therefore ends by removing the stiff
-  part of its estimated error. With `-ts_adapt_type none` the step is exactly the formula.
+  For N = 0 this is the trapezoidal rule, which does not damp stiff modes. An adaptive step therefore removes them
+  when they are most of its estimated error. With `-ts_adapt_type none` the step is exactly the formula.
 
 .seealso: `TSHIMEXP`, `TSIMEXPRegister()`
 M*/
