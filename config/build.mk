@@ -49,8 +49,9 @@ $(BUILD)/obj/tests/%.o: OBJECT_FLAGS := -Isrc -Itutorials
 $(BUILD)/obj/%.o: %.c $(SETTINGS)
 	$(call brief,CC) $(COMPILE) $(OBJECT_FLAGS) -c $< -o $@
 
+# nodelete: PETSc keeps pointers into SLEPc after it has closed a -dll_append library, and a program may initialise it again
 $(LIBRARY).$(VERSION): $(LIBRARY_OBJECTS) config/exports.map
-	$(call brief,LINK) $(LINK) -shared -Wl,-soname,$(SONAME) -Wl,--no-undefined -Wl,--version-script=config/exports.map -o $@ $(LIBRARY_OBJECTS) $(EXTERNAL_LIBS) -ldl
+	$(call brief,LINK) $(LINK) -shared -Wl,-soname,$(SONAME) -Wl,--no-undefined -Wl,-z,nodelete -Wl,--version-script=config/exports.map -o $@ $(LIBRARY_OBJECTS) $(EXTERNAL_LIBS) -ldl
 
 $(LIBRARY): $(LIBRARY).$(VERSION)
 	@ln -sf $(<F) $(@D)/$(SONAME)

@@ -115,9 +115,10 @@ struct _p_PhiSolver {
   PhiMonitor monitor[PHI_MAX_MONITORS];
 
   PhiPool   basis, scratch;
-  PetscReal normCap;      /* the relative tolerance applies to no larger norm than this */
-  PetscReal budget;       /* the solve gives up when op.passes exceeds this */
-  PetscReal normEstimate; /* of an operator whose entries we cannot see */
+  PetscInt  singleVectors; /* held in single precision, each counting as half */
+  PetscReal normCap;       /* the relative tolerance applies to no larger norm than this */
+  PetscReal budget;        /* the solve gives up when op.passes exceeds this */
+  PetscReal normEstimate;  /* of an operator whose entries we cannot see */
 
   PhiSolverConvergedReason reason;
   PetscInt64               last[PHI_NCOUNTERS], total[PHI_NCOUNTERS], solvesBy[PHI_NMETHODS], singleSeries;

@@ -16,7 +16,6 @@
 #endif
 
 #if PETSC_VERSION_LT(3, 22, 0)
-  #define PETSC_CURRENT                            PETSC_DEFAULT
   #define CompatAllreduce(data, n, type, op, comm) PetscCall(MPIU_Allreduce(MPI_IN_PLACE, data, (PetscMPIInt)(n), type, op, comm))
 #else
   #define CompatAllreduce(data, n, type, op, comm) PetscCallMPI(MPIU_Allreduce(MPI_IN_PLACE, data, (PetscMPIInt)(n), type, op, comm))

@@ -51,7 +51,8 @@ static PetscErrorCode ReleaseWorkspace(PhiSolver phi)
   PetscCall(FusedReset(&phi->op));
   PetscCall(PhiMassReset(&phi->mass));
   PetscCall(VecDestroy(&phi->model));
-  phi->normEstimate = 0;
+  phi->normEstimate  = 0;
+  phi->singleVectors = 0;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -191,7 +191,7 @@ static PetscErrorCode Conclude(PhiSolver phi, PetscInt nt, const Vec x[], PetscI
   PetscFunctionBegin;
   phi->last[PHI_COUNT_SOLVES]     = 1;
   phi->last[PHI_COUNT_REDUCTIONS] = phi->op.reductions - reductionsBefore;
-  phi->last[PHI_COUNT_VECTORS]    = phi->basis.n + phi->scratch.n;
+  phi->last[PHI_COUNT_VECTORS]    = phi->basis.n + phi->scratch.n + (phi->singleVectors + 1) / 2;
   for (PetscInt c = 0; c < PHI_NCOUNTERS; c++) phi->total[c] = c < PHI_COUNT_BASIS ? phi->total[c] + phi->last[c] : PetscMax(phi->total[c], phi->last[c]);
   if (phi->printReason)
     PetscCall(PetscPrintf(comm, "  Phi solve with %s ended with %s after %" PetscInt64_FMT " products\n", PhiMethods[phi->lastMethod]->name, reason, phi->last[PHI_COUNT_PRODUCTS]));

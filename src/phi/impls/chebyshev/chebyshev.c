@@ -134,7 +134,8 @@ static PetscErrorCode Substep_Chebyshev(PhiSolver phi, PhiSubstep *step)
     series.single = (Single *)phi->data[PHI_METHOD_CHEBYSHEV];
     PetscCall(SumSeries(phi, series));
     phi->singleSeries += step->fraction == 1;
-    series.single = NULL;
+    phi->singleVectors = series.single->nvectors;
+    series.single      = NULL;
   }
   if (step->fraction == 0 && !PhiFailed(phi)) PetscCall(SumSeries(phi, series));
   PetscCall(PetscFree(c));
