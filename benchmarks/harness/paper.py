@@ -20,10 +20,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--cases", nargs="*", choices=names, default=names, metavar="CASE",
                         help="stored results stand in for the others: " + ", ".join(names))
     parser.add_argument("--methods", nargs="+", choices=METHODS, default=METHODS)
-    parser.add_argument("--solver", default="-ksp_type cg", metavar="OPTIONS",
+    parser.add_argument("--solver", default="-ksp_type cg -ksp_rtol 1e-6", metavar="OPTIONS",
                         help="for every method alike; the paper's is --solver='-ksp_type gmres -ksp_rtol 1e-12'")
-    parser.add_argument("--limit", type=float, default=8,
-                        help="the seconds that a run of himexp2j or sbdf2 may take; the others get a quarter")
+    parser.add_argument("--limit", type=float, default=16,
+                        help="the seconds that a run of himexp2j or sbdf2 may take; the others get an eighth")
 
 
 def parabolic_curve(build: Build, name: str) -> Curve:
@@ -50,7 +50,7 @@ def measure_method(bench: Bench, name: str, arguments: argparse.Namespace) -> li
     for preconditioner in PRECONDITIONERS:
         # A failed step must end the run, not be retried smaller
         options = f"-ts_type {name} {arguments.solver} -pc_type {preconditioner} -ts_max_reject 0"
-        limit = arguments.limit if name in ("himexp2j", "sbdf2") else arguments.limit / 4
+        limit = arguments.limit if name in ("himexp2j", "sbdf2") else arguments.limit / 8
         curves.append(halve_steps(bench, preconditioner, Method(name, options, steps=steps), limit))
         # The errors do not depend on the preconditioner, so the useless steps need no second try
         steps = max((round(point.setting) for point in curves[-1].points if is_useless(point)), default=steps)

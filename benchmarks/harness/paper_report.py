@@ -33,14 +33,24 @@ def find(curves: list[Curve], case: Case, preconditioner: str, method: str) -> C
     return next((curve for curve in curves if (curve.case, curve.group, curve.method) == key), Curve(*key, "", 0))
 
 
+def extrapolate(curve: Curve, error: float) -> float | None:
+    """The seconds to an error beyond the last run, at order 2, if the last two runs show about that order."""
+    runs = [(point.seconds, point.error) for point in curve.points if point.error and not is_useless(point)]
+    if len(runs) < 2 or runs[-2][1] < 2.5 * runs[-1][1]:
+        return None
+    halvings = math.log(runs[-1][1] / error, 4)
+    return float(runs[-1][0] * min(runs[-1][0] / runs[-2][0], 2) ** halvings)
+
+
 def share(curves: list[Curve], case: Case, preconditioner: str, error: float) -> str:
     ours, baseline = (find(curves, case, preconditioner, name) for name in ("himexp2j", "sbdf2"))
-    seconds, baseline_seconds = ours.seconds_at(error), baseline.seconds_at(error)
-    spent = max((point.seconds for point in baseline.points), default=0)
+    seconds, baseline_seconds = (curve.seconds_at(error) or extrapolate(curve, error) for curve in (ours, baseline))
+    spent = max((point.seconds for point in baseline.points if point.status == "ok"), default=0)
+    mark = "" if ours.seconds_at(error) and (baseline.seconds_at(error) or not baseline_seconds) else "~"
     if seconds and baseline_seconds:
-        return f"{100 * seconds / baseline_seconds:.0f}"
+        return f"{mark}{100 * seconds / baseline_seconds:.0f}"
     if seconds and spent:
-        return f"< {math.ceil(100 * seconds / spent)}"
+        return f"< {mark}{math.ceil(100 * seconds / spent)}"
     return "not reached" if ours.points and baseline.points else "not run"
 
 
@@ -91,7 +101,8 @@ def write_reports(folder: Path, parabolic: list[Curve], curves: list[Curve]) -> 
         "## Errors on the semilinear parabolic problem", order_table(parabolic),
         "## Time of himexp2j in percent of sbdf2's, at equal error",
         "Both use the same KSP and PC. The paper's figure is in brackets. `<`: sbdf2 had not reached the error in the "
-        "time allowed. `not reached`: himexp2j had not. `--limit` allows more time.",
+        "time allowed. `not reached`: himexp2j had not. `~`: a time is extrapolated, at order 2, from the last two "
+        "runs. `--limit` allows more time.",
         markdown_table(["PC", "error", *titles], shares),
         "## Largest usable step",
         f"Found by halving, until the error is below {USELESS_ERROR}. The paper's largest step is in brackets.",
