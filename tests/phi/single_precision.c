@@ -81,6 +81,7 @@ static PetscErrorCode Compare(PhiSolver series, PhiSolver reference, const Vec b
     Expect(rounding < 0.02 * rtol * size, "%s: rounding %g", kernels[k], (double)(rounding / size));
     if (!PetscDefined(USE_COMPLEX)) Expect(rounding > 1e-9 * size, "%s: single precision was not used", kernels[k]);
   }
+  PetscCall(PetscOptionsClearValue(NULL, "-phi_kernels"));
   /* An absolute tolerance that single precision cannot meet */
   PetscCall(PhiSolverSetTolerances(series, 0, 1e-7 * size, PETSC_DEFAULT));
   PetscCall(PhiSolverSolve(series, 1, 4, b, x));
