@@ -10,7 +10,7 @@ PetscErrorCode FastMatReset(FastMat *fast)
   PetscCall(VecScatterDestroy(&fast->scatter));
   PetscCall(VecDestroy(&fast->ghosts));
   PetscCall(PetscFree(fast->isBoundary));
-  PetscCall(PetscMemzero(fast, sizeof(*fast)));
+  *fast = (FastMat){.local = fast->local};
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

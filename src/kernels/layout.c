@@ -24,7 +24,7 @@ PetscErrorCode LayoutReset(Layout *layout)
   PetscFunctionBegin;
   PetscCall(FreeStrips(layout));
   PetscCall(PetscFree(layout->kept));
-  PetscCall(PetscMemzero(layout, sizeof(*layout)));
+  *layout = (Layout){.serial = layout->serial};
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -100,7 +100,7 @@ ALWAYS_INLINE void FillSlice(Layout *layout, const CSR *csr, PetscInt slice, Sli
 static PetscErrorCode AllocateStrips(Layout *layout, PetscInt64 nstrips, PetscInt64 ngathers)
 {
   PetscFunctionBegin;
-  PetscCheck(nstrips * SLICE < INT32_MAX, PETSC_COMM_SELF, PETSC_ERR_SUP, "Too many nonzeros on one rank for the fast layout: use more ranks, or -phi_fast_layout 0");
+  PetscCheck(nstrips * SLICE < INT32_MAX, PETSC_COMM_SELF, PETSC_ERR_SUP, "Too many nonzeros on one rank for the fast layout: use more ranks, or -phi_fast_layout 0 (in a TS, -ts_phi_fast_layout 0)");
   layout->nstrips = (PetscInt)nstrips;
   PetscCall(FreeStrips(layout));
   PetscCall(PetscMalloc5(2 * layout->nslices + 1, &layout->first, nstrips, &layout->strip, nstrips, &layout->twin, ngathers * SLICE, &layout->column, nstrips * SLICE, &layout->source));
@@ -122,12 +122,13 @@ ALWAYS_INLINE PetscErrorCode AnalyseBlocks(Layout *layout, const CSR *csr)
 
   PetscFunctionBegin;
   PetscCheck((PetscInt64)csr->start[csr->nblockrows] * csr->bs * csr->bs < INT32_MAX, PETSC_COMM_SELF, PETSC_ERR_SUP,
-             "Too many nonzeros on one rank for the fast layout: use more ranks, or -phi_fast_layout 0");
+             "Too many nonzeros on one rank for the fast layout: use more ranks, or -phi_fast_layout 0 (in a TS, -ts_phi_fast_layout 0)");
   layout->n       = n;
   layout->nslices = (n + SLICE - 1) / SLICE;
   if (!layout->kept) PetscCall(PetscCalloc1(2 * n + 1, &layout->kept));
   MarkKeptDiagonals(layout, csr);
   layout->nanalyses++;
+  layout->serial++;
   PetscCall(PetscCalloc2(2 * n + 1, &rank, 2 * n + 1, &diagonal));
   for (int fill = 0; fill < 2; fill++) {
     if (fill) PetscCall(AllocateStrips(layout, nstrips, ngathers));

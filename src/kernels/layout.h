@@ -29,6 +29,7 @@ typedef struct {
   void        *valueMemory;
   char        *kept;      /* kept[n + d]: diagonal d has held a nonzero */
   PetscInt     nanalyses; /* of this nonzero pattern */
+  PetscInt64   serial;    /* counts all analyses, and survives a reset, so that it names the present strips */
   PetscInt     bandwidth; /* of the kept diagonals */
   PetscInt     ngathers, ndistinct;
   PetscReal    norm; /* the largest absolute row sum */

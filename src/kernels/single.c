@@ -67,25 +67,25 @@ static PetscErrorCode AllocateVectors(Single *single, PetscInt n, PetscInt ninpu
 
 static PetscErrorCode FollowOperator(Single *single, const Fused *op)
 {
-  PetscBool reorder = (PetscBool)!single->order;
+  PetscBool reorder = (PetscBool)(single->nlayouts != op->nterms);
 
   PetscFunctionBegin;
   for (PetscInt i = 0; i < op->nterms; i++) {
-    const FastMat   *fast = &op->fast[i];
-    const PatternKey key = {fast->stamp.id, fast->nonzeroState, fast->signature, fast->local.nanalyses}, *last = &single->key[i];
-    PetscInt         nghosts = 0;
+    const FastMat *fast    = &op->fast[i];
+    PetscInt       nghosts = 0;
 
-    if (key.id != last->id || key.state != last->state || key.signature != last->signature || key.nanalyses != last->nanalyses) {
+    if (single->serial[i] != fast->local.serial) {
       if (fast->ghosts) PetscCall(VecGetSize(fast->ghosts, &nghosts));
       PetscCall(PetscFree2(single->valueMemory[i], single->ghost[i]));
       PetscCall(PetscMalloc2((size_t)fast->local.nstrips * SLICE * sizeof(float) + 64, &single->valueMemory[i], nghosts, &single->ghost[i]));
-      single->value[i] = Aligned(single->valueMemory[i]);
-      single->key[i]   = key;
-      reorder          = PETSC_TRUE;
+      single->value[i]  = Aligned(single->valueMemory[i]);
+      single->serial[i] = fast->local.serial;
+      reorder           = PETSC_TRUE;
     } else if (single->stamp[i].state == fast->stamp.state) continue;
     single->stamp[i] = fast->stamp;
     ActiveLoops()->narrow(fast->local.ndistinct * SLICE, 1, fast->local.value, single->value[i]);
   }
+  single->nlayouts = op->nterms;
   if (reorder) PetscCall(SingleOrderSlices(single, op, CacheBytes() / BytesOfSlice(single, op)));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

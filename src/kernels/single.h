@@ -13,13 +13,6 @@
 #define SINGLE_COST 0.3
 
 typedef struct {
-  PetscObjectId    id;
-  PetscObjectState state;
-  uint64_t         signature;
-  PetscInt         nanalyses;
-} PatternKey;
-
-typedef struct {
   PetscInt  n, nslices, nvectors;
   void     *memory;
   float    *w[2], *sum, *rowScale, *halo, *b[SINGLE_MAX_INPUTS];
@@ -27,7 +20,8 @@ typedef struct {
   PetscBool scaled;
 
   ObjectStamp stamp[FUSED_MAX_TERMS];
-  PatternKey  key[FUSED_MAX_TERMS];
+  PetscInt64  serial[FUSED_MAX_TERMS]; /* of the layouts that the values and the order belong to */
+  PetscInt    nlayouts;
   char       *valueMemory[FUSED_MAX_TERMS];
   float      *value[FUSED_MAX_TERMS], *ghost[FUSED_MAX_TERMS];
 

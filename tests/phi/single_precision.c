@@ -130,9 +130,42 @@ static PetscErrorCode TestPattern(Pattern pattern)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* The layout of A is analysed anew, with more diagonals, while the single-precision copy of the old one is still there */
+static PetscErrorCode TestReturnToOperator(void)
+{
+  Problem   pb;
+  Dense     a;
+  Mat       other;
+  PhiSolver phi;
+
+  PetscFunctionBeginUser;
+  Describe("back to a changed operator");
+  PetscCall(DenseTridiagonal(200, 10, -30, 10, &a));
+  PetscCall(ProblemCreate(PETSC_COMM_WORLD, a, 1, 2, &pb));
+  PetscCall(MatDuplicate(pb.A, MAT_COPY_VALUES, &other));
+  PetscCall(ProblemCreateSolver(&pb, PHISOLVERCHEBYSHEV, 1, &phi));
+  PetscCall(MatZeroEntries(pb.A));
+  PetscCall(MatShift(pb.A, -30));
+  for (PetscInt turn = 0; turn < 2; turn++) {
+    PetscCall(PhiSolverSetTolerances(phi, turn ? 1e-10 : 1e-3, 0, PETSC_DEFAULT));
+    PetscCall(PhiSolverSetOperator(phi, turn ? other : pb.A));
+    PetscCall(PhiSolverSolve(phi, 1, pb.p, pb.b, pb.x));
+  }
+  PetscCall(MatCopy(other, pb.A, SAME_NONZERO_PATTERN));
+  PetscCall(PhiSolverSetTolerances(phi, 1e-3, 0, PETSC_DEFAULT));
+  PetscCall(PhiSolverSetOperator(phi, pb.A));
+  PetscCall(ProblemExact(&pb, 1));
+  PetscCall(ExpectSolves(&pb, phi, 1));
+  PetscCall(PhiSolverDestroy(&phi));
+  PetscCall(MatDestroy(&other));
+  PetscCall(ProblemDestroy(&pb));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode Test(void)
 {
   PetscFunctionBeginUser;
+  PetscCall(TestReturnToOperator());
   for (int pattern = 0; pattern < NPATTERNS; pattern++) PetscCall(TestPattern((Pattern)pattern));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
