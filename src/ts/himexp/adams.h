@@ -27,6 +27,8 @@ typedef struct {
   PetscReal correction; /* the weighted norm of the last one */
   PetscReal curvature;  /* the error of linearising, over the square of that norm */
   PetscBool iterated;   /* the last correction had to be repeated */
+  PetscReal roughUntil; /* f may have a jump before this time */
+  PetscReal smoothRate; /* the correction over the step, when there was no such suspicion */
 
   /* The last attempt */
   PetscReal newWeight[ADAMS_DEGREE + 1]; /* of the defect at the new time, in each input */
@@ -62,7 +64,7 @@ PETSC_INTERN PetscErrorCode AdamsCorrectAgain(TS, PetscReal, Vec, Vec);
 PETSC_INTERN PetscInt       AdamsFunctionTerms(const IMEXP *, PetscScalar[], Vec[]);
 
 PETSC_INTERN PetscReal      AdamsNoiseLevel(const Adams *, PetscInt);
-PETSC_INTERN PetscErrorCode AdamsEstimateError(TS, const PetscReal[]);
+PETSC_INTERN PetscErrorCode AdamsEstimateError(TS, PetscReal, PetscReal, const PetscReal[]);
 PETSC_INTERN PetscErrorCode AdamsCheckRemainder(TS, PetscReal, PetscReal, Vec);
 
 static inline Adams *AdamsOf(const IMEXP *imexp)

@@ -6,6 +6,10 @@
 /* The nonlinearity is measured at least this often, and whenever it is expected to use more than this part of its allowance */
 #define REMAINDER_INTERVAL 6
 #define REMAINDER_CONCERN  0.05
+/* Once the start is over, an estimate this far above the tolerance does not come from a smooth change */
+#define JUMP_ERROR 20
+/* Near a suspected jump, a correction that has grown by this factor has crossed it */
+#define JUMP_GROWTH 3
 /* About the weight of the new point in an implicit Adams formula */
 #define LAST_WEIGHT     0.3
 #define MAX_CORRECTIONS 10
@@ -69,7 +73,7 @@ static PetscErrorCode ChooseOrder(TS ts, Adams *adams, const PetscReal nodes[], 
 }
 
 /* Raises the error of the attempt to that of this piece, and chooses the next order */
-PetscErrorCode AdamsEstimateError(TS ts, const PetscReal nodes[])
+PetscErrorCode AdamsEstimateError(TS ts, PetscReal t, PetscReal h, const PetscReal nodes[])
 {
   IMEXP            *imexp = IMEXPOf(ts);
   Adams            *adams = AdamsOf(imexp);
@@ -81,8 +85,18 @@ PetscErrorCode AdamsEstimateError(TS ts, const PetscReal nodes[])
   PetscCall(IMEXPWeightedNorm(ts, 1, &one, &imexp->work[WORK_CORRECTION], &adams->correction));
   /* The correction of the very first piece is its whole increment, and the second piece checks both */
   if (k > 1) {
-    error = adams->correction * AdamsErrorConstant(k, nodes);
-    PetscCall(ChooseOrder(ts, adams, nodes, &error));
+    const PetscReal constant = AdamsErrorConstant(k, nodes);
+
+    error = adams->correction * constant;
+    /* The constant holds for a smooth f only. Across a jump, which shows as a sudden large error, much of the correction is wrong. */
+    if (imexp->adaptive && adams->count > 3 && error > JUMP_ERROR) adams->roughUntil = PetscMax(adams->roughUntil, t + h);
+    if (t < adams->roughUntil && adams->correction > JUMP_GROWTH * adams->smoothRate * h) {
+      error        = adams->correction * PetscMax(constant, LAST_WEIGHT);
+      adams->order = PetscMax(k - 1, 2);
+    } else {
+      if (error <= 1 && t >= adams->roughUntil) adams->smoothRate = adams->correction / h;
+      PetscCall(ChooseOrder(ts, adams, nodes, &error));
+    }
   } else {
     adams->order      = 2;
     adams->correction = PetscMin(adams->correction, 1);

@@ -158,14 +158,21 @@ PetscErrorCode AdamsAdvance(TS ts, PetscReal t, PetscReal h)
   PetscCall(Correct(ts, k, h, correction));
   if (!imexp->ok) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(FusedTransform(2, (Vec[]){predictor, correction}, 1, &imexp->end, (PetscReal[]){1, 1}));
-  PetscCall(AdamsEstimateError(ts, nodes));
+  PetscCall(AdamsEstimateError(ts, t, h, nodes));
   PetscCall(AdamsReserve(imexp, &f));
   PetscCall(UpdateFunction(imexp, f));
   PetscCall(AdamsCheckRemainder(ts, t + h, h, f));
   PetscCall(IMEXPCheckStage(ts, t + h, 0, &imexp->end));
   if (!imexp->ok) PetscFunctionReturn(PETSC_SUCCESS);
   /* The application may have changed the stage */
-  if (ts->poststage) PetscCall(AdamsEvaluate(imexp, t + h, f));
+  if (ts->poststage) {
+    PetscBool finite;
+
+    PetscCall(AdamsEvaluate(imexp, t + h, f));
+    PetscCall(VecIsFinite(f, &finite));
+    IMEXPRequire(imexp, finite, FAILURE_NAN);
+    if (!finite) PetscFunctionReturn(PETSC_SUCCESS);
+  }
   PetscCall(AdamsPush(imexp, imexp->end, h));
   adams->pushed++;
   PetscFunctionReturn(PETSC_SUCCESS);

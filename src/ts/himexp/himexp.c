@@ -15,6 +15,7 @@ static PetscErrorCode Start(TS ts, Adams *adams)
   adams->count    = 0;
   adams->order    = 1;
   adams->versionM = imexp->split.versionM;
+  if (imexp->restart && !imexp->rejections) adams->roughUntil = ts->ptime;
   PetscCall(AdamsReserve(imexp, &f));
   PetscCall(IMEXPEvaluate(ts, ts->ptime, imexp->start, f));
   if (imexp->ok) PetscCall(AdamsPush(imexp, imexp->start, 0));
