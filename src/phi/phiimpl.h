@@ -110,6 +110,7 @@ struct _p_PhiSolver {
   PetscReal  rtol, atol;
   PetscInt   maxProducts, maxBasis, orthogonalization;
   PetscBool  fastLayout, singlePrecision, errorIfNotConverged, printReason, printProgress;
+  PetscBool  firstTermIsL; /* the KSP is for the first term of A alone */
   PetscBool  toleratesNaN; /* a NaN in the input is a diverged reason, and no error */
   PetscInt   nmonitors;
   PhiMonitor monitor[PHI_MAX_MONITORS];

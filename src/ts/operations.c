@@ -58,8 +58,9 @@ PetscErrorCode IMEXPPhi(TS ts, TSIMEXPOperator which, PetscReal t, PetscReal rto
   PetscCall(PhiSolverSetMassMatrix(phi, imexp->split.mass.M));
   if (which != TSIMEXP_OPERATOR_N) PetscCall(IMEXPGetKSP(ts, &ksp));
   PetscCall(PhiSolverSetKSP(phi, ksp, t));
-  phi->prepareKSP = IMEXPPrepareKSP;
-  phi->prepareCtx = ts;
+  phi->prepareKSP   = IMEXPPrepareKSP;
+  phi->prepareCtx   = ts;
+  phi->firstTermIsL = (PetscBool)(imexp->split.form == L_IS_IMPLICIT_PART);
   if (phi->rtol != imexp->phiRtol || phi->atol != imexp->phiAtol) imexp->userPhiTolerances = PETSC_TRUE;
   if (!imexp->userPhiTolerances) {
     phi->rtol = PetscMax(rtol, 100 * PETSC_MACHINE_EPSILON);

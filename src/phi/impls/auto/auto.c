@@ -11,7 +11,7 @@
 #define PATIENCE 3
 /* Changing method costs new workspace, so the gain must be clear */
 #define LOYALTY 0.85
-/* At each solve, the correction of an idle method fades by this power, so that it is tried again one day */
+/* At each solve, every correction fades by this power, so that an idle method is tried again one day */
 #define FADING 0.995
 
 typedef struct {

@@ -12,7 +12,7 @@ PetscBool PhiHasStiffReaction(PhiSolver phi, PetscReal shift)
 {
   const FastMat *fast = &phi->op.fast[1];
 
-  if (phi->nterms < 2 || !phi->op.isFast[1] || fast->wide || fast->coupled || phi->mass.kind == PHI_MASS_GENERAL) return PETSC_FALSE;
+  if (!phi->firstTermIsL || phi->nterms < 2 || !phi->op.isFast[1] || fast->wide || fast->coupled || phi->mass.kind == PHI_MASS_GENERAL) return PETSC_FALSE;
   return (PetscBool)(shift * fast->norm * (phi->mass.M ? phi->mass.inverseNorm : 1) > VERY_STIFF);
 }
 
