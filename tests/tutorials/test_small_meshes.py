@@ -21,7 +21,7 @@ PETSC_VARIANTS = [
     ("allen_cahn", "-ts_type rk", 3),
     ("brusselator_3d", "-ts_type rosw -dm_mat_type baij", 2),
     ("schnakenberg", "-ts_type arkimex -pc_type mg -pc_mg_levels 3", 1),
-    ("finite_element", "-ts_type arkimex", 1),
+    ("finite_element", "-ts_type arkimex -form implicit", 1),
     ("finite_element", "-ts_type arkimex -ts_arkimex_type ars443 -ts_adapt_type none -ts_dt 1e-3", 1),
 ]
 
