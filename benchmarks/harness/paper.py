@@ -12,6 +12,7 @@ from .programs import Build
 from .references import get_reference
 
 FEWEST_STEPS = dict(zip(PAPER_CASES, [75, 375, 750, 10, 100, 100]))
+COMPARED_METHODS = ("himexp2j", "sbdf2")
 PARABOLIC_STEPS = [10, 20, 40, 80, 160]
 
 
@@ -23,7 +24,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--solver", default="-ksp_type cg -ksp_rtol 1e-6", metavar="OPTIONS",
                         help="for every method alike; the paper's is --solver='-ksp_type gmres -ksp_rtol 1e-12'")
     parser.add_argument("--limit", type=float, default=16,
-                        help="the seconds that a run of himexp2j or sbdf2 may take; the others get an eighth")
+                        help="the seconds that one run may take")
 
 
 def parabolic_curve(build: Build, name: str) -> Curve:
@@ -34,13 +35,20 @@ def parabolic_curve(build: Build, name: str) -> Curve:
     return curve
 
 
+def is_complete(curve: Curve) -> bool:
+    """The table of shares needs its finest error; of the other methods, two usable runs show the order."""
+    if curve.method in COMPARED_METHODS:
+        return bool(curve.bracket(SHARE_ERRORS[-1]))
+    return sum(not is_useless(point) for point in curve.points) >= 2
+
+
 def halve_steps(bench: Bench, preconditioner: str, method: Method, limit: float) -> Curve:
-    """Until the finest error of the table is reached, or the next run would pass the limit."""
+    """Until the curve is complete, or the next run would pass the limit."""
     curve = Curve(bench.case.name, preconditioner, method.name, method.options, bench.reference.agreement)
     for halvings in range(12):
         point = bench.measure(method, method.steps * 2 ** halvings, limit)
         curve.points.append(point)
-        if point.status == "cut off" or 1.6 * point.seconds > limit or curve.bracket(SHARE_ERRORS[-1]):
+        if point.status == "cut off" or 1.6 * point.seconds > limit or is_complete(curve):
             break
     return curve
 
@@ -50,8 +58,7 @@ def measure_method(bench: Bench, name: str, arguments: argparse.Namespace) -> li
     for preconditioner in PRECONDITIONERS:
         # A failed step must end the run, not be retried smaller
         options = f"-ts_type {name} {arguments.solver} -pc_type {preconditioner} -ts_max_reject 0"
-        limit = arguments.limit if name in ("himexp2j", "sbdf2") else arguments.limit / 8
-        curves.append(halve_steps(bench, preconditioner, Method(name, options, steps=steps), limit))
+        curves.append(halve_steps(bench, preconditioner, Method(name, options, steps=steps), arguments.limit))
         # The errors do not depend on the preconditioner, so the useless steps need no second try
         steps = max((round(point.setting) for point in curves[-1].points if is_useless(point)), default=steps)
         print(f"{bench.case.name}: {name}, {preconditioner}: {len(curves[-1].points)} runs", flush=True)

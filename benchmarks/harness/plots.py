@@ -5,7 +5,7 @@ from pathlib import Path
 
 from matplotlib.axis import Axis
 from matplotlib.figure import Figure
-from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
+from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
 
 COLORS = {
     "himexp": "#d62728", "himexp2j": "#ff7f0e", "himexp2n": "#bcbd22", "exprb43": "#e377c2", "imexprk1": "#17becf",
@@ -28,7 +28,7 @@ def label_narrow_axis(axis: Axis) -> None:
     low, high = axis.get_view_interval()
     axis.set_minor_formatter(NullFormatter())
     if high < 60 * low:
-        axis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+        axis.set_major_locator(LogLocator(subs=(1, 2, 5)) if high > 4 * low else MaxNLocator(3))
         axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
 
 
