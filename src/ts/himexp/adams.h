@@ -18,7 +18,7 @@ typedef struct {
 
 typedef struct {
   Point      history[ADAMS_CAPACITY]; /* the newest first */
-  PetscInt   count, order;
+  PetscInt   count, order;            /* the order of the next piece; IMEXP has that of the last */
   PetscInt64 versionM;
   Vec        b[ADAMS_DEGREE + 2];
 
@@ -32,7 +32,7 @@ typedef struct {
 
   /* The last attempt */
   PetscReal newWeight[ADAMS_DEGREE + 1]; /* of the defect at the new time, in each input */
-  PetscInt  pushed, orderBefore, orderUsed;
+  PetscInt  pushed, orderBefore;
 
   PetscInt stepsOfOrder[ADAMS_MAX_ORDER + 1];
 } Adams;

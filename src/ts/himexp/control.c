@@ -139,13 +139,13 @@ PetscErrorCode AdamsCheckRemainder(TS ts, PetscReal t, PetscReal h, Vec f)
 {
   IMEXP          *imexp     = IMEXPOf(ts);
   Adams          *adams     = AdamsOf(imexp);
-  const PetscReal allowance = AdamsNoiseLevel(adams, adams->orderUsed), size = adams->correction;
+  const PetscReal allowance = AdamsNoiseLevel(adams, imexp->order), size = adams->correction;
   const PetscBool mayRepeat = (PetscBool)(imexp->rejections >= 2 || adams->iterated);
   Vec             remainder = imexp->work[WORK_REMAINDER];
   PetscReal       response = 0, error = size, before;
 
   PetscFunctionBegin;
-  if (!imexp->adaptive || imexp->error > 1 || adams->orderUsed < 2 || size == 0) PetscFunctionReturn(PETSC_SUCCESS);
+  if (!imexp->adaptive || imexp->error > 1 || imexp->order < 2 || size == 0) PetscFunctionReturn(PETSC_SUCCESS);
   if (adams->count > 3 && !imexp->rejections && !mayRepeat && adams->curvature * size * size < REMAINDER_CONCERN * allowance && ++adams->sinceRemainder < REMAINDER_INTERVAL)
     PetscFunctionReturn(PETSC_SUCCESS);
   adams->sinceRemainder = 0;

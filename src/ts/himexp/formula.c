@@ -129,8 +129,8 @@ PetscErrorCode AdamsCorrectAgain(TS ts, PetscReal h, Vec remainder, Vec f)
   Vec          change = imexp->work[WORK_SPARE];
 
   PetscFunctionBegin;
-  PetscCall(FusedTransform(1, &remainder, PetscMin(adams->orderUsed, ADAMS_DEGREE) + 1, adams->b + 1, adams->newWeight));
-  PetscCall(Correct(ts, adams->orderUsed, h, change));
+  PetscCall(FusedTransform(1, &remainder, PetscMin(imexp->order, ADAMS_DEGREE) + 1, adams->b + 1, adams->newWeight));
+  PetscCall(Correct(ts, imexp->order, h, change));
   if (!imexp->ok) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(VecAXPY(imexp->end, 1, change));
   PetscCall(FusedRun(&imexp->phi->op, &(FusedPass){.x = change, .alpha = 1, .nz = 1, .c = (PetscScalar[]){1}, .z = &f, .y = f}, NULL));
@@ -147,7 +147,7 @@ PetscErrorCode AdamsAdvance(TS ts, PetscReal t, PetscReal h)
   PetscReal      nodes[ADAMS_CAPACITY + 1];
 
   PetscFunctionBegin;
-  adams->order = adams->orderUsed = imexp->order = k;
+  adams->order = imexp->order = k;
   AdamsGetNodes(adams, h, nodes);
   PetscCall(TSPreStage(ts, t + h));
   PetscCall(Predict(imexp, adams, k, nodes, h));

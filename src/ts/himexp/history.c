@@ -73,7 +73,7 @@ PetscErrorCode AdamsConclude(TS ts, PetscBool keep)
 
   PetscFunctionBegin;
   if (keep) {
-    adams->stepsOfOrder[adams->orderUsed]++;
+    adams->stepsOfOrder[imexp->order]++;
     PetscFunctionReturn(PETSC_SUCCESS);
   }
   /* Many pieces may have pushed the start of the step out of the history */
@@ -89,7 +89,7 @@ PetscErrorCode AdamsInterpolate(TS ts, PetscReal t, Vec u, PetscBool *done)
 {
   const IMEXP    *imexp = IMEXPOf(ts);
   const Adams    *adams = AdamsOf(imexp);
-  const PetscInt  n     = PetscMin(adams->count, PetscMax(adams->orderUsed, adams->pushed) + 1);
+  const PetscInt  n     = PetscMin(adams->count, PetscMax(imexp->order, adams->pushed) + 1);
   const PetscReal h     = imexp->endTime - imexp->startTime;
   PetscReal       nodes[ADAMS_CAPACITY + 1], value[ADAMS_CAPACITY];
   Vec             past[ADAMS_CAPACITY];
