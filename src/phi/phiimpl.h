@@ -1,8 +1,7 @@
 /* The inside of PhiSolver, for its methods and for the TS types */
 #pragma once
 
-#include <phisolver.h>
-#include "kernels/fused.h"
+#include "phi/client.h"
 
 #define PHI_NCOUNTERS (PHI_COUNT_VECTORS + 1)
 
@@ -80,9 +79,6 @@ typedef struct {
   PetscBool aligned;
 } PhiPool;
 
-/* Makes the KSP ready for a solve up to time t. Its operator is scale (M - gamma L). */
-typedef PetscErrorCode PhiPrepareKSPFn(void *ctx, PetscReal t, PetscReal *gamma, PetscReal *scale);
-
 typedef struct {
   PhiSolverMonitorFn *function;
   void               *ctx;
@@ -108,6 +104,7 @@ struct _p_PhiSolver {
   void            *prepareCtx;
 
   PetscReal  rtol, atol;
+  PetscBool  userTolerances; /* they replace those of a request */
   PetscInt   maxProducts, maxBasis, orthogonalization;
   PetscBool  fastLayout, singlePrecision, errorIfNotConverged, printReason, printProgress;
   PetscBool  firstTermIsL; /* the KSP is for the first term of A alone */

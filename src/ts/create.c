@@ -98,8 +98,6 @@ PetscErrorCode TSCreate_IMEXP(TS ts, const Family *family, PetscInt order, Petsc
   imexp->split.useSplit = PETSC_TRUE;
   PetscCall(PhiSolverCreate(PetscObjectComm((PetscObject)ts), &imexp->phi));
   PetscCall(PetscObjectIncrementTabLevel((PetscObject)imexp->phi, (PetscObject)ts, 0));
-  PetscCall(PhiSolverGetTolerances(imexp->phi, &imexp->phiRtol, &imexp->phiAtol, NULL));
-  imexp->phi->toleratesNaN = PETSC_TRUE;
 
   /* By default PETSc stops at the first failed solve, where a smaller step is the cure */
   imexp->liftedFailureLimit = (PetscBool)(ts->max_snes_failures == 1);

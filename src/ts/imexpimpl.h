@@ -1,7 +1,7 @@
 /* The inside of the TS types. One step loop serves them all, and a Family supplies the formula. */
 #pragma once
 
-#include "phi/phiimpl.h"
+#include "phi/client.h"
 #include "split/split.h"
 
 #define TABLEAU_MAX_STAGES 8
@@ -43,8 +43,6 @@ typedef struct {
   Split        split;
   LinearSolver solver;
   PhiSolver    phi;
-  PetscReal    phiRtol, phiAtol; /* the defaults; any other value is the user's */
-  PetscBool    userPhiTolerances;
   Fused        vectors; /* for passes with no product */
 
   /* The last step, or the one under way */
@@ -96,6 +94,7 @@ PETSC_INTERN PetscErrorCode IMEXPLinearize(TS, PetscReal, Vec, PetscBool, PetscB
 PETSC_INTERN PetscErrorCode IMEXPProject(TS, PetscReal, Vec);
 PETSC_INTERN PetscErrorCode IMEXPSolve(TS, PetscReal, PetscReal, Vec, Vec, PetscBool);
 PETSC_INTERN PetscErrorCode IMEXPPhi(TS, TSIMEXPOperator, PetscReal, PetscReal, PetscReal, PetscInt, const Vec[], Vec);
+PETSC_INTERN PetscErrorCode IMEXPMultiplyMass(TS, Vec, Vec);
 PETSC_INTERN PetscErrorCode IMEXPEstimateError(TS, PetscReal, Vec, PetscReal, PetscBool, PetscReal);
 PETSC_INTERN PetscErrorCode IMEXPUpdateWeights(TS, Vec, Vec);
 PETSC_INTERN PetscErrorCode IMEXPWeightedNorm(TS, PetscInt, const PetscScalar[], const Vec[], PetscReal *);

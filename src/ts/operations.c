@@ -44,35 +44,33 @@ PetscErrorCode IMEXPProject(TS ts, PetscReal t, Vec u)
 /* x = sum_k t^k phi_k(t M^-1 A) M^-1 b_k for k = 1..p, with the given tolerances unless the user has chosen some */
 PetscErrorCode IMEXPPhi(TS ts, TSIMEXPOperator which, PetscReal t, PetscReal rtol, PetscReal atol, PetscInt p, const Vec b[], Vec x)
 {
-  IMEXP    *imexp = IMEXPOf(ts);
-  PhiSolver phi   = imexp->phi;
-  KSP       ksp   = NULL;
-  Terms     terms;
+  IMEXP                   *imexp = IMEXPOf(ts);
+  Terms                    terms;
+  PhiRequest               request = {.terms = terms.X, .M = imexp->split.mass.M, .prepareKSP = IMEXPPrepareKSP, .prepareCtx = ts, .rtol = rtol, .atol = atol, .lastingAtol = atol};
+  PhiSolverConvergedReason reason;
 
   PetscFunctionBegin;
   if (!imexp->ok) PetscFunctionReturn(PETSC_SUCCESS);
   /* N' alone would not determine the constrained unknowns */
   if (which == TSIMEXP_OPERATOR_N && imexp->split.mass.algebraic) which = TSIMEXP_OPERATOR_J;
   PetscCall(SplitGetOperator(&imexp->split, which, &terms));
-  PetscCall(PhiSolverSetOperatorSum(phi, terms.n, terms.X));
-  PetscCall(PhiSolverSetMassMatrix(phi, imexp->split.mass.M));
-  if (which != TSIMEXP_OPERATOR_N) PetscCall(IMEXPGetKSP(ts, &ksp));
-  PetscCall(PhiSolverSetKSP(phi, ksp, t));
-  phi->prepareKSP   = IMEXPPrepareKSP;
-  phi->prepareCtx   = ts;
-  phi->firstTermIsL = (PetscBool)(imexp->split.form == L_IS_IMPLICIT_PART);
-  if (phi->rtol != imexp->phiRtol || phi->atol != imexp->phiAtol) imexp->userPhiTolerances = PETSC_TRUE;
-  if (!imexp->userPhiTolerances) {
-    phi->rtol = PetscMax(rtol, 100 * PETSC_MACHINE_EPSILON);
-    phi->atol = atol;
-  }
-  PetscCall(PhiSolverSolve(phi, t, p, b, x));
-  /* Between solves the user sees the defaults, so that setting one tolerance does not freeze our choice of the other */
-  if (!imexp->userPhiTolerances) {
-    phi->rtol = imexp->phiRtol;
-    phi->atol = imexp->phiAtol;
-  }
-  IMEXPRequire(imexp, (PetscBool)(phi->reason != PHI_DIVERGED_NANORINF), "a phi-function met a NaN or Inf, from the application or from an overflow");
-  IMEXPRequire(imexp, (PetscBool)!PhiFailed(phi), "a phi-function did not converge (see -ts_phi_converged_reason)");
+  request.nterms       = terms.n;
+  request.firstTermIsL = (PetscBool)(imexp->split.form == L_IS_IMPLICIT_PART);
+  if (which != TSIMEXP_OPERATOR_N) PetscCall(IMEXPGetKSP(ts, &request.ksp));
+  PetscCall(PhiSolverServe(imexp->phi, &request, t, p, b, x));
+  PetscCall(PhiSolverGetConvergedReason(imexp->phi, &reason));
+  IMEXPRequire(imexp, (PetscBool)(reason != PHI_DIVERGED_NANORINF), "a phi-function met a NaN or Inf, from the application or from an overflow");
+  IMEXPRequire(imexp, (PetscBool)(reason > 0), "a phi-function did not converge (see -ts_phi_converged_reason)");
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* y = M x, by the fast layout, which a phi-function has set up */
+PetscErrorCode IMEXPMultiplyMass(TS ts, Vec x, Vec y)
+{
+  Fused *M;
+
+  PetscFunctionBegin;
+  PetscCall(PhiSolverGetProducts(IMEXPOf(ts)->phi, NULL, &M));
+  PetscCall(FusedRun(M, &(FusedPass){.x = x, .alpha = 1, .y = y}, NULL));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -75,7 +75,7 @@ PetscErrorCode TSSetFromOptions_IMEXP(TS ts, CompatOptionItems PetscOptionsObjec
   IMEXP           *imexp     = IMEXPOf(ts);
   PetscObject      object    = (PetscObject)ts;
   TSIMEXPLinearity linearity = imexp->split.linearity;
-  PetscBool        useSplit  = imexp->split.useSplit, set, hasRtol, hasAtol;
+  PetscBool        useSplit  = imexp->split.useSplit, set;
   PetscInt         order     = imexp->maxOrder, failures;
   PhiSolver        phi;
 
@@ -92,11 +92,6 @@ PetscErrorCode TSSetFromOptions_IMEXP(TS ts, CompatOptionItems PetscOptionsObjec
   PetscOptionsHeadEnd();
   PetscCall(GetPhiSolver(ts, &phi));
   PetscCall(PhiSolverSetFromOptions(phi));
-
-  /* A value that happens to equal a default is still the user's choice */
-  PetscCall(PetscOptionsHasName(object->options, object->prefix, "-ts_phi_rtol", &hasRtol));
-  PetscCall(PetscOptionsHasName(object->options, object->prefix, "-ts_phi_atol", &hasAtol));
-  if (hasRtol || hasAtol) imexp->userPhiTolerances = PETSC_TRUE;
   PetscCall(PetscOptionsGetInt(object->options, object->prefix, "-ts_max_snes_failures", &failures, &set));
   if (set && failures == 1) {
     ts->max_snes_failures     = 1;

@@ -69,7 +69,7 @@ PetscErrorCode IMEXPWeightedNorm(TS ts, PetscInt n, const PetscScalar c[], const
   if (ts->adapt->wnormtype == NORM_INFINITY) pass.y = imexp->split.work[0];
   PetscCall(FusedRun(&imexp->vectors, &pass, results));
   PetscCall(FusedReduce(&imexp->vectors, PetscObjectComm((PetscObject)ts), 1, results));
-  *norm = PhiNormOf(results) / PetscSqrtReal(PetscMax(imexp->nweighted, 1));
+  *norm = PetscSqrtReal(PetscRealPart(results[SWEEP_NORM])) / PetscSqrtReal(PetscMax(imexp->nweighted, 1));
   if (!pass.y || PetscIsInfOrNanReal(*norm)) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(VecPointwiseMult(pass.y, pass.y, imexp->weight));
   PetscCall(VecNorm(pass.y, NORM_INFINITY, norm));

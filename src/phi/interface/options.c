@@ -42,6 +42,7 @@ PetscErrorCode PhiSolverSetTolerances(PhiSolver phi, PetscReal rtol, PetscReal a
   PetscValidLogicalCollectiveReal(phi, rtol, 2);
   PetscValidLogicalCollectiveReal(phi, atol, 3);
   PetscValidLogicalCollectiveInt(phi, maxProducts, 4);
+  if (rtol != phi->rtol || atol != phi->atol) phi->userTolerances = PETSC_TRUE;
   phi->rtol        = rtol;
   phi->atol        = atol;
   phi->maxProducts = maxProducts;
@@ -247,7 +248,7 @@ PetscErrorCode PhiSolverSetOptionsPrefix(PhiSolver phi, const char prefix[])
 PetscErrorCode PhiSolverSetFromOptions(PhiSolver phi)
 {
   char      type[64];
-  PetscBool haveType;
+  PetscBool haveType, haveRtol, haveAtol;
   PetscReal rtol, atol;
   PetscInt  maxProducts, maxBasis, length;
 
@@ -258,8 +259,8 @@ PetscErrorCode PhiSolverSetFromOptions(PhiSolver phi)
   length   = phi->orthogonalization;
   PetscObjectOptionsBegin((PetscObject)phi);
   PetscCall(PetscOptionsString("-phi_type", "Method: auto, krylov, chebyshev, davidson, pointwise or mfn", "PhiSolverSetType", PhiMethods[phi->method]->name, type, sizeof(type), &haveType));
-  PetscCall(PetscOptionsReal("-phi_rtol", "Tolerance relative to the result", "PhiSolverSetTolerances", rtol, &rtol, NULL));
-  PetscCall(PetscOptionsReal("-phi_atol", "Absolute tolerance", "PhiSolverSetTolerances", atol, &atol, NULL));
+  PetscCall(PetscOptionsReal("-phi_rtol", "Tolerance relative to the result", "PhiSolverSetTolerances", rtol, &rtol, &haveRtol));
+  PetscCall(PetscOptionsReal("-phi_atol", "Absolute tolerance", "PhiSolverSetTolerances", atol, &atol, &haveAtol));
   PetscCall(PetscOptionsInt("-phi_max_products", "Most products in one solve", "PhiSolverSetTolerances", maxProducts, &maxProducts, NULL));
   PetscCall(PetscOptionsInt("-phi_max_basis", "Most basis vectors", "PhiSolverSetMaxBasisSize", maxBasis, &maxBasis, NULL));
   PetscCall(PetscOptionsInt("-phi_orthogonalization_length", "Vectors that krylov orthogonalises against; -1 decides", "PhiSolverSetOrthogonalizationLength", length, &length, NULL));
@@ -270,6 +271,8 @@ PetscErrorCode PhiSolverSetFromOptions(PhiSolver phi)
   PetscCall(PetscOptionsBool("-phi_monitor", "Print each error estimate", "PhiSolverMonitorSet", phi->printProgress, &phi->printProgress, NULL));
   PetscCall(PetscOptionsBool("-phi_converged_reason", "Print how each solve ended", "PhiSolverGetConvergedReason", phi->printReason, &phi->printReason, NULL));
   PetscOptionsEnd();
+  /* A value that happens to equal a default is still the user's choice */
+  if (haveRtol || haveAtol) phi->userTolerances = PETSC_TRUE;
   if (haveType) PetscCall(PhiSolverSetType(phi, type));
   PetscCall(PhiSolverSetTolerances(phi, rtol, atol, maxProducts));
   PetscCall(PhiSolverSetMaxBasisSize(phi, maxBasis));

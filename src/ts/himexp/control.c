@@ -123,7 +123,7 @@ static PetscErrorCode MeasureResponse(TS ts, PetscReal h, Vec f, PetscReal *resp
   z[n] = f;
   PetscCall(IMEXPWeightedNorm(ts, n + 1, c, z, &linear));
   if (imexp->split.mass.M) {
-    PetscCall(PhiMassMultiply(imexp->phi, imexp->work[WORK_CORRECTION], imexp->work[WORK_SPARE]));
+    PetscCall(IMEXPMultiplyMass(imexp->split.ts, imexp->work[WORK_CORRECTION], imexp->work[WORK_SPARE]));
     PetscCall(IMEXPWeightedNorm(ts, 1, (PetscScalar[]){1}, &imexp->work[WORK_SPARE], &inertia));
   }
   *response = inertia + linear > 0 ? size / (inertia / (LAST_WEIGHT * h) + linear) : 0;

@@ -85,10 +85,12 @@ static PetscErrorCode UpdateFunction(IMEXP *imexp, Vec f)
 {
   PetscScalar c[3];
   Vec         z[3];
+  Fused      *J;
 
   PetscFunctionBegin;
-  if (imexp->split.mass.M) PetscCall(PhiMassMultiply(imexp->phi, imexp->work[WORK_VELOCITY], imexp->work[WORK_MOMENTUM]));
-  PetscCall(FusedRun(&imexp->phi->op, &(FusedPass){.x = imexp->work[WORK_CORRECTION], .alpha = 1, .nz = AdamsFunctionTerms(imexp, c, z), .c = c, .z = z, .y = f}, NULL));
+  PetscCall(PhiSolverGetProducts(imexp->phi, &J, NULL));
+  if (imexp->split.mass.M) PetscCall(IMEXPMultiplyMass(imexp->split.ts, imexp->work[WORK_VELOCITY], imexp->work[WORK_MOMENTUM]));
+  PetscCall(FusedRun(J, &(FusedPass){.x = imexp->work[WORK_CORRECTION], .alpha = 1, .nz = AdamsFunctionTerms(imexp, c, z), .c = c, .z = z, .y = f}, NULL));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -127,13 +129,15 @@ PetscErrorCode AdamsCorrectAgain(TS ts, PetscReal h, Vec remainder, Vec f)
   IMEXP       *imexp  = IMEXPOf(ts);
   const Adams *adams  = AdamsOf(imexp);
   Vec          change = imexp->work[WORK_SPARE];
+  Fused       *J;
 
   PetscFunctionBegin;
+  PetscCall(PhiSolverGetProducts(imexp->phi, &J, NULL));
   PetscCall(FusedTransform(1, &remainder, PetscMin(imexp->order, ADAMS_DEGREE) + 1, adams->b + 1, adams->newWeight));
   PetscCall(Correct(ts, imexp->order, h, change));
   if (!imexp->ok) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(VecAXPY(imexp->end, 1, change));
-  PetscCall(FusedRun(&imexp->phi->op, &(FusedPass){.x = change, .alpha = 1, .nz = 1, .c = (PetscScalar[]){1}, .z = &f, .y = f}, NULL));
+  PetscCall(FusedRun(J, &(FusedPass){.x = change, .alpha = 1, .nz = 1, .c = (PetscScalar[]){1}, .z = &f, .y = f}, NULL));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

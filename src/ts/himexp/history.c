@@ -41,7 +41,7 @@ PetscErrorCode AdamsPush(IMEXP *imexp, Vec u, PetscReal h)
   point.h = h;
   PetscCall(VecCopy(u, point.u));
   /* After a correction the PhiSolver has M in its fast layout */
-  if (imexp->split.mass.M) PetscCall(adams->count ? PhiMassMultiply(imexp->phi, u, point.Mu) : SplitMultiplyMass(&imexp->split, u, point.Mu));
+  if (imexp->split.mass.M) PetscCall(adams->count ? IMEXPMultiplyMass(imexp->split.ts, u, point.Mu) : SplitMultiplyMass(&imexp->split, u, point.Mu));
   PetscCall(PetscArraymove(adams->history + 1, adams->history, adams->count));
   adams->history[0] = point;
   adams->count++;

@@ -1,0 +1,28 @@
+/* What an integrator may ask of a PhiSolver, beyond its public functions */
+#pragma once
+
+#include <phisolver.h>
+#include "kernels/fused.h"
+
+/* Makes the KSP ready for a solve up to time t. Its operator is then scale (M - gamma L). */
+typedef PetscErrorCode PhiPrepareKSPFn(void *ctx, PetscReal t, PetscReal *gamma, PetscReal *scale);
+
+/* The caller raises the state of a matrix whenever it may have changed, so that copies can be kept between requests */
+typedef struct {
+  PetscInt   nterms; /* A is the sum of the terms */
+  const Mat *terms;
+  Mat        M; /* NULL for the identity */
+
+  KSP              ksp; /* NULL if there is no preconditioner for A */
+  PhiPrepareKSPFn *prepareKSP;
+  void            *prepareCtx;
+  PetscBool        firstTermIsL; /* the KSP is for the first term alone */
+
+  /* The error is measured as |weight o x|_2, with positive weights. Tolerances that the user has set replace all of these. */
+  Vec       weight;
+  PetscReal rtol, atol;
+  PetscReal lastingAtol; /* for rounding that breaks linear invariants, and so never decays */
+} PhiRequest;
+
+PETSC_INTERN PetscErrorCode PhiSolverServe(PhiSolver, const PhiRequest *, PetscReal, PetscInt, const Vec[], Vec);
+PETSC_INTERN PetscErrorCode PhiSolverGetProducts(PhiSolver, Fused **, Fused **);

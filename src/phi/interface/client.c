@@ -1,0 +1,38 @@
+/* The solves of an integrator */
+#include "phi/phiimpl.h"
+
+/* PhiSolverSolve() with the operators and tolerances of the request. A NaN in the input is a diverged reason, and no error. */
+PetscErrorCode PhiSolverServe(PhiSolver phi, const PhiRequest *request, PetscReal t, PetscInt p, const Vec b[], Vec x)
+{
+  const PetscReal rtol = phi->rtol, atol = phi->atol;
+
+  PetscFunctionBegin;
+  PetscCall(PhiSolverSetOperatorSum(phi, request->nterms, request->terms));
+  PetscCall(PhiSolverSetMassMatrix(phi, request->M));
+  PetscCall(PhiSolverSetKSP(phi, request->ksp, t));
+  phi->prepareKSP   = request->prepareKSP;
+  phi->prepareCtx   = request->prepareCtx;
+  phi->firstTermIsL = request->firstTermIsL;
+  phi->toleratesNaN = PETSC_TRUE;
+  if (!phi->userTolerances) {
+    PetscReal largest = 1;
+
+    if (request->weight) PetscCall(VecNorm(request->weight, NORM_INFINITY, &largest));
+    phi->rtol = PetscMax(request->rtol, 100 * PETSC_MACHINE_EPSILON);
+    phi->atol = request->atol / largest;
+  }
+  PetscCall(PhiSolverSolve(phi, t, p, b, x));
+  /* Between solves the user sees the defaults, so that setting one tolerance does not freeze our choice of the other */
+  phi->rtol = rtol;
+  phi->atol = atol;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The fused products with A and M as the last solve had them; the second is NULL for the identity */
+PetscErrorCode PhiSolverGetProducts(PhiSolver phi, Fused **A, Fused **M)
+{
+  PetscFunctionBegin;
+  if (A) *A = &phi->op;
+  if (M) *M = phi->mass.M ? &phi->mass.op : NULL;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
