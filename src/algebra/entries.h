@@ -1,0 +1,21 @@
+/* The entries of M and of the terms of A as one list, without those that have been zero so far */
+#pragma once
+
+#include "sys/sys.h"
+
+typedef struct {
+  PetscInt row, column;
+  PetscInt isMass;
+} EntryPlace;
+
+typedef struct {
+  PetscInt     n, capacity;
+  EntryPlace  *place; /* one place may occur several times */
+  PetscScalar *value;
+} Entries;
+
+PETSC_INTERN PetscErrorCode EntriesCanRead(Mat, PetscBool *);
+PETSC_INTERN PetscErrorCode EntriesRead(Entries *, Mat, PetscInt, const Mat[], PetscBool *);
+PETSC_INTERN PetscErrorCode EntriesReserve(Entries *, PetscInt);
+PETSC_INTERN PetscErrorCode EntriesReset(Entries *);
+PETSC_INTERN void           EntriesMultiplyExactly(const Entries *, PetscInt, PetscInt, const PetscScalar[], PetscScalar[], PetscScalar[]);

@@ -1,0 +1,50 @@
+/*
+  A direct solver for S = M - gamma (A_1 + A_2 + ..), from AIJ, BAIJ, SBAIJ or dense matrices. M may have zero rows.
+
+    Factorization lu = {0};
+    FactorizationAnalyze(&lu, M, nterms, terms, budget, &possible);   whenever the matrices may have changed: it copies their values
+    FactorizationFactor(&lu, gamma, weight, &ok);                     for each gamma
+    FactorizationSolve(&lu, b, x);
+    FactorizationReset(&lu);
+
+  If no entry joins two ranks, each factors its own rows and solves without communication. Otherwise each factors the whole matrix.
+  All calls are collective, and all flags and costs are equal on all ranks.
+*/
+#pragma once
+
+#include "algebra/entries.h"
+#include "algebra/lu.h"
+
+/* Work is in passes over a vector, as Fused.passes counts them */
+typedef struct {
+  PetscReal factor, solve;
+  PetscReal multiply; /* FactorizationMultiply(); a refinement costs this and a solve */
+  PetscReal memory;   /* in vectors */
+} FactorizationCost;
+
+typedef struct {
+  FactorizationCost cost;     /* predicted by the analysis, and corrected by each factorisation */
+  const char       *obstacle; /* why the last analysis found it impossible, or NULL */
+  PetscBool         singularMass;
+  PetscBool         factored; /* for the values of the last analysis, and this gamma */
+  PetscReal         gamma;
+
+  MPI_Comm     comm;
+  PetscMPIInt  ranks;
+  PetscInt     size, localSize, localStart;
+  PetscInt     first; /* the global number of the first row that this rank factors */
+  PetscBool    gathered, ordered;
+  PetscReal    refusedBudget; /* this pattern is known to cost more */
+  Entries      local, all;
+  PetscMPIInt *rowCounts, *rowOffsets, *entryCounts, *entryOffsets;
+  PetscInt    *slot; /* of each entry in the matrix of the LU */
+  PetscScalar *work;
+  LU           lu;
+} Factorization;
+
+PETSC_INTERN PetscErrorCode FactorizationAnalyze(Factorization *, Mat, PetscInt, const Mat[], PetscReal, PetscBool *);
+PETSC_INTERN PetscErrorCode FactorizationFactor(Factorization *, PetscReal, Vec, PetscBool *);
+PETSC_INTERN PetscErrorCode FactorizationSolve(Factorization *, Vec, Vec);
+PETSC_INTERN PetscErrorCode FactorizationCorrect(Factorization *, Vec, Vec, Vec);
+PETSC_INTERN PetscErrorCode FactorizationMultiply(Factorization *, Vec, Vec);
+PETSC_INTERN PetscErrorCode FactorizationReset(Factorization *);

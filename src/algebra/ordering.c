@@ -1,0 +1,168 @@
+#include "algebra/ordering.h"
+
+/* The symmetric closure of the pattern, with the diagonal, in sorted rows */
+typedef struct {
+  PetscInt n, *start, *neighbor;
+} Graph;
+
+static PetscErrorCode GraphCreate(const Entries *entries, PetscInt first, PetscInt n, Graph *graph)
+{
+  PetscInt *start, *end, *neighbor, kept = 0;
+
+  PetscFunctionBegin;
+  PetscCall(PetscCalloc1(n + 1, &start));
+  PetscCall(PetscMalloc1(n, &end));
+  PetscCall(PetscMalloc1(2 * entries->n + n, &neighbor));
+  for (PetscInt e = 0; e < entries->n; e++) {
+    start[entries->place[e].row - first + 1]++;
+    start[entries->place[e].column - first + 1]++;
+  }
+  for (PetscInt i = 0; i < n; i++) {
+    start[i + 1] += start[i] + 1;
+    neighbor[start[i]] = i;
+    end[i]             = start[i] + 1;
+  }
+  for (PetscInt e = 0; e < entries->n; e++) {
+    const PetscInt i = entries->place[e].row - first, j = entries->place[e].column - first;
+
+    neighbor[end[i]++] = j;
+    neighbor[end[j]++] = i;
+  }
+  for (PetscInt i = 0; i < n; i++) {
+    PetscInt count = end[i] - start[i];
+
+    PetscCall(PetscSortRemoveDupsInt(&count, neighbor + start[i]));
+    PetscCall(PetscArraymove(neighbor + kept, neighbor + start[i], count));
+    start[i] = kept;
+    kept += count;
+  }
+  start[n] = kept;
+  PetscCall(PetscFree(end));
+  *graph = (Graph){n, start, neighbor};
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Counts along the elimination tree, and stops once the operations exceed the limit */
+static PetscErrorCode CountFill(const Graph *graph, const PetscInt order[], PetscReal limit, Elimination *count)
+{
+  PetscInt *position, *parent, *visited, *below;
+
+  PetscFunctionBegin;
+  PetscCall(PetscMalloc4(graph->n, &position, graph->n, &parent, graph->n, &visited, graph->n, &below));
+  for (PetscInt k = 0; k < graph->n; k++) position[order[k]] = k;
+  *count = (Elimination){.fill = (PetscReal)graph->n};
+  for (PetscInt k = 0; k < graph->n && count->operations <= limit; k++) {
+    parent[k]  = -1;
+    visited[k] = k;
+    below[k]   = 0;
+    for (PetscInt e = graph->start[order[k]]; e < graph->start[order[k] + 1]; e++) {
+      for (PetscInt j = position[graph->neighbor[e]]; j < k && visited[j] != k; j = parent[j]) {
+        if (parent[j] < 0) parent[j] = k;
+        visited[j] = k;
+        count->fill += 2;
+        count->operations += (PetscReal)(2 * below[j]++ + 1);
+      }
+    }
+  }
+  PetscCall(PetscFree4(position, parent, visited, below));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The middle level of a breadth-first search cuts a mesh in two, and the dense block of such a cut is part of any elimination */
+static PetscErrorCode CountSeparators(const Graph *graph, PetscReal *operations)
+{
+  PetscInt *level, *queue;
+
+  PetscFunctionBegin;
+  PetscCall(PetscCalloc2(graph->n, &level, graph->n, &queue));
+  *operations = 0;
+  for (PetscInt root = 0; root < graph->n; root++) {
+    PetscInt  reached = 1;
+    PetscReal width   = 0;
+
+    if (level[root]) continue;
+    queue[0]    = root;
+    level[root] = 1;
+    for (PetscInt head = 0; head < reached; head++) {
+      for (PetscInt e = graph->start[queue[head]]; e < graph->start[queue[head] + 1]; e++) {
+        if (level[graph->neighbor[e]]) continue;
+        level[graph->neighbor[e]] = level[queue[head]] + 1;
+        queue[reached++]          = graph->neighbor[e];
+      }
+    }
+    /* The narrower of two levels, since the one behind a dense row holds nearly everything and causes no fill */
+    const PetscInt middle = level[queue[reached - 1]] / 2;
+    PetscReal      next   = 0;
+
+    for (PetscInt i = 0; i < reached; i++) {
+      width += (PetscReal)(level[queue[i]] == middle);
+      next += (PetscReal)(level[queue[i]] == middle + 1);
+    }
+    *operations += PetscPowRealInt(PetscMin(width, next), 3) / 3;
+  }
+  PetscCall(PetscFree2(level, queue));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode TryOrdering(const Graph *graph, Mat pattern, MatOrderingType type, PetscReal limit, PetscInt order[], Elimination *best)
+{
+  IS              rows, columns;
+  const PetscInt *candidate;
+  Elimination     count;
+
+  PetscFunctionBegin;
+  PetscCall(MatGetOrdering(pattern, type, &rows, &columns));
+  PetscCall(ISGetIndices(rows, &candidate));
+  PetscCall(CountFill(graph, candidate, limit, &count));
+  if (count.operations <= limit && count.operations < best->operations) {
+    *best = count;
+    PetscCall(PetscArraycpy(order, candidate, graph->n));
+  }
+  PetscCall(ISRestoreIndices(rows, &candidate));
+  PetscCall(ISDestroy(&rows));
+  PetscCall(ISDestroy(&columns));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Reorder(const Graph *graph, PetscReal limit, PetscInt order[], Elimination *best)
+{
+  PetscScalar *values;
+  Mat          pattern;
+
+  PetscFunctionBegin;
+  PetscCall(PetscCalloc1(graph->start[graph->n], &values));
+  PetscCall(MatCreateSeqAIJWithArrays(PETSC_COMM_SELF, graph->n, graph->n, graph->start, graph->neighbor, values, &pattern));
+  if (PetscDefined(HAVE_SUITESPARSE)) PetscCall(TryOrdering(graph, pattern, MATORDERINGAMD, limit, order, best));
+  else {
+    PetscCall(TryOrdering(graph, pattern, MATORDERINGND, limit, order, best));
+    PetscCall(TryOrdering(graph, pattern, MATORDERINGRCM, limit, order, best));
+  }
+  PetscCall(MatDestroy(&pattern));
+  PetscCall(PetscFree(values));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Orders the n unknowns from `first` on. If it finds no order within `limit` operations, it returns PETSC_MAX_REAL of them. */
+PetscErrorCode OrderingFind(const Entries *entries, PetscInt first, PetscInt n, PetscReal limit, PetscInt order[], Elimination *best)
+{
+  Graph     graph      = {0};
+  PetscReal separators = 0;
+
+  PetscFunctionBegin;
+  PetscCall(GraphCreate(entries, first, n, &graph));
+  const PetscReal stored = (PetscReal)graph.start[n];
+
+  /* The natural order is hard to beat only if it has no fill, and then it takes no more operations than a dense matrix of as many entries */
+  const PetscReal natural = PetscMin(limit, stored * PetscSqrtReal(stored));
+
+  for (PetscInt i = 0; i < n; i++) order[i] = i;
+  PetscCall(CountFill(&graph, order, natural, best));
+  if (best->operations > natural) *best = (Elimination){PETSC_MAX_REAL, PETSC_MAX_REAL};
+  if (best->fill > stored) {
+    PetscCall(CountSeparators(&graph, &separators));
+    if (separators <= limit) PetscCall(Reorder(&graph, limit, order, best));
+  }
+  PetscCall(PetscFree(graph.start));
+  PetscCall(PetscFree(graph.neighbor));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
