@@ -22,7 +22,7 @@ typedef struct _p_PhiSolver *PhiSolver;
   PhiSolverType - The name of a method for phi-functions
 
   Values:
-+ `PHISOLVERAUTO`      - chooses among the next four from counted work, and falls back when one fails; the default
++ `PHISOLVERAUTO`      - chooses by measuring the work of the others; the default
 . `PHISOLVERKRYLOV`    - adaptive polynomial Krylov method, for any `Mat`
 . `PHISOLVERCHEBYSHEV` - Chebyshev series, for an assembled matrix with a spectrum near the negative real axis
 . `PHISOLVERDAVIDSON`  - preconditioned subspace method; needs `PhiSolverSetKSP()`, and alone accepts a singular M
@@ -31,7 +31,7 @@ typedef struct _p_PhiSolver *PhiSolver;
 
   Level: beginner
 
-.seealso: `PhiSolver`, `PhiSolverSetType()`
+.seealso: `PhiSolver`, `PhiSolverSetType()`, `PhiSolverRegister()`
 J*/
 typedef const char *PhiSolverType;
 #define PHISOLVERAUTO      "auto"
@@ -119,6 +119,7 @@ PETSC_EXTERN PetscErrorCode PhiSolverSetMassMatrix(PhiSolver, Mat);
 PETSC_EXTERN PetscErrorCode PhiSolverSetKSP(PhiSolver, KSP, PetscReal);
 PETSC_EXTERN PetscErrorCode PhiSolverSetTolerances(PhiSolver, PetscReal, PetscReal, PetscInt);
 PETSC_EXTERN PetscErrorCode PhiSolverGetTolerances(PhiSolver, PetscReal *, PetscReal *, PetscInt *);
+PETSC_EXTERN PetscErrorCode PhiSolverSetErrorWeights(PhiSolver, Vec);
 PETSC_EXTERN PetscErrorCode PhiSolverSetMaxBasisSize(PhiSolver, PetscInt);
 PETSC_EXTERN PetscErrorCode PhiSolverSetUseFastLayout(PhiSolver, PetscBool);
 PETSC_EXTERN PetscErrorCode PhiSolverSetUseSinglePrecision(PhiSolver, PetscBool);
@@ -132,5 +133,6 @@ PETSC_EXTERN PetscErrorCode PhiSolverApply(PhiSolver, PetscInt, PetscReal, Vec, 
 PETSC_EXTERN PetscErrorCode PhiSolverGetConvergedReason(PhiSolver, PhiSolverConvergedReason *);
 PETSC_EXTERN PetscErrorCode PhiSolverGetLastType(PhiSolver, PhiSolverType *);
 PETSC_EXTERN PetscErrorCode PhiSolverGetCount(PhiSolver, PhiSolverCounter, PetscInt64 *, PetscInt64 *);
+PETSC_EXTERN PetscErrorCode PhiSolverGetWork(PhiSolver, PetscReal *);
 PETSC_EXTERN PetscErrorCode PhiSolverMonitorSet(PhiSolver, PhiSolverMonitorFn *, void *);
 PETSC_EXTERN PetscErrorCode PhiSolverMonitorCancel(PhiSolver);

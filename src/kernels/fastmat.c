@@ -1,5 +1,6 @@
 #include "kernels/fastmat.h"
 #include "kernels/loops.h"
+#include "kernels/matrix.h"
 #include <petscsf.h>
 
 PetscErrorCode FastMatReset(FastMat *fast)
@@ -10,7 +11,7 @@ PetscErrorCode FastMatReset(FastMat *fast)
   PetscCall(VecScatterDestroy(&fast->scatter));
   PetscCall(VecDestroy(&fast->ghosts));
   PetscCall(PetscFree(fast->isBoundary));
-  *fast = (FastMat){.local = fast->local};
+  *fast = (FastMat){.local = fast->local, .version = fast->version};
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -79,21 +80,6 @@ static void CopyRemote(FastMat *fast, const CSRView *view, PetscReal *norm, Pets
   }
 }
 
-/* PETSc's nonzero state misses insertions into a parallel BAIJ matrix. Hashing is cheap for blocks only. */
-static uint64_t PatternSignature(const CSRView *view)
-{
-  const CSR *const parts[]   = {&view->local, &view->remote};
-  uint64_t         signature = 0;
-
-  for (int i = 0; i < 2 && parts[i]->mat; i++) {
-    const PetscInt count = parts[i]->start[parts[i]->nblockrows];
-
-    signature = signature * 0x9E3779B97F4A7C15ULL + (uint64_t)count;
-    for (PetscInt k = 0; parts[i]->bs > 1 && k < count; k++) signature = signature * 33 + (uint64_t)parts[i]->column[k];
-  }
-  return signature;
-}
-
 /* The layout remembers diagonals that are zero by now. A stencil ends the search in its first row. */
 static PetscBool IsWide(const Layout *layout, const CSR *csr)
 {
@@ -106,11 +92,9 @@ static PetscBool IsWide(const Layout *layout, const CSR *csr)
   return PETSC_FALSE;
 }
 
-/* Takes the values of A, unless some rank finds that the pattern is not the analysed one after all */
-static PetscErrorCode Refresh(FastMat *fast, Mat A, PetscBool newPattern, PetscBool *stale)
+static PetscErrorCode TakeValues(FastMat *fast, Mat A, PetscBool newPattern)
 {
   enum {
-    STALE,
     NORM,
     COUPLED,
     COST,
@@ -125,21 +109,17 @@ static PetscErrorCode Refresh(FastMat *fast, Mat A, PetscBool newPattern, PetscB
   PetscFunctionBegin;
   if (newPattern) PetscCall(FastMatReset(fast));
   PetscCall(CSRViewOpen(A, &view));
-  if (newPattern) fast->signature = PatternSignature(&view);
-  if (fast->signature == PatternSignature(&view)) {
-    PetscCall(LayoutUpdate(&fast->local, &view.local));
-    if (newPattern && view.remote.mat) PetscCall(AnalyseRemote(fast, A, &view));
-    fact[NORM]    = layout->norm;
-    fact[ENTRIES] = (PetscReal)view.local.start[view.local.nblockrows] * (PetscReal)view.local.bs / (PetscReal)PetscMax(view.local.nblockrows, 1);
-    fact[WIDE]    = IsWide(layout, &view.local) ? 1 : 0;
-    CopyRemote(fast, &view, &fact[NORM], &fact[COUPLED]);
-  } else fact[STALE] = 1;
+  PetscCall(LayoutUpdate(&fast->local, &view.local));
+  if (newPattern && view.remote.mat) PetscCall(AnalyseRemote(fast, A, &view));
+  fact[NORM]    = layout->norm;
+  fact[ENTRIES] = (PetscReal)view.local.start[view.local.nblockrows] * (PetscReal)view.local.bs / (PetscReal)PetscMax(view.local.nblockrows, 1);
+  fact[WIDE]    = IsWide(layout, &view.local) ? 1 : 0;
+  CopyRemote(fast, &view, &fact[NORM], &fact[COUPLED]);
   PetscCall(CSRViewClose(&view));
 
   if (PetscIsInfOrNanReal(fact[NORM])) fact[NORM] = PETSC_MAX_REAL;
   fact[COST] = (0.3 * (PetscReal)layout->nstrips + (PetscReal)layout->ndistinct + 1.5 * (PetscReal)layout->ngathers) / (PetscReal)PetscMax(layout->nslices, 1);
   CompatAllreduce(fact, NFACTS, MPIU_REAL, MPIU_MAX, PetscObjectComm((PetscObject)A));
-  *stale        = (PetscBool)(fact[STALE] > 0);
   fast->norm    = fact[NORM];
   fast->coupled = (PetscBool)(fact[COUPLED] > 0);
   fast->cost    = fact[COST];
@@ -148,26 +128,18 @@ static PetscErrorCode Refresh(FastMat *fast, Mat A, PetscBool newPattern, PetscB
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Follows the matrix, and says whether its pattern is new. Collective when the matrix has changed. */
+/* Reads the matrix, and says whether its pattern is new on some rank. PETSc's nonzero state misses several changes. Collective. */
 PetscErrorCode FastMatUpdate(FastMat *fast, Mat A, PetscBool *newPattern)
 {
-  ObjectStamp      stamp = fast->stamp;
-  PetscObjectState nonzeroState;
-  PetscBool        changed, stale;
+  uint64_t pattern;
 
   PetscFunctionBegin;
-  *newPattern = PETSC_FALSE;
-  PetscCall(ObjectStampUpdate(&stamp, (PetscObject)A, &changed));
-  if (!changed) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(MatGetNonzeroState(A, &nonzeroState));
-  *newPattern = (PetscBool)(stamp.id != fast->stamp.id || nonzeroState != fast->nonzeroState);
-  PetscCall(Refresh(fast, A, *newPattern, &stale));
-  if (stale) {
-    *newPattern = PETSC_TRUE;
-    PetscCall(Refresh(fast, A, PETSC_TRUE, &stale));
-  }
-  fast->stamp        = stamp;
-  fast->nonzeroState = nonzeroState;
+  PetscCall(MatGetPatternHash(A, &pattern));
+  *newPattern = (PetscBool)(!fast->local.nanalyses || pattern != fast->pattern);
+  CompatAllreduce(newPattern, 1, CompatMPIBool, MPI_LOR, PetscObjectComm((PetscObject)A));
+  PetscCall(TakeValues(fast, A, *newPattern));
+  fast->pattern = pattern;
+  fast->version++;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

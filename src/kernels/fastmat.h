@@ -4,16 +4,15 @@
 #include "kernels/layout.h"
 
 typedef struct {
-  ObjectStamp      stamp;
-  PetscObjectState nonzeroState;
-  uint64_t         signature; /* of the pattern on this rank */
-  Layout           local;
-  PetscInt         nremote; /* entries in the columns of other ranks, by rows */
-  PetscInt        *remoteRow, *remoteColumn, *remoteSource;
-  PetscScalar     *remoteValue;
-  VecScatter       scatter;
-  Vec              ghosts;
-  char            *isBoundary; /* for each slice: it reads entries of other ranks, or they read its */
+  uint64_t     pattern; /* its hash on this rank */
+  PetscInt64   version; /* counts the copies of the values, and survives a reset */
+  Layout       local;
+  PetscInt     nremote; /* entries in the columns of other ranks, by rows */
+  PetscInt    *remoteRow, *remoteColumn, *remoteSource;
+  PetscScalar *remoteValue;
+  VecScatter   scatter;
+  Vec          ghosts;
+  char        *isBoundary; /* for each slice: it reads entries of other ranks, or they read its */
 
   /* The same on all ranks */
   PetscBool coupled; /* some remote entry is not zero */

@@ -3,6 +3,8 @@
 #define TRANSFORM_MAX_VECTORS 32
 /* The assumed cost of a product that we cannot look into */
 #define OPAQUE_COST 15
+/* A pass over so many entries takes as long as a pass over none */
+#define CALL_ENTRIES 1000
 
 static PetscErrorCode ForgetOrder(Fused *op)
 {
@@ -18,29 +20,54 @@ PetscErrorCode FusedReset(Fused *op)
   for (PetscInt i = 0; i < 3; i++) PetscCall(VecDestroy(&op->work[i]));
   PetscCall(ForgetOrder(op));
   op->nterms = 0;
+  op->stale  = PETSC_TRUE;
+  op->version++;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Takes the present values of the terms, which the caller keeps alive. The model is any vector that they can multiply. */
-PetscErrorCode FusedSetUp(Fused *op, PetscInt nterms, const Mat terms[], Vec model, PetscBool tuned)
+/* Which terms to read again. A state may have moved on one rank alone. */
+static PetscErrorCode FindChanges(Fused *op, PetscInt nterms, const Mat terms[], PetscBool changed[])
 {
   PetscFunctionBegin;
-  PetscCall(VecIsPlain(model, &op->tuned));
-  op->tuned   = (PetscBool)(op->tuned && tuned);
-  op->allFast = op->tuned;
-  op->nterms  = nterms;
-  op->cost    = 1;
+  for (PetscInt i = 0; i < FUSED_MAX_TERMS; i++) {
+    PetscCall(ObjectStampUpdate(&op->stamp[i], i < nterms ? (PetscObject)terms[i] : NULL, &changed[i]));
+    if (op->stale) changed[i] = PETSC_TRUE;
+  }
+  op->stale = PETSC_FALSE;
+  if (nterms) CompatAllreduce(changed, FUSED_MAX_TERMS, CompatMPIBool, MPI_LOR, PetscObjectComm((PetscObject)terms[0]));
+  for (PetscInt i = 0; i < FUSED_MAX_TERMS; i++) op->version += changed[i] ? 1 : 0;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Takes the present values of the terms whose states have moved. The caller keeps them alive. The model is any vector that they can multiply. */
+PetscErrorCode FusedSetUp(Fused *op, PetscInt nterms, const Mat terms[], Vec model, PetscBool tuned)
+{
+  PetscBool   plain, changed[FUSED_MAX_TERMS];
+  PetscInt    size;
+  PetscMPIInt ranks;
+
+  PetscFunctionBegin;
+  PetscCall(VecIsPlain(model, &plain));
+  if (op->tuned != (plain && tuned)) op->stale = PETSC_TRUE;
+  PetscCall(FindChanges(op, nterms, terms, changed));
+  PetscCall(VecGetSize(model, &size));
+  PetscCallMPI(MPI_Comm_size(PetscObjectComm((PetscObject)model), &ranks));
+  op->tuned    = (PetscBool)(plain && tuned);
+  op->allFast  = op->tuned;
+  op->nterms   = nterms;
+  op->cost     = 1;
+  op->length   = PetscMax(1, (PetscReal)size / (PetscReal)ranks);
+  op->callCost = CALL_ENTRIES / op->length;
   for (PetscInt i = 0; i < nterms; i++) {
-    PetscBool newPattern;
+    PetscBool newPattern = PETSC_FALSE;
 
     op->term[i] = terms[i];
     PetscCall(CSRViewIsPossible(terms[i], &op->isFast[i]));
     op->isFast[i] = (PetscBool)(op->isFast[i] && op->tuned);
-    if (op->isFast[i]) {
-      PetscCall(FastMatUpdate(&op->fast[i], terms[i], &newPattern));
-      if (newPattern) PetscCall(ForgetOrder(op));
-    } else op->allFast = PETSC_FALSE;
-    op->cost += op->isFast[i] ? op->fast[i].cost : OPAQUE_COST;
+    if (!op->isFast[i]) op->allFast = PETSC_FALSE;
+    else if (changed[i]) PetscCall(FastMatUpdate(&op->fast[i], terms[i], &newPattern));
+    if (newPattern) PetscCall(ForgetOrder(op));
+    op->cost += op->isFast[i] ? op->fast[i].cost : OPAQUE_COST + op->callCost;
   }
   for (PetscInt i = 0; i < 3 && !op->allFast; i++) {
     if (!op->work[i]) PetscCall(VecDuplicate(model, &op->work[i]));
@@ -87,11 +114,34 @@ static PetscErrorCode MultiplySlowTerms(Fused *op, Vec x, Vec *product)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* The results of a pass whose r is in place */
+static PetscErrorCode MeasureGeneric(Fused *op, const FusedPass *pass, Vec r, PetscScalar results[])
+{
+  Vec       weighted = r, twiceWeighted = r, sum = pass->sum;
+  PetscReal norm, sumNorm = 0;
+
+  PetscFunctionBegin;
+  if (pass->weight) {
+    PetscCall(VecPointwiseMult(weighted = op->work[0], r, pass->weight));
+    if (pass->nd) PetscCall(VecPointwiseMult(twiceWeighted = op->work[1], weighted, pass->weight));
+    if (sum) PetscCall(VecPointwiseMult(sum = op->work[2], pass->sum, pass->weight));
+  }
+  PetscCall(VecNormBegin(weighted, NORM_2, &norm));
+  if (sum) PetscCall(VecNormBegin(sum, NORM_2, &sumNorm));
+  if (pass->nd) PetscCall(VecMDotBegin(twiceWeighted, pass->nd, pass->d, results + SWEEP_DOTS));
+  PetscCall(VecNormEnd(weighted, NORM_2, &norm));
+  if (sum) PetscCall(VecNormEnd(sum, NORM_2, &sumNorm));
+  if (pass->nd) PetscCall(VecMDotEnd(twiceWeighted, pass->nd, pass->d, results + SWEEP_DOTS));
+  results[SWEEP_NORM]     = norm * norm;
+  results[SWEEP_SUM_NORM] = sumNorm * sumNorm;
+  op->reductions++;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode RunGeneric(Fused *op, const FusedPass *pass, PetscScalar results[])
 {
-  Vec            r = pass->y ? pass->y : op->work[2], product, weighted = r;
+  Vec            r       = pass->y ? pass->y : op->work[2], product;
   const PetscInt inPlace = pass->nz && pass->z[0] == r;
-  PetscReal      norm, sumNorm = 0;
 
   PetscFunctionBegin;
   PetscCall(MultiplySlowTerms(op, pass->x, &product));
@@ -104,17 +154,7 @@ static PetscErrorCode RunGeneric(Fused *op, const FusedPass *pass, PetscScalar r
     PetscCall(VecAXPBY(pass->sum, pass->sumc[1], pass->sumc[0], r));
     if (pass->x) PetscCall(VecAXPY(pass->sum, pass->sumc[2], pass->x));
   }
-  if (!results) PetscFunctionReturn(PETSC_SUCCESS);
-  if (pass->weight) PetscCall(VecPointwiseMult(weighted = op->work[0], r, pass->weight));
-  PetscCall(VecNormBegin(weighted, NORM_2, &norm));
-  if (pass->sum) PetscCall(VecNormBegin(pass->sum, NORM_2, &sumNorm));
-  if (pass->nd) PetscCall(VecMDotBegin(r, pass->nd, pass->d, results + SWEEP_DOTS));
-  PetscCall(VecNormEnd(weighted, NORM_2, &norm));
-  if (pass->sum) PetscCall(VecNormEnd(pass->sum, NORM_2, &sumNorm));
-  if (pass->nd) PetscCall(VecMDotEnd(r, pass->nd, pass->d, results + SWEEP_DOTS));
-  results[SWEEP_NORM]     = norm * norm;
-  results[SWEEP_SUM_NORM] = sumNorm * sumNorm;
-  op->reductions++;
+  if (results) PetscCall(MeasureGeneric(op, pass, r, results));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -191,7 +231,7 @@ PetscErrorCode FusedRun(Fused *op, const FusedPass *pass, PetscScalar results[])
   FusedPass   part = *pass;
 
   PetscFunctionBegin;
-  op->passes += (pass->x ? op->cost : 0) + (PetscReal)(pass->nz + pass->nd + (pass->y ? 1 : 0) + (pass->sum ? 2 : 0));
+  FusedCount(op, (pass->x ? op->cost : 0) + (PetscReal)(pass->nz + pass->nd + (pass->y ? 1 : 0) + (pass->sum ? 2 : 0)), 1, 0);
   if (!op->tuned) {
     PetscCall(RunGeneric(op, pass, results));
     PetscFunctionReturn(PETSC_SUCCESS);

@@ -17,14 +17,20 @@ typedef struct {
   FastMat   fast[FUSED_MAX_TERMS];
   Vec       work[3];
 
+  ObjectStamp stamp[FUSED_MAX_TERMS];
+  PetscBool   stale;   /* set it to have the next FusedSetUp() read the terms whatever their states say */
+  PetscInt64  version; /* rises, on all ranks together, whenever the terms may have changed */
+
   /* The slices, those without remote entries first, so that they overlap the halo exchange */
   int32_t     *order;
   PetscInt     ninterior;
   PetscScalar *halo;
 
-  PetscBool  allFast; /* no MatMult() is needed */
-  PetscReal  cost;    /* of a product, in passes over a vector */
-  PetscReal  passes;  /* the work so far, in the same unit, and equal on all ranks */
+  PetscBool  allFast;  /* no MatMult() is needed */
+  PetscReal  cost;     /* of a product, in passes over a vector */
+  PetscReal  passes;   /* the work so far, in the same unit, and equal on all ranks */
+  PetscReal  length;   /* of a vector on one rank, on average */
+  PetscReal  callCost; /* the overhead of a call, in passes */
   PetscInt64 reductions;
 } Fused;
 
@@ -34,6 +40,7 @@ typedef struct {
 
   Any vector may be NULL. y may be z_0, but no other input.
   The results are laid out as those of a Sweep, and FusedReduce() must complete them.
+  With a weight w, all norms and products are those of w o r, w o sum and w o d_i.
 */
 typedef struct {
   Vec                x, rowScale, y, sum, weight;
@@ -49,3 +56,9 @@ PETSC_INTERN PetscBool      FusedIsBoundary(const Fused *, PetscInt);
 PETSC_INTERN PetscErrorCode FusedRun(Fused *, const FusedPass *, PetscScalar[]);
 PETSC_INTERN PetscErrorCode FusedReduce(Fused *, MPI_Comm, PetscInt, PetscScalar[]);
 PETSC_INTERN PetscErrorCode FusedTransform(PetscInt, const Vec[], PetscInt, const Vec[], const PetscReal[]);
+
+/* Counts work, which must be equal on all ranks: passes over a vector, calls of PETSc or BLAS, and one rank's unvectorised flops */
+static inline void FusedCount(Fused *op, PetscReal passes, PetscReal calls, PetscReal flops)
+{
+  if (op->length > 0) op->passes += passes + calls * op->callCost + flops / op->length;
+}

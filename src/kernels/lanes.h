@@ -24,6 +24,14 @@ INLINE Lane LaneMax(Lane a, Lane b)
   return (Lane)(((LaneMask)a & first) | ((LaneMask)b & ~first));
 }
 
+/* a where |test| < bound, else b */
+INLINE Lane LaneIfSmall(Lane test, PetscReal bound, Lane a, Lane b)
+{
+  const LaneMask first = (LaneMask)(LaneAbs(test) < bound);
+
+  return (Lane)(((LaneMask)a & first) | ((LaneMask)b & ~first));
+}
+
 /* 1 where the entry is not zero, else 0 */
 INLINE Lane LaneNonzero(Lane a)
 {
@@ -38,6 +46,8 @@ typedef PetscScalar Lane;
   #define LaneAbs(a)      ((Lane)PetscAbsScalar(a))
   #define LaneMax(a, b)   (PetscRealPart(a) > PetscRealPart(b) ? (a) : (b))
   #define LaneNonzero(a)  ((Lane)((a) != LANE_ZERO))
+
+  #define LaneIfSmall(test, bound, a, b) (PetscAbsScalar(test) < (bound) ? (a) : (b))
 #endif
 
 #define LANES_AT(pointer)         ((const Lane *)(pointer))

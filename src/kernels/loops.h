@@ -23,7 +23,7 @@ typedef struct {
   PetscScalar       *y, *sum;
 } Sweep;
 
-/* What a sweep adds to its results: |weight o r|^2, |sum|^2, and then the products d_i^H r */
+/* What a sweep adds to its results: |r|^2, |sum|^2, and then the products d_i^H r, with each vector weighted */
 enum {
   SWEEP_NORM,
   SWEEP_SUM_NORM,
@@ -41,14 +41,14 @@ enum {
 typedef struct {
   float     alpha, old, c[SINGLE_MAX_INPUTS], sumc[3];
   PetscBool addsToSum;
-  PetscReal norm, sumNorm; /* the sweeps add the local |w_j|^2 and |sum|^2 */
+  PetscReal norm, sumNorm; /* if it does, the sweeps add the local |weight o w_j|^2 and |weight o sum|^2 */
 } SingleTerm;
 
 /* Its vectors, which are padded to whole slices; w_j overwrites w_(j-2) in y */
 typedef struct {
   PetscInt      nlayouts, ninputs;
   const Layout *layout[SWEEP_MAX_LAYOUTS];
-  const float  *value[SWEEP_MAX_LAYOUTS], *x, *halo, *rowScale, *b[SINGLE_MAX_INPUTS];
+  const float  *value[SWEEP_MAX_LAYOUTS], *x, *halo, *rowScale, *weight, *b[SINGLE_MAX_INPUTS];
   float        *y, *sum;
 } SingleSweep;
 
@@ -60,10 +60,12 @@ typedef struct {
   void (*transform)(PetscInt n, PetscInt nin, const PetscScalar *const in[], PetscInt nout, PetscScalar *const out[], const PetscReal c[]);
   /* weight = 1 / (atol + rtol max(|u|, |v|)) with atol > 0; returns the largest weight */
   PetscReal (*weights)(PetscInt n, const PetscScalar u[], const PetscScalar v[], PetscReal atol, PetscReal rtol, PetscScalar weight[]);
+  /* Of the real parts; a NaN or Inf makes the largest PETSC_MAX_REAL */
+  void (*range)(PetscInt n, const PetscScalar x[], PetscReal *smallest, PetscReal *largest);
   /* Fills the values and the norm; false if the layout has no place for some nonzero */
   PetscBool (*copyValues)(Layout *layout, const CSR *csr);
-  /* x = sum_k (t / unit)^k phi_k(t A) b_k for a block-diagonal A, each block stored by rows */
-  void (*blockPhi)(PetscInt bs, PetscInt nblocks, const PetscScalar blocks[], PetscReal t, PetscReal unit, PetscInt p, const PetscScalar *const b[], PetscScalar x[]);
+  /* x = sum_k (t / unit)^k phi_k(t A) b_k for a block-diagonal A, each block stored by rows; the weights may be NULL */
+  void (*blockPhi)(PetscInt bs, PetscInt nblocks, const PetscScalar blocks[], const PetscScalar weight[], PetscReal t, PetscReal unit, PetscInt p, const PetscScalar *const b[], PetscScalar x[]);
   /* NULL unless scalars are real and double: a term over the listed slices, and the conversions y = scale x */
   void (*singleSweep)(const SingleSweep *sweep, SingleTerm *term, PetscInt nslices, const int32_t slices[]);
   void (*narrow)(PetscInt n, PetscReal scale, const PetscScalar x[], float y[]);

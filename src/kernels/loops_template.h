@@ -43,12 +43,6 @@ INLINE void SweepSlice(const Sweep *restrict s, const PetscScalar x[], PetscInt 
 
     FOR_SLICE(l) y[l] = r[l];
   }
-  for (PetscInt i = 0; i < s->nd; i++) {
-    Lane dot = LANE_ZERO;
-
-    FOR_SLICE(l) dot += LaneConj(LANES_AT(s->d[i] + row)[l]) * r[l];
-    dots[i] += dot;
-  }
   if (s->sum) {
     Lane *sum = MUTABLE_LANES_AT(s->sum + row), total[SLICE_LANES];
 
@@ -56,6 +50,7 @@ INLINE void SweepSlice(const Sweep *restrict s, const PetscScalar x[], PetscInt 
     if (s->sumc[0] != (PetscScalar)0) FOR_SLICE(l) total[l] += s->sumc[0] * sum[l];
     if (x) FOR_SLICE(l) total[l] += s->sumc[2] * LANES_AT(s->x + row)[l];
     FOR_SLICE(l) sum[l] = total[l];
+    if (s->weight) FOR_SLICE(l) total[l] *= LANES_AT(s->weight + row)[l];
     FOR_SLICE(l) partial += LaneConj(total[l]) * total[l];
     *sumNorm += partial;
     partial = LANE_ZERO;
@@ -63,6 +58,13 @@ INLINE void SweepSlice(const Sweep *restrict s, const PetscScalar x[], PetscInt 
   if (s->weight) FOR_SLICE(l) r[l] *= LANES_AT(s->weight + row)[l];
   FOR_SLICE(l) partial += LaneConj(r[l]) * r[l];
   *norm += partial;
+  if (s->weight && s->nd) FOR_SLICE(l) r[l] *= LANES_AT(s->weight + row)[l];
+  for (PetscInt i = 0; i < s->nd; i++) {
+    Lane dot = LANE_ZERO;
+
+    FOR_SLICE(l) dot += LaneConj(LANES_AT(s->d[i] + row)[l]) * r[l];
+    dots[i] += dot;
+  }
 }
 
 INLINE PetscScalar *PadTail(const PetscScalar *vector, PetscInt row, PetscInt count, PetscScalar buffer[])
@@ -152,6 +154,30 @@ static TARGET PetscReal Weights(PetscInt n, const PetscScalar u[], const PetscSc
   return result;
 }
 
+static TARGET void Range(PetscInt n, const PetscScalar x[], PetscReal *smallest, PetscReal *largest)
+{
+  Lane     high = LANE_ZERO - PETSC_MAX_REAL, negated = high, poison = LANE_ZERO;
+  PetscInt i = 0;
+
+  for (; i + LANES <= n; i += LANES) {
+    const Lane a = *LANES_AT(x + i);
+
+    high    = LaneMax(a, high);
+    negated = LaneMax(-a, negated);
+    poison += 0 * a;
+  }
+  for (; i < n; i++) {
+    const Lane a = LANE_ZERO + x[i];
+
+    high    = LaneMax(a, high);
+    negated = LaneMax(-a, negated);
+    poison += 0 * a;
+  }
+  *smallest = PETSC_MAX_REAL;
+  for (int l = 0; l < LANES; l++) *smallest = PetscMin(*smallest, -PetscRealPart(LaneEntry(negated, l)));
+  *largest = PetscIsInfOrNanScalar(LaneSum(poison)) ? PETSC_MAX_REAL : LaneLargest(high);
+}
+
 static TARGET PetscBool CopyValues(Layout *layout, const CSR *csr)
 {
   const PetscScalar *values = csr->value;
@@ -194,7 +220,7 @@ static TARGET PetscBool CopyValues(Layout *layout, const CSR *csr)
 
 const Loops *LOOPS_FUNCTION(void)
 {
-  static const Loops loops = {LOOPS_NAME, SweepSlices, Transform, Weights, CopyValues, BlockPhi, SINGLE_LOOPS};
+  static const Loops loops = {LOOPS_NAME, SweepSlices, Transform, Weights, Range, CopyValues, BlockPhi, SINGLE_LOOPS};
 
   return &loops;
 }

@@ -2,8 +2,8 @@
 #include "kernels/machine.h"
 #include <petscsf.h>
 
-/* The vectors before the inputs: w_j, w_(j-1), the sum, the row scale and the halo */
-#define NFIXED 5
+/* The vectors before the inputs: w_j, w_(j-1), the sum, the row scale, the weight and the halo */
+#define NFIXED 6
 
 static float *Aligned(void *memory)
 {
@@ -30,12 +30,18 @@ PetscBool SingleIsPossible(const Fused *op)
   return (PetscBool)(norm > 1e-15 && norm < 1e15);
 }
 
+/* In the unit of Fused.passes. A term calls nothing in PETSc, so its overhead is smaller too. */
+PetscReal SingleTermCost(const Fused *op, PetscInt ninputs)
+{
+  return SINGLE_COST * (op->cost + (PetscReal)ninputs + 4 + op->callCost);
+}
+
 static PetscInt BytesOfSlice(const Single *single, const Fused *op)
 {
   PetscInt strips = 0;
 
   for (PetscInt i = 0; i < op->nterms; i++) strips += op->fast[i].local.ndistinct + op->fast[i].local.ngathers + op->fast[i].local.nstrips / 16;
-  return SLICE * (PetscInt)sizeof(float) * (3 + single->ninputs + strips / PetscMax(single->nslices, 1));
+  return SLICE * (PetscInt)sizeof(float) * (4 + single->ninputs + strips / PetscMax(single->nslices, 1));
 }
 
 static PetscErrorCode AllocateVectors(Single *single, PetscInt n, PetscInt ninputs)
@@ -60,7 +66,8 @@ static PetscErrorCode AllocateVectors(Single *single, PetscInt n, PetscInt ninpu
   single->w[1]     = vectors + stride;
   single->sum      = vectors + 2 * stride;
   single->rowScale = vectors + 3 * stride;
-  single->halo     = vectors + 4 * stride;
+  single->weight   = vectors + 4 * stride;
+  single->halo     = vectors + 5 * stride;
   for (PetscInt i = NFIXED; i < single->nvectors; i++) single->b[i - NFIXED] = vectors + (size_t)i * stride;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -81,8 +88,8 @@ static PetscErrorCode FollowOperator(Single *single, const Fused *op)
       single->value[i]  = Aligned(single->valueMemory[i]);
       single->serial[i] = fast->local.serial;
       reorder           = PETSC_TRUE;
-    } else if (single->stamp[i].state == fast->stamp.state) continue;
-    single->stamp[i] = fast->stamp;
+    } else if (single->version[i] == fast->version) continue;
+    single->version[i] = fast->version;
     ActiveLoops()->narrow(fast->local.ndistinct * SLICE, 1, fast->local.value, single->value[i]);
   }
   single->nlayouts = op->nterms;
@@ -127,6 +134,15 @@ PetscErrorCode SingleStart(Single *single, const Fused *op, Vec rowScale, Vec x0
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* After the start: the norms are weighted by scale weight, or by ones if that is NULL */
+PetscErrorCode SingleSetWeight(Single *single, Vec weight, PetscReal scale)
+{
+  PetscFunctionBegin;
+  single->weighted = (PetscBool)(weight != NULL);
+  if (weight) PetscCall(Load(single, scale, weight, single->weight));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* The products of the remote entries with x; false if no term has any */
 static PetscErrorCode FillHalo(Single *single, const Fused *op, const float x[], PetscBool *any)
 {
@@ -168,8 +184,9 @@ static PetscErrorCode SweepGroup(Single *single, const Fused *op, SingleSweep *s
 PetscErrorCode SingleAdvance(Single *single, Fused *op, PetscInt nterms, SingleTerm terms[])
 {
   const PetscInt fitting = CacheBytes() / BytesOfSlice(single, op) / single->largestGroup, depth = PetscMax(fitting - 1, 1);
-  SingleSweep    sweep  = {.nlayouts = op->nterms, .ninputs = single->ninputs, .rowScale = single->scaled ? single->rowScale : NULL, .sum = single->sum};
-  PetscReal      strips = 0;
+  SingleSweep    sweep = {
+         .nlayouts = op->nterms, .ninputs = single->ninputs, .rowScale = single->scaled ? single->rowScale : NULL, .weight = single->weighted ? single->weight : NULL, .sum = single->sum};
+  PetscReal strips = 0;
 
   PetscFunctionBegin;
   for (PetscInt i = 0; i < op->nterms; i++) {
@@ -186,7 +203,7 @@ PetscErrorCode SingleAdvance(Single *single, Fused *op, PetscInt nterms, SingleT
     }
   }
   single->nterms += nterms;
-  op->passes += SINGLE_COST * (PetscReal)nterms * (op->cost + (PetscReal)single->ninputs + 4);
+  FusedCount(op, (PetscReal)nterms * SingleTermCost(op, single->ninputs), 0, 0);
   PetscCall(PetscLogFlops(2.0 * (double)nterms * (SLICE * (double)strips + (double)single->n * (double)(single->ninputs + 4))));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

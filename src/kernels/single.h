@@ -15,22 +15,24 @@
 typedef struct {
   PetscInt  n, nslices, nvectors;
   void     *memory;
-  float    *w[2], *sum, *rowScale, *halo, *b[SINGLE_MAX_INPUTS];
+  float    *w[2], *sum, *rowScale, *weight, *halo, *b[SINGLE_MAX_INPUTS];
   PetscInt  ninputs, nterms; /* w[nterms % 2] is the latest term */
-  PetscBool scaled;
+  PetscBool scaled, weighted;
 
-  ObjectStamp stamp[FUSED_MAX_TERMS];
-  PetscInt64  serial[FUSED_MAX_TERMS]; /* of the layouts that the values and the order belong to */
-  PetscInt    nlayouts;
-  char       *valueMemory[FUSED_MAX_TERMS];
-  float      *value[FUSED_MAX_TERMS], *ghost[FUSED_MAX_TERMS];
+  PetscInt64 version[FUSED_MAX_TERMS]; /* of the values */
+  PetscInt64 serial[FUSED_MAX_TERMS];  /* of the layouts that the values and the order belong to */
+  PetscInt   nlayouts;
+  char      *valueMemory[FUSED_MAX_TERMS];
+  float     *value[FUSED_MAX_TERMS], *ghost[FUSED_MAX_TERMS];
 
   int32_t  *order; /* the slices, group by group */
   PetscInt *groupStart, ngroups, largestGroup;
 } Single;
 
 PETSC_INTERN PetscBool      SingleIsPossible(const Fused *);
+PETSC_INTERN PetscReal      SingleTermCost(const Fused *, PetscInt);
 PETSC_INTERN PetscErrorCode SingleStart(Single *, const Fused *, Vec, Vec, PetscReal, PetscInt, const Vec[], const PetscReal[]);
+PETSC_INTERN PetscErrorCode SingleSetWeight(Single *, Vec, PetscReal);
 PETSC_INTERN PetscErrorCode SingleAdvance(Single *, Fused *, PetscInt, SingleTerm[]);
 PETSC_INTERN PetscErrorCode SingleGetSum(const Single *, PetscReal, Vec);
 PETSC_INTERN PetscErrorCode SingleReset(Single *);

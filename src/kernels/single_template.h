@@ -50,10 +50,12 @@ INLINE void SingleSweepWith(PetscInt ninputs, const SingleSweep *sweep, SingleTe
     FOR_FLOATS(l) other[l] = t.old * FLOATS_AT(s.x + row)[l] - y[l];
     _Pragma("GCC unroll 4") for (PetscInt i = 0; i < ninputs; i++) FOR_FLOATS(l) other[l] += t.c[i] * FLOATS_AT(s.b[i] + row)[l];
     FOR_FLOATS(l) y[l] = r[l] = t.alpha * r[l] + other[l];
-    FOR_FLOATS(l) norm += r[l] * r[l];
     if (!t.addsToSum) continue;
-    FOR_FLOATS(l) sum[l] = r[l] = t.sumc[0] * sum[l] + t.sumc[1] * r[l] + t.sumc[2] * FLOATS_AT(s.x + row)[l];
-    FOR_FLOATS(l) sumNorm += r[l] * r[l];
+    FOR_FLOATS(l) sum[l] = other[l] = t.sumc[0] * sum[l] + t.sumc[1] * r[l] + t.sumc[2] * FLOATS_AT(s.x + row)[l];
+    if (s.weight) FOR_FLOATS(l) r[l] *= FLOATS_AT(s.weight + row)[l];
+    if (s.weight) FOR_FLOATS(l) other[l] *= FLOATS_AT(s.weight + row)[l];
+    FOR_FLOATS(l) norm += r[l] * r[l];
+    FOR_FLOATS(l) sumNorm += other[l] * other[l];
   }
   for (int i = 0; i < FLOATS; i++) {
     term->norm += norm[i];

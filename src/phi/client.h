@@ -21,7 +21,10 @@ typedef struct {
   /* The error is measured as |weight o x|_2, with positive weights. Tolerances that the user has set replace all of these. */
   Vec       weight;
   PetscReal rtol, atol;
-  PetscReal lastingAtol; /* for rounding that breaks linear invariants, and so never decays */
+  PetscReal lastingAtol; /* for rounding that breaks linear invariants, and so never decays; 0 forbids single precision */
+
+  /* The solve ends with PHI_DIVERGED_ITS beyond this work; 0 for no limit. PhiSolverGetWork() tells what it took. Both count as Fused.passes does. */
+  PetscReal budget;
 } PhiRequest;
 
 PETSC_INTERN PetscErrorCode PhiSolverServe(PhiSolver, const PhiRequest *, PetscReal, PetscInt, const Vec[], Vec);

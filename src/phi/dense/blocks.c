@@ -82,7 +82,9 @@ static PetscErrorCode FindBlocks(PhiSolver phi, PetscInt nterms, const Mat terms
     PetscCall(CSRViewClose(&views[i]));
     PetscCall(MatDestroy(&converted[i]));
   }
-  CompatAllreduce(&blocks->found, 1, CompatMPIBool, MPI_LAND, PetscObjectComm((PetscObject)phi));
+  blocks->largest = blocks->found ? (PetscReal)blocks->bs : PETSC_MAX_REAL;
+  CompatAllreduce(&blocks->largest, 1, MPIU_REAL, MPIU_MAX, PetscObjectComm((PetscObject)phi));
+  blocks->found = (PetscBool)(blocks->largest < PETSC_MAX_REAL);
   if (blocks->found && phi->mass.kind == PHI_MASS_DIAGONAL) {
     const PetscScalar *scale;
 
@@ -100,13 +102,8 @@ static PetscErrorCode FindBlocks(PhiSolver phi, PetscInt nterms, const Mat terms
 /* For the sum of the terms, which must be assembled, and an M that is at most diagonal */
 PetscErrorCode BlocksUpdate(PhiSolver phi, PetscInt nterms, const Mat terms[], Blocks *blocks)
 {
-  PetscBool stale = PETSC_FALSE, changed;
-
   PetscFunctionBegin;
-  for (PetscInt i = 0; i <= FUSED_MAX_TERMS; i++) {
-    PetscCall(ObjectStampUpdate(&blocks->stamp[i], (PetscObject)(i == FUSED_MAX_TERMS ? phi->mass.M : i < nterms ? terms[i] : NULL), &changed));
-    if (changed) stale = PETSC_TRUE;
-  }
-  if (stale) PetscCall(FindBlocks(phi, nterms, terms, blocks));
+  if (blocks->version != phi->version) PetscCall(FindBlocks(phi, nterms, terms, blocks));
+  blocks->version = phi->version;
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -4,10 +4,11 @@
 #include "phi/phiimpl.h"
 
 typedef struct {
-  ObjectStamp  stamp[FUSED_MAX_TERMS + 1];
-  PetscBool    found; /* on every rank */
+  PetscInt64   version; /* of the operator that they belong to */
+  PetscBool    found;   /* on every rank */
   PetscInt     bs, n;
-  PetscScalar *value; /* each block by rows */
+  PetscReal    largest; /* bs on any rank */
+  PetscScalar *value;   /* each block by rows */
 } Blocks;
 
 PETSC_INTERN PetscErrorCode BlocksUpdate(PhiSolver, PetscInt, const Mat[], Blocks *);

@@ -1,11 +1,16 @@
 /* The first column of the exponential of a Hessenberg matrix */
 #include "phi/dense/dense.h"
 
+/* For counting the work of SLEPc's exponential: the creation of its objects, its products before the squarings, and their speed */
+#define SLEPC_OVERHEAD 4e4
+#define PADE_PRODUCTS  8
+#define BLAS_SPEEDUP   8
+
 /*
   The Chebyshev series needs O(n sqrt|H|) operations for a narrow band, against O(n^3 log|H|) for scaling and squaring.
   It is given up when its terms grow, which they do if the spectrum is far from the negative real axis.
 */
-static PetscErrorCode BySeries(PetscInt n, PetscInt band, const PetscScalar H[], PetscInt ld, PetscReal t, PetscReal rho, PetscScalar y[], PetscBool *done)
+static PetscErrorCode BySeries(PetscInt n, PetscInt band, const PetscScalar H[], PetscInt ld, PetscReal t, PetscReal rho, PetscScalar y[], PetscBool *done, PetscReal *flops)
 {
   const PetscInt length = ChebyshevLength(rho);
   PetscScalar   *diagonals, *memory, *current, *other, *swap;
@@ -35,6 +40,7 @@ static PetscErrorCode BySeries(PetscInt n, PetscInt band, const PetscScalar H[],
       other[i] = half * sum - other[i];
       y[i] += c[j] * other[i];
     }
+    *flops += 2 * (PetscReal)(reach * (band + 3));
     if (j % 4 == 0) {
       const PetscReal term = c[j] * (DenseNorm(n, other) + DenseNorm(n, current));
 
@@ -75,16 +81,20 @@ static PetscErrorCode BySlepc(FN *fn, PetscInt n, const PetscScalar H[], PetscIn
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* y = exp(tH) e_1 for a finite H with `band` diagonals from the main one up. The FN is created on demand. y may overflow. */
-PetscErrorCode HessenbergExponential(FN *fn, PetscInt n, PetscInt band, const PetscScalar H[], PetscInt ld, PetscReal t, PetscScalar y[])
+/* y = exp(tH) e_1 for a finite H with `band` diagonals from the main one up. The FN is created on demand. y may overflow.
+   Adds its work to *flops, in the time of unvectorised ones. */
+PetscErrorCode HessenbergExponential(FN *fn, PetscInt n, PetscInt band, const PetscScalar H[], PetscInt ld, PetscReal t, PetscScalar y[], PetscReal *flops)
 {
   const PetscReal rho  = PetscMax(1, t * DenseOneNorm(n, H, ld));
   PetscBool       done = PETSC_FALSE;
 
   PetscFunctionBegin;
   PetscCall(PetscLogEventBegin(PHI_Dense, 0, 0, 0, 0));
-  if (PetscSqrtReal(rho) * (PetscReal)band < 100 + (PetscReal)(n * n) / 4) PetscCall(BySeries(n, band, H, ld, t, rho, y, &done));
-  if (!done) PetscCall(BySlepc(fn, n, H, ld, t, y));
+  if (PetscSqrtReal(rho) * (PetscReal)band < 100 + (PetscReal)(n * n) / 4) PetscCall(BySeries(n, band, H, ld, t, rho, y, &done, flops));
+  if (!done) {
+    PetscCall(BySlepc(fn, n, H, ld, t, y));
+    *flops += SLEPC_OVERHEAD + (PADE_PRODUCTS + PetscLog2Real(rho)) * 2 * PetscPowRealInt((PetscReal)n, 3) / BLAS_SPEEDUP;
+  }
   PetscCall(PetscLogEventEnd(PHI_Dense, 0, 0, 0, 0));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

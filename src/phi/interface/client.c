@@ -13,15 +13,11 @@ PetscErrorCode PhiSolverServe(PhiSolver phi, const PhiRequest *request, PetscRea
   phi->prepareKSP   = request->prepareKSP;
   phi->prepareCtx   = request->prepareCtx;
   phi->firstTermIsL = request->firstTermIsL;
-  phi->toleratesNaN = PETSC_TRUE;
   if (!phi->userTolerances) {
-    PetscReal largest = 1;
-
-    if (request->weight) PetscCall(VecNorm(request->weight, NORM_INFINITY, &largest));
     phi->rtol = PetscMax(request->rtol, 100 * PETSC_MACHINE_EPSILON);
-    phi->atol = request->atol / largest;
+    phi->atol = request->atol;
   }
-  PetscCall(PhiSolverSolve(phi, t, p, b, x));
+  PetscCall(PhiSolve(phi, request, 1, &t, 1, p, b, &x));
   /* Between solves the user sees the defaults, so that setting one tolerance does not freeze our choice of the other */
   phi->rtol = rtol;
   phi->atol = atol;

@@ -32,7 +32,7 @@ PetscErrorCode PhiSolverCreate(MPI_Comm comm, PhiSolver *phi)
   solver->orthogonalization = PETSC_DECIDE;
   solver->fastLayout        = PETSC_TRUE;
   solver->singlePrecision   = PETSC_TRUE;
-  solver->lastMethod        = PHI_METHOD_AUTO;
+  solver->lastType          = PHISOLVERAUTO;
   PetscCall(PhiSolverSetType(solver, PHISOLVERAUTO));
   *phi = solver;
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -42,22 +42,19 @@ PetscErrorCode PhiSolverCreate(MPI_Comm comm, PhiSolver *phi)
 static PetscErrorCode ReleaseWorkspace(PhiSolver phi)
 {
   PetscFunctionBegin;
-  for (PetscInt m = 0; m < PHI_NMETHODS; m++) {
-    if (phi->data[m] && PhiMethods[m]->destroy) PetscCall(PhiMethods[m]->destroy(phi->data[m]));
-    PetscCall(PetscFree(phi->data[m]));
-  }
+  PetscCall(PhiMethodReset(&phi->method));
+  PetscCall(PhiPoolReset(&phi->scales));
   PetscCall(PhiPoolReset(&phi->basis));
   PetscCall(PhiPoolReset(&phi->scratch));
   PetscCall(FusedReset(&phi->op));
   PetscCall(PhiMassReset(&phi->mass));
   PetscCall(VecDestroy(&phi->model));
-  phi->normEstimate  = 0;
-  phi->singleVectors = 0;
+  phi->otherVectors = 0;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /*@
-  PhiSolverReset - Drops the matrices, the `KSP` and all workspace, and keeps the options
+  PhiSolverReset - Drops the matrices, the weights, the `KSP` and all workspace, and keeps the options
 
   Collective
 
@@ -76,6 +73,7 @@ PetscErrorCode PhiSolverReset(PhiSolver phi)
   for (PetscInt i = 0; i < FUSED_MAX_TERMS; i++) PetscCall(MatDestroy(&phi->term[i]));
   PetscCall(MatDestroy(&phi->mass.M));
   PetscCall(KSPDestroy(&phi->ksp));
+  PetscCall(VecDestroy(&phi->userWeight));
   phi->nterms     = 0;
   phi->prepareKSP = NULL;
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -103,6 +101,7 @@ PetscErrorCode PhiSolverDestroy(PhiSolver *phi)
     PetscFunctionReturn(PETSC_SUCCESS);
   }
   PetscCall(PhiSolverReset(*phi));
+  PetscCall(PhiMethodDestroy(&(*phi)->method));
   PetscCall(PetscHeaderDestroy(phi));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -117,27 +116,28 @@ PetscErrorCode PhiSolverDestroy(PhiSolver *phi)
 - type - the method
 
   Options Database Key:
-. -phi_type <auto,krylov,chebyshev,davidson,pointwise,mfn> - the method
+. -phi_type <auto> - the method
 
   Level: beginner
 
-.seealso: `PhiSolver`, `PhiSolverType`, `PhiSolverGetType()`
+.seealso: `PhiSolver`, `PhiSolverType`, `PhiSolverGetType()`, `PhiSolverRegister()`
 @*/
 PetscErrorCode PhiSolverSetType(PhiSolver phi, PhiSolverType type)
 {
+  PhiMethod method;
+  PetscBool same;
+
   PetscFunctionBegin;
   PetscValidHeaderSpecific(phi, PHISOLVER_CLASSID, 1);
   PetscAssertPointer(type, 2);
-  for (PetscInt m = 0; m < PHI_NMETHODS; m++) {
-    PetscBool match;
-
-    PetscCall(PetscStrcmp(type, PhiMethods[m]->name, &match));
-    if (!match) continue;
-    phi->method = (PhiMethodId)m;
-    PetscCall(PetscObjectChangeTypeName((PetscObject)phi, PhiMethods[m]->name));
-    PetscFunctionReturn(PETSC_SUCCESS);
-  }
-  SETERRQ(PetscObjectComm((PetscObject)phi), PETSC_ERR_ARG_UNKNOWN_TYPE, "Unknown PhiSolver type %s: choose auto, krylov, chebyshev, davidson, pointwise or mfn", type);
+  PetscCall(PetscObjectTypeCompare((PetscObject)phi, type, &same));
+  if (same) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(PhiMethodCreate(phi, type, &method));
+  PetscCall(PhiMethodDestroy(&phi->method));
+  phi->method       = method;
+  phi->otherVectors = 0;
+  PetscCall(PetscObjectChangeTypeName((PetscObject)phi, method.name));
+  PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /*@C
@@ -160,7 +160,7 @@ PetscErrorCode PhiSolverGetType(PhiSolver phi, PhiSolverType *type)
   PetscFunctionBegin;
   PetscValidHeaderSpecific(phi, PHISOLVER_CLASSID, 1);
   PetscAssertPointer(type, 2);
-  *type = PhiMethods[phi->method]->name;
+  *type = phi->method.name;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -213,7 +213,7 @@ PetscErrorCode PhiSolverSetOperatorSum(PhiSolver phi, PetscInt nterms, const Mat
   Level: beginner
 
   Note:
-  Each solve uses the values that A has then; there is no need to set it again after changing them.
+  Each solve reads the values and the pattern that A has then; there is no need to set it again after changing them.
 
 .seealso: `PhiSolver`, `PhiSolverSetMassMatrix()`, `PhiSolverSolve()`
 @*/

@@ -9,6 +9,8 @@ enum {
 
 /* A method that asks for substeps shorter than this part of the time will not get there */
 #define SHORTEST_SUBSTEP 1e-7
+/* Beyond this, the squares that make up a norm may overflow */
+#define LARGEST_NORM (PetscSqrtReal(PETSC_MAX_REAL) / 1e6)
 
 /* The error allowed in the given fraction of a substep whose result has the given norm */
 PetscReal PhiTolerance(PhiSolver phi, const PhiSubstep *step, PetscReal fraction, PetscReal norm)
@@ -65,7 +67,7 @@ static PetscErrorCode DivideInputsByMass(PhiSolver phi, PhiProblem *problem)
     if (!problem->b[k]) continue;
     PetscCall(PhiPoolGet(phi, &phi->scratch, SCRATCH_INPUT + used++, &quotient));
     PetscCall(PhiMassSolve(phi, problem->b[k], quotient));
-    PetscCall(VecNorm(quotient, NORM_2, &problem->bnorm[k]));
+    PetscCall(PhiNorm(phi, quotient, &problem->bnorm[k]));
     problem->b[k] = quotient;
   }
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -91,6 +93,19 @@ static void RecordError(const PhiSubstep *step, Errors *errors)
   errors->sum += step->error;
   if (errors->firstTime == 0) *errors = (Errors){.sum = step->error, .first = step->error, .firstTime = covered, .firstNorm = step->xnorm};
   else if (step->x0norm > 0 && step->xnorm > 0) errors->rate = PetscLogReal(step->xnorm / step->x0norm) / covered;
+}
+
+/* A rate of growth that has held over more than the digits of a real is no transient, and is taken to hold to the end */
+static PetscBool WillOverflow(const PhiSubstep *step, const Errors *errors)
+{
+  const PetscReal now = PetscAbsReal(step->start + step->fraction * step->length), end = PetscAbsReal(step->problem->t[step->problem->nt - 1]);
+
+  if (PetscIsInfOrNanReal(step->xnorm)) return PETSC_FALSE;
+  if (step->xnorm > LARGEST_NORM) return PETSC_TRUE;
+  if (errors->firstNorm == 0 || PETSC_MACHINE_EPSILON * step->xnorm < errors->firstNorm) return PETSC_FALSE;
+  const PetscReal meanRate = PetscLogReal(step->xnorm / errors->firstNorm) / (now - errors->firstTime);
+
+  return (PetscBool)(errors->rate > meanRate / 2 && PetscMin(errors->rate, meanRate) * (end - now) > PetscLogReal(LARGEST_NORM) - PetscLogReal(step->xnorm));
 }
 
 /* At an output. The solution may have been far larger on the way, or a growing mode may have been hidden at first. */
@@ -128,7 +143,7 @@ static PetscErrorCode MarchOnce(PhiSolver phi, const PhiMethod *method, const Ph
   PetscFunctionBegin;
   *retry = (Retry){PETSC_MAX_REAL, 1};
   while (step.nextOutput < problem->nt && !PhiFailed(phi)) {
-    const PetscInt  goal     = method->denseOutput ? problem->nt - 1 : step.nextOutput;
+    const PetscInt  goal     = method->ops.denseOutput ? problem->nt - 1 : step.nextOutput;
     const PetscReal gap      = problem->t[goal] - step.start;
     const PetscReal pieces   = PetscCeilReal(PetscAbsReal(gap) / longest * (1 - PETSC_SQRT_MACHINE_EPSILON));
     const PetscBool repeated = (PetscBool)(PetscAbsReal(gap) <= 4 * PETSC_MACHINE_EPSILON * PetscAbsReal(step.start));
@@ -140,11 +155,12 @@ static PetscErrorCode MarchOnce(PhiSolver phi, const PhiMethod *method, const Ph
       continue;
     }
     step.length   = gap / pieces;
-    step.share    = ShareOfTolerance(&step, goal, method->denseOutput);
+    step.share    = ShareOfTolerance(&step, goal, method->ops.denseOutput);
     step.fraction = 0;
     step.x        = problem->x[goal];
     if (pieces > 1) PetscCall(PhiPoolGet(phi, &phi->scratch, SCRATCH_STATE + turn, &step.x));
-    PetscCall(method->substep(phi, &step));
+    if (PhiIsOverLimit(phi)) phi->reason = PHI_DIVERGED_ITS;
+    else PetscCall(method->ops.substep(phi, method->data, &step));
     if (PhiFailed(phi)) break;
     if (step.fraction == 0) {
       longest = PetscAbsReal(step.length) / 4;
@@ -153,8 +169,9 @@ static PetscErrorCode MarchOnce(PhiSolver phi, const PhiMethod *method, const Ph
       continue;
     }
     phi->last[PHI_COUNT_SUBSTEPS]++;
-    if (!(step.xnorm < PetscSqrtReal(PETSC_MAX_REAL) / 1e6)) phi->reason = PHI_DIVERGED_NANORINF;
     RecordError(&step, &errors);
+    phi->overflows = WillOverflow(&step, &errors);
+    if (phi->overflows || PetscIsInfOrNanReal(step.xnorm)) phi->reason = PHI_DIVERGED_NANORINF;
     step.x0     = step.x;
     step.x0norm = step.xnorm;
     if (step.fraction == 1 && pieces == 1) {
@@ -163,7 +180,7 @@ static PetscErrorCode MarchOnce(PhiSolver phi, const PhiMethod *method, const Ph
       step.nextOutput++;
       ReviewErrors(phi, &step, &errors, retry);
       /* The preconditioner suits a long way better than a very short one, and the cost does not grow with the way */
-      if (method->usesMass && goal + 1 < problem->nt && problem->t[goal + 1] > step.start && problem->t[goal + 1] < 1.25 * step.start && step.start > 0) {
+      if (method->ops.usesMass && goal + 1 < problem->nt && problem->t[goal + 1] > step.start && problem->t[goal + 1] < 1.25 * step.start && step.start > 0) {
         step   = (PhiSubstep){.problem = problem, .x0 = problem->b[0], .x0norm = problem->bnorm[0], .nextOutput = goal + 1};
         errors = (Errors){0};
       }
@@ -176,29 +193,26 @@ static PetscErrorCode MarchOnce(PhiSolver phi, const PhiMethod *method, const Ph
     turn = 1 - turn;
     step.start += step.fraction * step.length;
     if (step.fraction < 1) longest = 2 * step.fraction * PetscAbsReal(step.length);
-    else if (method->denseOutput || ++streak % 4 == 0) longest *= 2;
+    else if (method->ops.denseOutput || ++streak % 4 == 0) longest *= 2;
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* Runs one method, and sets the reason */
-PetscErrorCode PhiMarch(PhiSolver phi, PhiMethodId id, const PhiProblem *given)
+PetscErrorCode PhiMarch(PhiSolver phi, PhiMethod *method, const PhiProblem *given)
 {
-  const PhiMethod *method  = PhiMethods[id];
-  const PetscBool  aligned = (PetscBool)(phi->op.allFast && !method->usesMass && phi->mass.kind != PHI_MASS_GENERAL);
-  PhiProblem       problem = *given;
-  Retry            retry;
+  const PetscBool aligned = (PetscBool)(phi->op.allFast && !method->ops.usesMass && phi->mass.kind != PHI_MASS_GENERAL);
+  PhiProblem      problem = *given;
+  Retry           retry;
 
   PetscFunctionBegin;
   if (aligned != phi->basis.aligned) PetscCall(PhiPoolReset(&phi->basis));
   phi->basis.aligned = aligned;
-  phi->lastMethod    = id;
-  phi->reason        = PHI_CONVERGED_ITERATING;
   phi->normCap       = PETSC_MAX_REAL;
-  phi->solvesBy[id]++;
-  if (phi->mass.kind != PHI_MASS_NONE && !method->usesMass) PetscCall(DivideInputsByMass(phi, &problem));
+  method->runs++;
+  if (phi->mass.kind != PHI_MASS_NONE && !method->ops.usesMass) PetscCall(DivideInputsByMass(phi, &problem));
   PetscCall(MarchOnce(phi, method, &problem, &retry));
-  if (!PhiFailed(phi) && retry.norm < PETSC_MAX_REAL && (phi->last[PHI_COUNT_SUBSTEPS] > 1 || method->usesMass)) {
+  if (!PhiFailed(phi) && retry.norm < PETSC_MAX_REAL && (phi->last[PHI_COUNT_SUBSTEPS] > 1 || method->ops.usesMass)) {
     const PetscReal atol = phi->atol;
 
     phi->normCap = retry.norm;
@@ -206,6 +220,6 @@ PetscErrorCode PhiMarch(PhiSolver phi, PhiMethodId id, const PhiProblem *given)
     PetscCall(MarchOnce(phi, method, &problem, &retry));
     phi->atol = atol;
   }
-  if (!PhiFailed(phi)) phi->reason = id == PHI_METHOD_POINTWISE ? PHI_CONVERGED_DIRECT : PHI_CONVERGED_TOL;
+  if (!PhiFailed(phi)) phi->reason = method->ops.exact ? PHI_CONVERGED_DIRECT : PHI_CONVERGED_TOL;
   PetscFunctionReturn(PETSC_SUCCESS);
 }

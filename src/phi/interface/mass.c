@@ -9,7 +9,6 @@ PetscErrorCode PhiMassReset(PhiMass *mass)
   PetscCall(VecDestroy(&mass->work));
   PetscCall(KSPDestroy(&mass->ksp));
   PetscCall(FusedReset(&mass->op));
-  PetscCall(ObjectStampUpdate(&mass->stamp, NULL, NULL));
   mass->kind     = PHI_MASS_NONE;
   mass->singular = PETSC_FALSE;
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -21,6 +20,7 @@ static PetscErrorCode Classify(PhiSolver phi)
   PhiMass  *mass  = &phi->mass;
   Vec       probe = phi->model, diagonal;
   PetscReal distance;
+  PhiRange  range;
   PetscInt  zeroRows;
 
   PetscFunctionBegin;
@@ -30,6 +30,8 @@ static PetscErrorCode Classify(PhiSolver phi)
   PetscCall(VecSet(probe, 1));
   PetscCall(MatMult(mass->M, probe, diagonal));
   PetscCall(VecSetProbe(probe, 0));
+  /* An entry that looks negligible may multiply a large unknown */
+  if (phi->weight) PetscCall(VecPointwiseDivide(probe, probe, phi->weight));
   PetscCall(MatMult(mass->M, probe, mass->work));
   PetscCall(VecPointwiseMult(probe, probe, diagonal));
   PetscCall(VecRelativeDistance(probe, mass->work, &distance));
@@ -37,15 +39,22 @@ static PetscErrorCode Classify(PhiSolver phi)
   mass->singular = (PetscBool)(zeroRows > 0);
   mass->kind     = distance <= 100 * PETSC_MACHINE_EPSILON && !mass->singular ? PHI_MASS_DIAGONAL : PHI_MASS_GENERAL;
   PetscCall(VecReciprocal(diagonal));
-  PetscCall(VecNorm(diagonal, NORM_INFINITY, &mass->inverseNorm));
+  PetscCall(VecCopy(diagonal, probe));
+  PetscCall(VecAbs(probe));
+  PetscCall(PhiMeasureRange(phi, probe, &range));
+  mass->inverseNorm  = range.largest;
+  mass->leastInverse = range.smallest;
+  /* Its preconditioner would go by the state of M */
+  PetscCall(KSPDestroy(&mass->ksp));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 PetscErrorCode PhiMassSetUp(PhiSolver phi)
 {
-  PhiMass    *mass = &phi->mass;
-  PetscLayout rows, massRows;
-  PetscBool   same, changed;
+  PhiMass         *mass = &phi->mass;
+  PetscLayout      rows, massRows;
+  PetscBool        same;
+  const PetscInt64 version = mass->op.version;
 
   PetscFunctionBegin;
   if (!mass->M) {
@@ -57,9 +66,8 @@ PetscErrorCode PhiMassSetUp(PhiSolver phi)
   PetscCall(PetscLayoutCompare(rows, massRows, &same));
   PetscCheck(same, PetscObjectComm((PetscObject)phi), PETSC_ERR_ARG_SIZ, "The mass matrix of size %" PetscInt_FMT " must have the size, %" PetscInt_FMT ", and the parallel layout of the operator",
              massRows->N, rows->N);
-  PetscCall(ObjectStampUpdate(&mass->stamp, (PetscObject)mass->M, &changed));
-  if (changed) PetscCall(Classify(phi));
   PetscCall(FusedSetUp(&mass->op, 1, &mass->M, phi->model, phi->fastLayout));
+  if (mass->op.version != version) PetscCall(Classify(phi));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -68,7 +76,7 @@ PetscErrorCode PhiMassMultiply(PhiSolver phi, Vec x, Vec y)
 {
   PetscFunctionBegin;
   PetscCall(FusedRun(&phi->mass.op, &(FusedPass){.x = x, .alpha = 1, .y = y}, NULL));
-  phi->op.passes += phi->mass.op.cost + 1;
+  FusedCount(&phi->op, phi->mass.op.cost + 1, 1, 0);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -109,15 +117,7 @@ PetscErrorCode PhiMassSolve(PhiSolver phi, Vec b, Vec x)
   PetscCall(KSPSolve(mass->ksp, b, x));
   PetscCall(KSPGetConvergedReason(mass->ksp, &reason));
   PetscCall(KSPGetIterationNumber(mass->ksp, &iterations));
-  phi->op.passes += (PetscReal)iterations * (mass->op.cost + 30);
+  FusedCount(&phi->op, (PetscReal)iterations * (mass->op.cost + 30), 6 * (PetscReal)(iterations + 1), 0);
   if (reason < 0) phi->reason = PHI_DIVERGED_LINEAR_SOLVE;
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* The check of the methods that take any operator, but work on M^-1 A */
-PetscErrorCode PhiCheckMassInvertible(PhiSolver phi, const char **obstacle)
-{
-  PetscFunctionBegin;
-  *obstacle = phi->mass.singular ? "the mass matrix is singular; use davidson" : NULL;
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -73,25 +73,23 @@ PetscErrorCode PhiReduce(PhiSolver phi, PetscInt n, PetscScalar results[])
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* y = sum_i c_i z_i, where y may be z_0, and its norm if wanted */
+/* y = sum_i c_i z_i, where y may be z_0, and its weighted norm if wanted */
 PetscErrorCode PhiCombine(PhiSolver phi, PetscInt n, const PetscScalar c[], const Vec z[], Vec y, PetscReal *norm)
 {
   PetscScalar results[SWEEP_DOTS];
 
   PetscFunctionBegin;
-  PetscCall(PhiRun(phi, &(FusedPass){.nz = n, .c = c, .z = z, .y = y}, norm ? results : NULL));
+  PetscCall(PhiRun(phi, &(FusedPass){.nz = n, .c = c, .z = z, .y = y, .weight = norm ? phi->weight : NULL}, norm ? results : NULL));
   if (!norm) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(PhiReduce(phi, 1, results));
   *norm = PhiNormOf(results);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* A bound on the spectral radius of M^-1 A that costs nothing, or a negative number if there is none */
-PetscReal PhiOperatorNorm(PhiSolver phi)
+/* |weight o x|_2, which unlike VecNorm() trusts no cached value */
+PetscErrorCode PhiNorm(PhiSolver phi, Vec x, PetscReal *norm)
 {
-  PetscReal norm = 0;
-
-  if (!phi->op.allFast || phi->mass.kind == PHI_MASS_GENERAL || phi->mass.singular) return -1;
-  for (PetscInt i = 0; i < phi->nterms; i++) norm += phi->op.fast[i].norm;
-  return phi->mass.kind == PHI_MASS_DIAGONAL ? norm * phi->mass.inverseNorm : norm;
+  PetscFunctionBegin;
+  PetscCall(PhiCombine(phi, 1, (PetscScalar[]){1}, &x, NULL, norm));
+  PetscFunctionReturn(PETSC_SUCCESS);
 }

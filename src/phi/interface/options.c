@@ -7,7 +7,7 @@
 
   Input Parameters:
 + phi         - the solver
-. rtol        - the tolerance relative to the 2-norm of the result
+. rtol        - the tolerance relative to the 2-norm of the result, which `PhiSolverSetErrorWeights()` can weight
 . atol        - the absolute tolerance
 - maxProducts - the most products with A in one solve
 
@@ -73,6 +73,38 @@ PetscErrorCode PhiSolverGetTolerances(PhiSolver phi, PetscReal *rtol, PetscReal 
   if (rtol) *rtol = phi->rtol;
   if (atol) *atol = phi->atol;
   if (maxProducts) *maxProducts = phi->maxProducts;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/*@
+  PhiSolverSetErrorWeights - Makes the tolerances apply to the norm |w o x|_2, for unknowns of different sizes
+
+  Logically Collective
+
+  Input Parameters:
++ phi    - the solver
+- weight - the positive weights w, such as the reciprocals of typical sizes; or `NULL` for ones
+
+  Level: intermediate
+
+  Notes:
+  Each solve reads the values that the vector has then.
+
+  A `TS` brings its own weights, unless you have set the solver's tolerances.
+
+.seealso: `PhiSolver`, `PhiSolverSetTolerances()`
+@*/
+PetscErrorCode PhiSolverSetErrorWeights(PhiSolver phi, Vec weight)
+{
+  PetscFunctionBegin;
+  PetscValidHeaderSpecific(phi, PHISOLVER_CLASSID, 1);
+  if (weight) {
+    PetscValidHeaderSpecific(weight, VEC_CLASSID, 2);
+    PetscCheckSameComm(phi, 1, weight, 2);
+  }
+  PetscCall(PetscObjectReference((PetscObject)weight));
+  PetscCall(VecDestroy(&phi->userWeight));
+  phi->userWeight = weight;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -239,6 +271,7 @@ PetscErrorCode PhiSolverSetOptionsPrefix(PhiSolver phi, const char prefix[])
 
   Options Database Keys:
 + -phi_monitor          - print each error estimate
+. -phi_view             - view the solver after each solve
 - -phi_converged_reason - print how each solve ended
 
   Level: beginner
@@ -258,7 +291,7 @@ PetscErrorCode PhiSolverSetFromOptions(PhiSolver phi)
   maxBasis = phi->maxBasis;
   length   = phi->orthogonalization;
   PetscObjectOptionsBegin((PetscObject)phi);
-  PetscCall(PetscOptionsString("-phi_type", "Method: auto, krylov, chebyshev, davidson, pointwise or mfn", "PhiSolverSetType", PhiMethods[phi->method]->name, type, sizeof(type), &haveType));
+  PetscCall(PetscOptionsFList("-phi_type", "Method", "PhiSolverSetType", PhiSolverList, phi->method.name, type, sizeof(type), &haveType));
   PetscCall(PetscOptionsReal("-phi_rtol", "Tolerance relative to the result", "PhiSolverSetTolerances", rtol, &rtol, &haveRtol));
   PetscCall(PetscOptionsReal("-phi_atol", "Absolute tolerance", "PhiSolverSetTolerances", atol, &atol, &haveAtol));
   PetscCall(PetscOptionsInt("-phi_max_products", "Most products in one solve", "PhiSolverSetTolerances", maxProducts, &maxProducts, NULL));
@@ -270,6 +303,7 @@ PetscErrorCode PhiSolverSetFromOptions(PhiSolver phi)
   PetscCall(PetscOptionsBool("-phi_error_if_not_converged", "Raise an error when a solve fails", "PhiSolverSetErrorIfNotConverged", phi->errorIfNotConverged, &phi->errorIfNotConverged, NULL));
   PetscCall(PetscOptionsBool("-phi_monitor", "Print each error estimate", "PhiSolverMonitorSet", phi->printProgress, &phi->printProgress, NULL));
   PetscCall(PetscOptionsBool("-phi_converged_reason", "Print how each solve ended", "PhiSolverGetConvergedReason", phi->printReason, &phi->printReason, NULL));
+  PetscCall(PetscOptionsName("-phi_view", "View the solver after each solve", "PhiSolverView", &phi->printView));
   PetscOptionsEnd();
   /* A value that happens to equal a default is still the user's choice */
   if (haveRtol || haveAtol) phi->userTolerances = PETSC_TRUE;
@@ -277,5 +311,6 @@ PetscErrorCode PhiSolverSetFromOptions(PhiSolver phi)
   PetscCall(PhiSolverSetTolerances(phi, rtol, atol, maxProducts));
   PetscCall(PhiSolverSetMaxBasisSize(phi, maxBasis));
   PetscCall(PhiSolverSetOrthogonalizationLength(phi, length));
+  if (phi->method.ops.setfromoptions) PetscCall(phi->method.ops.setfromoptions(phi, phi->method.data));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -6,8 +6,6 @@ PetscLogEvent PHI_Solve, PHI_SetUp, PHI_Product, PHI_Dense, PHI_Precondition;
 static const char *const reasonNames[]             = {"DIVERGED_LINEAR_SOLVE", "DIVERGED_NANORINF", "DIVERGED_BREAKDOWN", "DIVERGED_ITS", "CONVERGED_ITERATING", "CONVERGED_TOL", "CONVERGED_DIRECT"};
 const char *const *const PhiSolverConvergedReasons = reasonNames - PHI_DIVERGED_LINEAR_SOLVE;
 
-const PhiMethod *const PhiMethods[PHI_NMETHODS] = {&PhiMethod_Krylov, &PhiMethod_Chebyshev, &PhiMethod_Davidson, &PhiMethod_Pointwise, &PhiMethod_MFN, &PhiMethod_Auto};
-
 static PetscBool initialized = PETSC_FALSE;
 
 /*@C
@@ -23,11 +21,12 @@ PetscErrorCode PhiSolverFinalizePackage(void)
 {
   PetscFunctionBegin;
   initialized = PETSC_FALSE;
+  PetscCall(PetscFunctionListDestroy(&PhiSolverList));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /*@C
-  PhiSolverInitializePackage - Registers the `PhiSolver` class and its log events; `PhiSolverCreate()` calls it
+  PhiSolverInitializePackage - Registers the `PhiSolver` class, its types and its log events; `PhiSolverCreate()` calls it
 
   Not Collective
 
@@ -47,6 +46,12 @@ PetscErrorCode PhiSolverInitializePackage(void)
   PetscCall(PetscLogEventRegister("PhiProduct", PHISOLVER_CLASSID, &PHI_Product));
   PetscCall(PetscLogEventRegister("PhiDense", PHISOLVER_CLASSID, &PHI_Dense));
   PetscCall(PetscLogEventRegister("PhiPrecondition", PHISOLVER_CLASSID, &PHI_Precondition));
+  PetscCall(PhiSolverRegister(PHISOLVERAUTO, PhiMethodCreate_Auto));
+  PetscCall(PhiSolverRegister(PHISOLVERKRYLOV, PhiMethodCreate_Krylov));
+  PetscCall(PhiSolverRegister(PHISOLVERCHEBYSHEV, PhiMethodCreate_Chebyshev));
+  PetscCall(PhiSolverRegister(PHISOLVERDAVIDSON, PhiMethodCreate_Davidson));
+  PetscCall(PhiSolverRegister(PHISOLVERPOINTWISE, PhiMethodCreate_Pointwise));
+  PetscCall(PhiSolverRegister(PHISOLVERMFN, PhiMethodCreate_MFN));
   PetscCall(PetscRegisterFinalize(PhiSolverFinalizePackage));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

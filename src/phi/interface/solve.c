@@ -17,7 +17,7 @@ static PetscErrorCode CheckLayout(PhiSolver phi, Vec v, const char role[])
   PetscCall(VecGetLayout(v, &entries));
   PetscCall(PetscLayoutCompare(rows, entries, &same));
   PetscCheck(same, PetscObjectComm((PetscObject)phi), PETSC_ERR_ARG_SIZ,
-             "An %s vector of size %" PetscInt_FMT " does not match the operator of size %" PetscInt_FMT ", or its parallel layout: create it with MatCreateVecs()", role, entries->N, rows->N);
+             "The %s vector of size %" PetscInt_FMT " does not match the operator of size %" PetscInt_FMT ", or its parallel layout: create it with MatCreateVecs()", role, entries->N, rows->N);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -44,8 +44,8 @@ static PetscErrorCode CheckRequest(PhiSolver phi, PetscInt nt, const PetscReal t
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Takes the present values of A and M. The model is any vector of their layout. */
-PetscErrorCode PhiSolverSetUpOperator(PhiSolver phi, Vec model)
+/* Takes the present values of A and M. The model is any vector of their layout. Several legal changes raise no state. */
+static PetscErrorCode SetUpOperator(PhiSolver phi, Vec model, PetscBool trustsStates)
 {
   PetscFunctionBegin;
   PetscCall(PetscLogEventBegin(PHI_SetUp, phi, 0, 0, 0));
@@ -57,8 +57,10 @@ PetscErrorCode PhiSolverSetUpOperator(PhiSolver phi, Vec model)
   }
   if (!phi->model) PetscCall(VecDuplicate(model, &phi->model));
   PetscCall(VecGetSize(model, &phi->size));
+  if (!trustsStates) phi->op.stale = phi->mass.op.stale = PETSC_TRUE;
   PetscCall(FusedSetUp(&phi->op, phi->nterms, phi->term, phi->model, phi->fastLayout));
   PetscCall(PhiMassSetUp(phi));
+  phi->version = phi->op.version + phi->mass.op.version;
   PetscCall(PetscLogEventEnd(PHI_SetUp, phi, 0, 0, 0));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -72,8 +74,7 @@ static PetscErrorCode MeasureInputs(PhiSolver phi, PhiProblem *problem, PetscRea
   PetscFunctionBegin;
   for (PetscInt k = 0; k <= problem->p; k++) {
     if (!problem->b[k]) continue;
-    if (!phi->op.tuned) PetscCall(VecDot(problem->b[k], problem->b[k], &results[SWEEP_NORM]));
-    else PetscCall(PhiRun(phi, &(FusedPass){.nz = 1, .c = &one, .z = &problem->b[k]}, results));
+    PetscCall(PhiRun(phi, &(FusedPass){.nz = 1, .c = &one, .z = &problem->b[k], .weight = phi->weight}, results));
     squares[k] = results[SWEEP_NORM];
   }
   PetscCall(PhiReduce(phi, problem->p + 1, squares));
@@ -98,7 +99,9 @@ static PetscErrorCode PrepareInputs(PhiSolver phi, PhiProblem *problem, Vec copi
 
     for (PetscInt k = 0; k <= problem->p; k++) {
       if (!problem->b[k]) continue;
-      PetscCall(VecNorm(problem->b[k], NORM_INFINITY, &norm));
+      PetscCall(VecAXPBY(phi->model, 1, 0, problem->b[k]));
+      if (phi->weight) PetscCall(VecPointwiseMult(phi->model, phi->model, phi->weight));
+      PetscCall(VecNorm(phi->model, NORM_INFINITY, &norm));
       size = PetscMax(size, norm);
     }
     if (size > 0 && size <= PETSC_MAX_REAL) *scale = PetscMax(size, 4 / PETSC_MAX_REAL);
@@ -141,8 +144,7 @@ static PetscErrorCode SolveDirection(PhiSolver phi, PhiProblem *problem, PetscRe
   }
   problem->t = times;
   problem->x = outputs;
-  if (problem->nt && phi->method == PHI_METHOD_AUTO) PetscCall(PhiSolveAuto(phi, problem));
-  else if (problem->nt) PetscCall(PhiMarch(phi, phi->method, problem));
+  if (problem->nt) PetscCall(PhiMethodSolve(phi, &phi->method, problem));
   PetscCall(PetscFree2(times, outputs));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -159,6 +161,7 @@ static PetscErrorCode Evaluate(PhiSolver phi, PhiProblem *problem, PetscInt nt, 
   }
   phi->reason = PHI_CONVERGED_DIRECT;
   phi->atol /= scale;
+  if (phi->lastingAtol < PETSC_MAX_REAL) phi->lastingAtol /= scale;
   for (int sign = 1; sign >= -1 && !zero && !PhiFailed(phi); sign -= 2) PetscCall(SolveDirection(phi, problem, sign, nt, t, x));
   phi->atol = atol;
   for (PetscInt i = 0; i < nt && scale != 1; i++) PetscCall(VecScale(x[i], scale));
@@ -170,8 +173,8 @@ static PetscErrorCode CheckApplicable(PhiSolver phi)
   const char *obstacle;
 
   PetscFunctionBegin;
-  PetscCall(PhiMethods[phi->method]->check(phi, &obstacle));
-  PetscCheck(!obstacle, PetscObjectComm((PetscObject)phi), PETSC_ERR_SUP, "PhiSolver type %s cannot be used: %s", PhiMethods[phi->method]->name, obstacle);
+  PetscCall(PhiMethodCheck(phi, &phi->method, &obstacle));
+  PetscCheck(!obstacle, PetscObjectComm((PetscObject)phi), PETSC_ERR_SUP, "PhiSolver type %s cannot be used: %s", phi->method.name, obstacle);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -191,10 +194,10 @@ static PetscErrorCode Conclude(PhiSolver phi, PetscInt nt, const Vec x[], PetscI
   PetscFunctionBegin;
   phi->last[PHI_COUNT_SOLVES]     = 1;
   phi->last[PHI_COUNT_REDUCTIONS] = phi->op.reductions - reductionsBefore;
-  phi->last[PHI_COUNT_VECTORS]    = phi->basis.n + phi->scratch.n + (phi->singleVectors + 1) / 2;
+  phi->last[PHI_COUNT_VECTORS]    = phi->basis.n + phi->scratch.n + phi->scales.n + phi->otherVectors;
   for (PetscInt c = 0; c < PHI_NCOUNTERS; c++) phi->total[c] = c < PHI_COUNT_BASIS ? phi->total[c] + phi->last[c] : PetscMax(phi->total[c], phi->last[c]);
-  if (phi->printReason)
-    PetscCall(PetscPrintf(comm, "  Phi solve with %s ended with %s after %" PetscInt64_FMT " products\n", PhiMethods[phi->lastMethod]->name, reason, phi->last[PHI_COUNT_PRODUCTS]));
+  if (phi->printReason) PetscCall(PetscPrintf(comm, "  Phi solve with %s ended with %s after %" PetscInt64_FMT " products\n", phi->lastType, reason, phi->last[PHI_COUNT_PRODUCTS]));
+  if (phi->printView) PetscCall(PetscObjectViewFromOptions((PetscObject)phi, NULL, "-phi_view"));
   if (!PhiFailed(phi)) PetscFunctionReturn(PETSC_SUCCESS);
   /* As after a failed KSPSolve(), so that a caller who asks for no reason cannot go on with a plausible answer */
   for (PetscInt i = 0; i < nt; i++) PetscCall(VecSet(x[i], (PetscReal)INFINITY));
@@ -202,7 +205,25 @@ static PetscErrorCode Conclude(PhiSolver phi, PetscInt nt, const Vec x[], PetscI
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode Solve(PhiSolver phi, PetscInt nt, const PetscReal t[], PetscReal unit, PetscInt p, const Vec b[], const Vec x[])
+static PetscErrorCode TakeWeights(PhiSolver phi, const PhiRequest *request)
+{
+  const PetscBool requested = (PetscBool)(request && !phi->userTolerances);
+  PhiRange        range;
+
+  PetscFunctionBegin;
+  phi->weight      = requested ? request->weight : phi->userWeight;
+  phi->lastingAtol = requested ? request->lastingAtol : PETSC_MAX_REAL;
+  phi->weightRange = (PhiRange){0, 0};
+  if (requested || !phi->weight) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(CheckLayout(phi, phi->weight, "weight"));
+  PetscCall(PhiGetWeightRange(phi, &range));
+  PetscCheck(range.smallest > 0 && range.largest < PETSC_MAX_REAL, PetscObjectComm((PetscObject)phi), PETSC_ERR_ARG_OUTOFRANGE,
+             "The error weights range from %g to %g, but must be positive and finite", (double)range.smallest, (double)range.largest);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Every solve. The request is NULL unless an integrator asks. */
+PetscErrorCode PhiSolve(PhiSolver phi, const PhiRequest *request, PetscInt nt, const PetscReal t[], PetscReal unit, PetscInt p, const Vec b[], const Vec x[])
 {
   PhiProblem problem                         = {.p = p, .unit = unit};
   Vec        copies[PHISOLVER_MAX_INDEX + 1] = {NULL};
@@ -212,22 +233,28 @@ static PetscErrorCode Solve(PhiSolver phi, PetscInt nt, const PetscReal t[], Pet
 
   PetscFunctionBegin;
   PetscCall(CheckRequest(phi, nt, t, p, b, x));
-  PetscCall(PhiSolverSetUpOperator(phi, x[0]));
+  PetscCall(TakeWeights(phi, request));
+  PetscCall(SetUpOperator(phi, x[0], (PetscBool)(request != NULL)));
+  const PetscReal passes = phi->op.passes;
+
   if (OperatorIsFinite(phi)) PetscCall(CheckApplicable(phi));
   PetscCall(PetscLogEventBegin(PHI_Solve, phi, 0, 0, 0));
   PetscCall(PetscArrayzero(phi->last, PHI_NCOUNTERS));
   PetscCall(PetscArraycpy(problem.b, b, p + 1));
-  reductions  = phi->op.reductions;
-  phi->reason = PHI_CONVERGED_ITERATING;
-  phi->budget = PETSC_MAX_REAL;
+  reductions     = phi->op.reductions;
+  phi->reason    = PHI_CONVERGED_ITERATING;
+  phi->budget    = request && request->budget > 0 ? passes + request->budget : PETSC_MAX_REAL;
+  phi->overflows = PETSC_FALSE;
+  phi->solving   = PETSC_TRUE;
   PetscCall(PrepareInputs(phi, &problem, copies, &scale));
   finite = (PetscBool)(!PhiFailed(phi) && OperatorIsFinite(phi));
   if (finite) PetscCall(Evaluate(phi, &problem, nt, t, x, scale));
   else phi->reason = PHI_DIVERGED_NANORINF;
+  phi->solving = PETSC_FALSE;
+  phi->work    = phi->op.passes - passes;
   for (PetscInt k = 0; k <= p; k++) PetscCall(VecDestroy(&copies[k]));
   PetscCall(PetscLogEventEnd(PHI_Solve, phi, 0, 0, 0));
-  PetscCheck(finite || phi->toleratesNaN, PetscObjectComm((PetscObject)phi), PETSC_ERR_FP, "%s holds a NaN or Inf: check how it was computed",
-             OperatorIsFinite(phi) ? "An input vector" : "The operator");
+  PetscCheck(finite || request, PetscObjectComm((PetscObject)phi), PETSC_ERR_FP, "%s holds a NaN or Inf: check how it was computed", OperatorIsFinite(phi) ? "An input vector" : "The operator");
   PetscCall(Conclude(phi, nt, x, reductions));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -258,7 +285,7 @@ PetscErrorCode PhiSolverSolveTimes(PhiSolver phi, PetscInt nt, const PetscReal t
 {
   PetscFunctionBegin;
   PetscValidHeaderSpecific(phi, PHISOLVER_CLASSID, 1);
-  PetscCall(Solve(phi, nt, t, 1, p, b, x));
+  PetscCall(PhiSolve(phi, NULL, nt, t, 1, p, b, x));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -316,7 +343,7 @@ PetscErrorCode PhiSolverApply(PhiSolver phi, PetscInt k, PetscReal t, Vec v, Vec
   PetscCheck(k >= 0 && k <= PHISOLVER_MAX_INDEX, PetscObjectComm((PetscObject)phi), PETSC_ERR_ARG_OUTOFRANGE, "The index k is %" PetscInt_FMT ", but must be from 0 to %d", k, PHISOLVER_MAX_INDEX);
   PetscCheck(t != 0 || k == 0 || !phi->mass.M, PetscObjectComm((PetscObject)phi), PETSC_ERR_SUP, "At t = 0 this is a solve with the mass matrix: use a KSP");
   b[t == 0 ? 0 : k] = v;
-  PetscCall(Solve(phi, 1, &t, t, k, b, &x));
+  PetscCall(PhiSolve(phi, NULL, 1, &t, t, k, b, &x));
   for (PetscInt j = 2; j <= k && t == 0; j++) factorial *= (PetscReal)j;
   if (factorial > 1) PetscCall(VecScale(x, 1 / factorial));
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -31,10 +31,7 @@ PetscErrorCode PhiSolverView(PhiSolver phi, PetscViewer viewer)
   PetscCall(PetscViewerASCIIPrintf(viewer, "limits: %" PetscInt_FMT " basis vectors, %" PetscInt_FMT " products in a solve\n", phi->maxBasis, phi->maxProducts));
   if (phi->op.nterms && phi->op.tuned) PetscCall(PetscViewerASCIIPrintf(viewer, "kernels: %s, with %s\n", ActiveLoops()->name, phi->op.allFast ? "the fast layout" : "MatMult()"));
   else if (phi->op.nterms) PetscCall(PetscViewerASCIIPrintf(viewer, "kernels: PETSc's\n"));
-  for (PetscInt m = 0; m < PHI_NMETHODS; m++) {
-    if (phi->solvesBy[m]) PetscCall(PetscViewerASCIIPrintf(viewer, "%s ran %" PetscInt64_FMT " times\n", PhiMethods[m]->name, phi->solvesBy[m]));
-  }
-  if (phi->singleSeries) PetscCall(PetscViewerASCIIPrintf(viewer, "series in single precision: %" PetscInt64_FMT "\n", phi->singleSeries));
+  PetscCall(PhiMethodView(phi, &phi->method, viewer));
   for (PetscInt c = 0; c < PHI_NCOUNTERS; c++) PetscCall(PetscViewerASCIIPrintf(viewer, "%s: %" PetscInt64_FMT "\n", counters[c], phi->total[c]));
   PetscCall(PetscViewerASCIIPopTab(viewer));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -84,7 +81,7 @@ PetscErrorCode PhiSolverGetLastType(PhiSolver phi, PhiSolverType *type)
   PetscFunctionBegin;
   PetscValidHeaderSpecific(phi, PHISOLVER_CLASSID, 1);
   PetscAssertPointer(type, 2);
-  *type = PhiMethods[phi->lastMethod]->name;
+  *type = phi->lastType;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -112,6 +109,30 @@ PetscErrorCode PhiSolverGetCount(PhiSolver phi, PhiSolverCounter counter, PetscI
   PetscCheck((unsigned)counter < PHI_NCOUNTERS, PETSC_COMM_SELF, PETSC_ERR_ARG_OUTOFRANGE, "%d is not a PhiSolverCounter", (int)counter);
   if (last) *last = phi->last[counter];
   if (total) *total = phi->total[counter];
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/*@
+  PhiSolverGetWork - Gets the work of the last solve, as `PHISOLVERAUTO` counts it
+
+  Not Collective
+
+  Input Parameter:
+. phi - the solver
+
+  Output Parameter:
+. work - in passes over a vector, and the same on all ranks
+
+  Level: advanced
+
+.seealso: `PhiSolver`, `PhiSolverGetCount()`
+@*/
+PetscErrorCode PhiSolverGetWork(PhiSolver phi, PetscReal *work)
+{
+  PetscFunctionBegin;
+  PetscValidHeaderSpecific(phi, PHISOLVER_CLASSID, 1);
+  PetscAssertPointer(work, 2);
+  *work = phi->work;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -170,8 +191,8 @@ PetscErrorCode PhiReport(PhiSolver phi, const PhiSubstep *step, PetscInt basis, 
   PetscFunctionBegin;
   PhiRecordBasis(phi, basis);
   if (phi->printProgress)
-    PetscCall(PetscPrintf(PetscObjectComm((PetscObject)phi), "  %4" PetscInt_FMT " Phi %s: basis %" PetscInt_FMT ", time %g, error estimate %.3e\n", products, PhiMethods[phi->lastMethod]->name, basis,
-                          (double)time, (double)error));
+    PetscCall(PetscPrintf(PetscObjectComm((PetscObject)phi), "  %4" PetscInt_FMT " Phi %s: basis %" PetscInt_FMT ", time %g, error estimate %.3e\n", products, phi->lastType, basis, (double)time,
+                          (double)error));
   for (PetscInt i = 0; i < phi->nmonitors; i++) PetscCall(phi->monitor[i].function(phi, products, basis, time, error, phi->monitor[i].ctx));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -1,7 +1,7 @@
 /*
   The Chebyshev series of the exponential, applied to the state (x, q) of a substep:
 
-    exp(Z) w_0 = sum_j c_j w_j,   w_(j+1) = 2 (1 + 2Z/rho) w_j - w_(j-1),   rho = |length A|.
+    exp(Z) w_0 = sum_j c_j w_j,   w_(j+1) = 2 (1 + 2Z/rho) w_j - w_(j-1),   rho >= |length| times the spectral radius.
 
   A term is one fused pass over three vectors and the inputs, with no reduction. The series converges for any matrix,
   and in about sqrt(rho log(1/tol)) terms if the spectrum is near [-rho, 0]. Nothing is assumed about that:
@@ -13,8 +13,15 @@
 
 /* Longer series lose about eps rho to rounding, and substeps cost little more */
 #define LARGEST_RHO 1e7
+/* Entries of A span up to 1e15 either way in single precision. This is what its range leaves for the weights and the rows of M. */
+#define LARGEST_SPREAD 1e12
 
-static PetscErrorCode Check_Chebyshev(PhiSolver phi, const char **obstacle)
+typedef struct {
+  Single     single;
+  PetscInt64 singleSeries;
+} Chebyshev;
+
+static PetscErrorCode Check_Chebyshev(PhiSolver phi, void *data, const char **obstacle)
 {
   PetscFunctionBegin;
   *obstacle = phi->mass.kind == PHI_MASS_GENERAL ? "the mass matrix is not diagonal and invertible; use davidson" : NULL;
@@ -27,19 +34,10 @@ static PetscErrorCode Check_Chebyshev(PhiSolver phi, const char **obstacle)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode GetNorm(PhiSolver phi, PetscReal *norm)
+/* The first term at which the error is estimated; it is even */
+static PetscInt FirstCheck(PetscReal rho, PetscInt p)
 {
-  PetscFunctionBegin;
-  *norm = PhiOperatorNorm(phi);
-  if (*norm >= 0) PetscFunctionReturn(PETSC_SUCCESS);
-  *norm = 0;
-  for (PetscInt i = 0; i < phi->nterms; i++) {
-    PetscReal part;
-
-    PetscCall(MatNorm(phi->term[i], NORM_INFINITY, &part));
-    *norm += part * (phi->mass.kind == PHI_MASS_DIAGONAL ? phi->mass.inverseNorm : 1);
-  }
-  PetscFunctionReturn(PETSC_SUCCESS);
+  return 2 * (((PetscInt)PetscSqrtReal(2 * rho) + p + 3) / 2);
 }
 
 /* The terms after the j-th, if the w_i go on growing at their present rate */
@@ -65,11 +63,20 @@ static PetscInt NextCheck(const PetscReal c[], PetscInt length, PetscInt j, Pets
   return PetscMin(next + next % 2, 2 * j);
 }
 
+/* `terms` bounds the sum of their sizes. In full precision only cancellation is refused, since no other method has less rounding. */
+static PetscBool RoundsTooMuch(PhiSolver phi, const Series *series, PetscReal terms, PetscReal tolerance)
+{
+  const PhiSubstep *step = series->step;
+
+  if (series->single) return (PetscBool)(FLT_EPSILON * (series->rho * step->xnorm / 8 + terms + series->inputs) > PetscMin(tolerance, step->share * phi->lastingAtol));
+  return (PetscBool)(PETSC_MACHINE_EPSILON * terms > tolerance && terms > 10 * (PetscReal)series->j * PetscMax(series->inputs, step->xnorm));
+}
+
 /* Sets the fraction to 1 if the series converges, and its rounding is acceptable */
 static PetscErrorCode SumSeries(PhiSolver phi, Series series)
 {
   PhiSubstep *step  = series.step;
-  PetscInt    check = 2 * (((PetscInt)PetscSqrtReal(2 * series.rho) + step->problem->p + 3) / 2);
+  PetscInt    check = FirstCheck(series.rho, step->problem->p);
   PetscScalar size[NSIZES];
 
   PetscFunctionBegin;
@@ -96,10 +103,7 @@ static PetscErrorCode SumSeries(PhiSolver phi, Series series)
       check = NextCheck(series.c, series.length, check, now, tolerance);
       continue;
     }
-    /* In full precision only cancellation is refused, since no other method has less rounding */
-    if (series.single ? FLT_EPSILON * (series.rho * step->xnorm / 8 + terms + series.inputs) > tolerance
-                      : PETSC_MACHINE_EPSILON * terms > tolerance && terms > 10 * (PetscReal)check * PetscMax(series.inputs, step->xnorm))
-      break;
+    if (RoundsTooMuch(phi, &series, terms, tolerance)) break;
     PetscCall(SeriesFinish(&series));
     step->fraction = 1;
     break;
@@ -108,20 +112,69 @@ static PetscErrorCode SumSeries(PhiSolver phi, Series series)
 }
 
 /* Guesses that the rounding of single precision will do. Stiff modes make the result smaller than the inputs, by an unknown factor. */
-PetscBool PhiSuitsSinglePrecision(PhiSolver phi, PetscReal rho, PetscReal inputs, PetscReal share)
+static PetscBool SingleIsAccurate(PhiSolver phi, PetscReal rho, PetscReal inputs, PetscReal share)
 {
-  if (!phi->singlePrecision || !SingleIsPossible(&phi->op)) return PETSC_FALSE;
-  if (phi->mass.kind == PHI_MASS_DIAGONAL && !(phi->mass.inverseNorm > 1e-15 && phi->mass.inverseNorm < 1e15)) return PETSC_FALSE;
-  return (PetscBool)(FLT_EPSILON * (rho + 100) < share * phi->rtol || FLT_EPSILON * (PetscSqrtReal(rho) / 4 + 8) * inputs < share * phi->atol);
+  const PetscReal rounding = FLT_EPSILON * (PetscSqrtReal(rho) / 4 + 8) * inputs;
+
+  if (inputs == 0 || rounding > share * phi->lastingAtol) return PETSC_FALSE;
+  return (PetscBool)(FLT_EPSILON * (rho + 100) < share * phi->rtol || rounding < share * phi->atol);
 }
 
-static PetscErrorCode Substep_Chebyshev(PhiSolver phi, PhiSubstep *step)
+static PetscErrorCode SuitsSinglePrecision(PhiSolver phi, Series *series, PetscBool *suits)
 {
-  Series     series = {.step = step, .inputs = PetscMax(step->x0norm, PhiForcingNorm(step))};
+  const PhiMass *mass = &phi->mass;
+  PhiRange       weights;
+
+  PetscFunctionBegin;
+  *suits = (PetscBool)(phi->singlePrecision && SingleIsPossible(&phi->op) && SingleIsAccurate(phi, series->rho, series->inputs, series->step->share));
+  if (!*suits) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(PhiGetWeightRange(phi, &weights));
+  PetscReal spread = weights.largest / weights.smallest;
+
+  if (mass->kind == PHI_MASS_DIAGONAL) spread *= mass->leastInverse > 1e-15 && mass->inverseNorm < 1e15 ? mass->inverseNorm / mass->leastInverse : LARGEST_SPREAD;
+  *suits                = (PetscBool)(spread < LARGEST_SPREAD);
+  series->largestWeight = weights.largest;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/*
+  The coefficients fall like exp(-j^2 / rho), and the terms are no smaller than the inputs over rho.
+  More substeps than the rounding asks for, or terms that grow, only add to that.
+*/
+static PetscErrorCode LeastWork_Chebyshev(PhiSolver phi, void *data, const PhiProblem *problem, PetscReal *work)
+{
+  PhiSubstep      whole   = {.problem = problem, .length = problem->t[problem->nt - 1], .share = 1};
+  const PetscReal forcing = PhiForcingNorm(&whole) * (phi->mass.M ? phi->mass.leastInverse : 1);
+  Series          series  = {.step = &whole, .inputs = PetscMax(problem->bnorm[0], forcing)};
+  PetscReal       bound;
+  PetscInt        ninputs = 0;
+  PetscBool       single;
+
+  PetscFunctionBegin;
+  PetscCall(PhiSpectralBound(phi, &bound));
+  const PetscReal rho = PetscMax(1, bound * PetscAbsReal(whole.length)), substeps = PetscMax(1, rho / LARGEST_RHO);
+  const PetscReal accuracy = PetscClipInterval(PetscMax(phi->rtol, phi->atol * rho / series.inputs), PETSC_MACHINE_EPSILON, 1);
+
+  *work = PETSC_MAX_REAL;
+  if (!(substeps < (PetscReal)phi->maxProducts)) PetscFunctionReturn(PETSC_SUCCESS);
+  series.rho            = rho / substeps;
+  const PetscReal terms = substeps * PetscMax((PetscReal)FirstCheck(series.rho, problem->p), PetscSqrtReal(-series.rho * PetscLogReal(accuracy)));
+
+  for (PetscInt k = 1; k <= problem->p; k++) ninputs += problem->b[k] ? 1 : 0;
+  PetscCall(SuitsSinglePrecision(phi, &series, &single));
+  *work = terms * (single ? SingleTermCost(&phi->op, ninputs) : phi->op.cost + (PetscReal)ninputs + 4 + phi->op.callCost);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Substep_Chebyshev(PhiSolver phi, void *data, PhiSubstep *step)
+{
+  Chebyshev *chebyshev = (Chebyshev *)data;
+  Series     series    = {.step = step, .inputs = PetscMax(step->x0norm, PhiForcingNorm(step))};
+  PetscBool  single;
   PetscReal *c;
 
   PetscFunctionBegin;
-  PetscCall(GetNorm(phi, &series.rho));
+  PetscCall(PhiSpectralBound(phi, &series.rho));
   if (PetscIsInfOrNanReal(series.rho)) phi->reason = PHI_DIVERGED_NANORINF;
   series.rho = PetscMax(1, series.rho * PetscAbsReal(step->length));
   if (PhiFailed(phi) || series.rho > LARGEST_RHO) PetscFunctionReturn(PETSC_SUCCESS);
@@ -129,24 +182,39 @@ static PetscErrorCode Substep_Chebyshev(PhiSolver phi, PhiSubstep *step)
   PetscCall(PetscMalloc1(series.length, &c));
   ChebyshevCoefficients(series.rho, series.length, c);
   series.c = c;
-  if (series.inputs > 0 && PhiSuitsSinglePrecision(phi, series.rho, series.inputs, step->share)) {
-    if (!phi->data[PHI_METHOD_CHEBYSHEV]) PetscCall(PetscCalloc(sizeof(Single), &phi->data[PHI_METHOD_CHEBYSHEV]));
-    series.single = (Single *)phi->data[PHI_METHOD_CHEBYSHEV];
+  PetscCall(SuitsSinglePrecision(phi, &series, &single));
+  if (single) {
+    series.single = &chebyshev->single;
     PetscCall(SumSeries(phi, series));
-    phi->singleSeries += step->fraction == 1;
-    phi->singleVectors = series.single->nvectors;
-    series.single      = NULL;
+    chebyshev->singleSeries += step->fraction == 1;
+    phi->otherVectors = (series.single->nvectors + 1) / 2;
+    series.single     = NULL;
   }
   if (step->fraction == 0 && !PhiFailed(phi)) PetscCall(SumSeries(phi, series));
   PetscCall(PetscFree(c));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode Destroy_Chebyshev(void *data)
+static PetscErrorCode View_Chebyshev(PhiSolver phi, void *data, PetscViewer viewer)
 {
+  const PetscInt64 count = ((Chebyshev *)data)->singleSeries;
+
   PetscFunctionBegin;
-  PetscCall(SingleReset((Single *)data));
+  if (count) PetscCall(PetscViewerASCIIPrintf(viewer, "series in single precision: %" PetscInt64_FMT "\n", count));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-const PhiMethod PhiMethod_Chebyshev = {.name = PHISOLVERCHEBYSHEV, .check = Check_Chebyshev, .substep = Substep_Chebyshev, .destroy = Destroy_Chebyshev};
+static PetscErrorCode Reset_Chebyshev(void *data)
+{
+  PetscFunctionBegin;
+  PetscCall(SingleReset(&((Chebyshev *)data)->single));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode PhiMethodCreate_Chebyshev(PhiSolver phi, PhiMethodOps *ops, void **data)
+{
+  PetscFunctionBegin;
+  PetscCall(PetscCalloc(sizeof(Chebyshev), data));
+  *ops = (PhiMethodOps){.check = Check_Chebyshev, .leastwork = LeastWork_Chebyshev, .substep = Substep_Chebyshev, .view = View_Chebyshev, .reset = Reset_Chebyshev};
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

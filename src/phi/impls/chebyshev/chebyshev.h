@@ -21,6 +21,7 @@ typedef struct {
   PetscScalar      tail[2][PHISOLVER_MAX_INDEX + 1];
   PetscReal        size[NSIZES];
   Single          *single; /* NULL in full precision */
+  PetscReal        largestWeight;
 } Series;
 
 PETSC_INTERN PetscErrorCode SeriesStart(PhiSolver, Series *);

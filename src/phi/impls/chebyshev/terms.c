@@ -40,7 +40,7 @@ static PetscErrorCode AddTerm(PhiSolver phi, Series *series)
   const Term     term = NextTerm(series, j);
   PetscScalar    c[PHISOLVER_MAX_INDEX + 2], results[SWEEP_DOTS];
   Vec            z[PHISOLVER_MAX_INDEX + 2], older = j == 2 ? series->step->x0 : NULL;
-  FusedPass      pass = {.x = series->step->x0, .alpha = term.alpha, .c = c, .z = z, .sum = j % 2 ? NULL : series->step->x, .sumc = {term.sumc[0], term.sumc[1], term.sumc[2]}};
+  FusedPass      pass = {.x = series->step->x0, .alpha = term.alpha, .c = c, .z = z, .weight = phi->weight, .sum = j % 2 ? NULL : series->step->x, .sumc = {term.sumc[0], term.sumc[1], term.sumc[2]}};
 
   PetscFunctionBegin;
   PetscCall(PhiPoolGet(phi, &phi->basis, j % 2, &pass.y));
@@ -62,7 +62,7 @@ static PetscErrorCode AddTerm(PhiSolver phi, Series *series)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* In single precision each input has norm 1, and the terms are divided by the size of all inputs */
+/* In single precision the largest weight is 1, each input has norm 1, and the terms are divided by the size of all inputs */
 static SingleTerm NextSingleTerm(Series *series, PetscInt j)
 {
   const PhiProblem *problem = series->step->problem;
@@ -105,10 +105,11 @@ PetscErrorCode SeriesStart(PhiSolver phi, Series *series)
   }
   for (PetscInt k = 1; k <= step->problem->p; k++) {
     if (!step->problem->b[k]) continue;
-    scales[n] = 1 / step->problem->bnorm[k];
+    scales[n] = series->largestWeight / step->problem->bnorm[k];
     b[n++]    = step->problem->b[k];
   }
-  PetscCall(SingleStart(series->single, &phi->op, phi->mass.kind == PHI_MASS_DIAGONAL ? phi->mass.inverseDiagonal : NULL, step->x0, 1 / series->inputs, n, b, scales));
+  PetscCall(SingleStart(series->single, &phi->op, phi->mass.kind == PHI_MASS_DIAGONAL ? phi->mass.inverseDiagonal : NULL, step->x0, series->largestWeight / series->inputs, n, b, scales));
+  PetscCall(SingleSetWeight(series->single, phi->weight, 1 / series->largestWeight));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -124,6 +125,6 @@ PetscErrorCode SeriesAdvance(PhiSolver phi, Series *series, PetscInt last)
 PetscErrorCode SeriesFinish(const Series *series)
 {
   PetscFunctionBegin;
-  if (series->single) PetscCall(SingleGetSum(series->single, series->inputs, series->step->x));
+  if (series->single) PetscCall(SingleGetSum(series->single, series->inputs / series->largestWeight, series->step->x));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

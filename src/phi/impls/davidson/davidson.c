@@ -75,7 +75,7 @@ PetscErrorCode DavidsonExpand(PhiSolver phi, Davidson *d, Vec r, PetscScalar *co
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode Check_Davidson(PhiSolver phi, const char **obstacle)
+static PetscErrorCode Check_Davidson(PhiSolver phi, void *data, const char **obstacle)
 {
   PetscFunctionBegin;
   *obstacle = phi->ksp ? NULL : "it has no preconditioner; call PhiSolverSetKSP()";
@@ -83,14 +83,24 @@ static PetscErrorCode Check_Davidson(PhiSolver phi, const char **obstacle)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode Substep_Davidson(PhiSolver phi, PhiSubstep *step)
+/* Two expansions: one to solve, and one to see that it has. Backwards in time it is only the last resort. */
+static PetscErrorCode LeastWork_Davidson(PhiSolver phi, void *data, const PhiProblem *problem, PetscReal *work)
 {
-  const PetscReal norm = PhiOperatorNorm(phi);
-  Davidson       *d;
+  PetscReal application;
+  PetscBool scalable;
 
   PetscFunctionBegin;
-  if (!phi->data[PHI_METHOD_DAVIDSON]) PetscCall(PetscCalloc(sizeof(Davidson), &phi->data[PHI_METHOD_DAVIDSON]));
-  d = (Davidson *)phi->data[PHI_METHOD_DAVIDSON];
+  PetscCall(PhiPreconditionerCost(phi, &application, &scalable));
+  *work = problem->t[0] < 0 && !phi->mass.singular ? PETSC_MAX_REAL : 2 * (application + phi->op.cost + 10 + 5 * phi->op.callCost);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Substep_Davidson(PhiSolver phi, void *data, PhiSubstep *step)
+{
+  const PetscReal norm = PhiOperatorNorm(phi);
+  Davidson       *d    = (Davidson *)data;
+
+  PetscFunctionBegin;
   PetscCall(DavidsonSetUpSolve(phi, d, PetscAbsReal(step->problem->t[step->problem->nt - 1])));
   d->m        = 0;
   d->capacity = PetscMin(SPACE_SIZE, phi->maxBasis);
@@ -105,14 +115,21 @@ static PetscErrorCode Substep_Davidson(PhiSolver phi, PhiSubstep *step)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode Destroy_Davidson(void *data)
+static PetscErrorCode Reset_Davidson(void *data)
 {
   Davidson *d = (Davidson *)data;
 
   PetscFunctionBegin;
   PetscCall(PetscFree(d->reaction.value));
   PetscCall(PetscFree(d->inverse));
+  PetscCall(PetscMemzero(d, sizeof(*d)));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-const PhiMethod PhiMethod_Davidson = {.name = PHISOLVERDAVIDSON, .usesMass = PETSC_TRUE, .check = Check_Davidson, .substep = Substep_Davidson, .destroy = Destroy_Davidson};
+PetscErrorCode PhiMethodCreate_Davidson(PhiSolver phi, PhiMethodOps *ops, void **data)
+{
+  PetscFunctionBegin;
+  PetscCall(PetscCalloc(sizeof(Davidson), data));
+  *ops = (PhiMethodOps){.check = Check_Davidson, .leastwork = LeastWork_Davidson, .substep = Substep_Davidson, .reset = Reset_Davidson, .usesMass = PETSC_TRUE};
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

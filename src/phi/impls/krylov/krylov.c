@@ -14,7 +14,7 @@ typedef struct {
   PetscReal error, norm; /* the norm comes from the small problem, and misses any cancellation between the heads */
 } Estimate;
 
-static PetscErrorCode Destroy_Krylov(void *data)
+static PetscErrorCode Reset_Krylov(void *data)
 {
   Krylov *k = (Krylov *)data;
 
@@ -22,20 +22,18 @@ static PetscErrorCode Destroy_Krylov(void *data)
   PetscCall(PetscFree5(k->H, k->tail, k->y, k->c, k->results));
   PetscCall(PetscFree3(k->scale, k->headNorm, k->z));
   PetscCall(FNDestroy(&k->fn));
+  k->capacity = 0;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode GetWorkspace(PhiSolver phi, PetscInt p, Krylov **workspace)
+static PetscErrorCode SetUpWorkspace(PhiSolver phi, Krylov *k, PetscInt p)
 {
   /* The first vectors may be all tail */
   const PetscInt capacity = PetscMax(phi->maxBasis, p + 3), ld = capacity + 1;
-  Krylov        *k;
 
   PetscFunctionBegin;
-  if (!phi->data[PHI_METHOD_KRYLOV]) PetscCall(PetscCalloc(sizeof(Krylov), &phi->data[PHI_METHOD_KRYLOV]));
-  *workspace = k = (Krylov *)phi->data[PHI_METHOD_KRYLOV];
   if (k->capacity == capacity) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(Destroy_Krylov(k));
+  PetscCall(Reset_Krylov(k));
   k->capacity = capacity;
   k->ld       = ld;
   PetscCall(PetscMalloc5(ld * ld, &k->H, ld * KRYLOV_TAIL, &k->tail, ld, &k->y, ld, &k->c, ld + SWEEP_DOTS, &k->results));
@@ -44,18 +42,20 @@ static PetscErrorCode GetWorkspace(PhiSolver phi, PetscInt p, Krylov **workspace
 }
 
 /* Solves the small problem up to time s. H has one row more than it has columns, and that row integrates the residual. */
-static PetscErrorCode EstimateAt(Krylov *k, PetscReal s, Estimate *estimate)
+static PetscErrorCode EstimateAt(PhiSolver phi, Krylov *k, PetscReal s, Estimate *estimate)
 {
   const PetscInt  m      = k->m;
   const PetscReal link   = PetscAbsScalar(k->H[m + (m - 1) * k->ld]);
-  PetscReal       square = 0;
+  const PetscReal beta   = k->beta * k->toWeighted;
+  PetscReal       square = 0, flops = 0;
 
   PetscFunctionBegin;
-  PetscCall(HessenbergExponential(&k->fn, m + 1, PetscMin(k->length, m), k->H, k->ld, s, k->y));
+  PetscCall(HessenbergExponential(&k->fn, m + 1, PetscMin(k->length, m), k->H, k->ld, s, k->y, &flops));
+  FusedCount(&phi->op, 0, 1, flops);
   for (PetscInt j = 0; j < m; j++) square += PetscSqr(PetscAbsScalar(k->y[j]) * k->headNorm[j]);
-  estimate->norm = k->beta * PetscSqrtReal(square);
+  estimate->norm = beta * PetscSqrtReal(square);
   /* An oscillating residual can integrate to zero by chance */
-  estimate->error = k->beta * PetscMax(PetscAbsScalar(k->y[m]), PetscAbsScalar(k->y[m - 1]) * PetscMin(1, s * link / (PetscReal)m));
+  estimate->error = beta * PetscMax(PetscAbsScalar(k->y[m]), PetscAbsScalar(k->y[m - 1]) * PetscMin(1, s * link / (PetscReal)m));
   if (PetscIsInfOrNanReal(estimate->norm + estimate->error)) *estimate = (Estimate){PETSC_MAX_REAL, 0};
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -69,14 +69,14 @@ static PetscErrorCode TryTime(PhiSolver phi, Krylov *k, PhiSubstep *step, PetscR
   Estimate estimate;
 
   PetscFunctionBegin;
-  PetscCall(EstimateAt(k, s, &estimate));
+  PetscCall(EstimateAt(phi, k, s, &estimate));
   step->error = estimate.error;
   *excess     = estimate.error == 0 ? 0 : estimate.error / PetscMax(PhiTolerance(phi, step, s, *shrink * estimate.norm), 1 / PETSC_MAX_REAL);
   if (*excess > 1) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(KrylovCombine(phi, k, step, x, &step->xnorm));
   if (step->xnorm < *shrink * estimate.norm) *shrink = step->xnorm / estimate.norm;
   /* A basis that is far from orthogonal loses digits */
-  if (estimate.norm > 100 * PetscMax(k->beta, step->xnorm)) step->error += 10 * PETSC_MACHINE_EPSILON * estimate.norm;
+  if (estimate.norm > 100 * PetscMax(k->beta * k->toWeighted, step->xnorm)) step->error += 10 * PETSC_MACHINE_EPSILON * estimate.norm;
   if (step->error > 0) *excess = step->error / PetscMax(PhiTolerance(phi, step, s, step->xnorm), 1 / PETSC_MAX_REAL);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -115,7 +115,7 @@ static PetscErrorCode ShortenTime(PhiSolver phi, Krylov *k, PhiSubstep *step, Pe
   while (bad > 1.1 * good && bad > PETSC_MACHINE_EPSILON) {
     const PetscReal trial = good > 0 ? PetscSqrtReal(good * bad) : bad < 0.2 * *s ? bad / 8 : bad / 2;
 
-    PetscCall(EstimateAt(k, trial, &estimate));
+    PetscCall(EstimateAt(phi, k, trial, &estimate));
     if (estimate.error <= PhiTolerance(phi, step, trial, *shrink * estimate.norm)) good = trial;
     else bad = trial;
   }
@@ -151,22 +151,35 @@ static PetscErrorCode FillOutputs(PhiSolver phi, Krylov *k, PhiSubstep *step, Pe
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode Substep_Krylov(PhiSolver phi, PhiSubstep *step)
+/* The vectors before the first estimate, unless the space is smaller */
+static PetscErrorCode LeastWork_Krylov(PhiSolver phi, void *data, const PhiProblem *problem, PetscReal *work)
 {
-  Krylov   *k      = NULL;
+  PetscFunctionBegin;
+  *work = (PetscReal)(problem->p + PetscMin(3, phi->size)) * (phi->op.cost + 6 + 2 * phi->op.callCost);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Substep_Krylov(PhiSolver phi, void *data, PhiSubstep *step)
+{
+  Krylov   *k      = (Krylov *)data;
   PetscReal shrink = 1, excess = 0;
 
   PetscFunctionBegin;
-  PetscCall(GetWorkspace(phi, step->problem->p, &k));
+  PetscCall(SetUpWorkspace(phi, k, step->problem->p));
   PetscCall(KrylovStart(phi, k, step));
   PetscCall(GrowBasis(phi, k, step, &shrink, &excess));
   if (PhiFailed(phi)) PetscFunctionReturn(PETSC_SUCCESS);
-  phi->normEstimate = DenseOneNorm(k->m, k->H, k->ld) / PetscAbsReal(step->length);
-  step->fraction    = 1;
+  step->fraction = 1;
   if (excess > 1) PetscCall(ShortenTime(phi, k, step, &shrink, &step->fraction));
   if (step->fraction > 0) PetscCall(FillOutputs(phi, k, step, &shrink));
   if (step->fraction == 0) phi->reason = PHI_DIVERGED_BREAKDOWN;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-const PhiMethod PhiMethod_Krylov = {.name = PHISOLVERKRYLOV, .denseOutput = PETSC_TRUE, .check = PhiCheckMassInvertible, .substep = Substep_Krylov, .destroy = Destroy_Krylov};
+PetscErrorCode PhiMethodCreate_Krylov(PhiSolver phi, PhiMethodOps *ops, void **data)
+{
+  PetscFunctionBegin;
+  PetscCall(PetscCalloc(sizeof(Krylov), data));
+  *ops = (PhiMethodOps){.leastwork = LeastWork_Krylov, .substep = Substep_Krylov, .reset = Reset_Krylov, .denseOutput = PETSC_TRUE};
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

@@ -1,4 +1,5 @@
-/* SLEPc's restarted Krylov method for the exponential, on the state (x, q) of a substep; the last rank holds the tail */
+/* SLEPc's restarted Krylov method for the exponential, on the state (x, q) of a substep; the last rank holds the tail.
+   SLEPc sees the head times the weights. */
 #include "phi/phiimpl.h"
 #include <slepcmfn.h>
 
@@ -15,7 +16,7 @@ typedef struct {
   const PhiSubstep *step;
 } Bordered;
 
-static PetscErrorCode Destroy_MFN(void *data)
+static PetscErrorCode Reset_MFN(void *data)
 {
   Bordered *b = (Bordered *)data;
 
@@ -41,6 +42,7 @@ static PetscErrorCode Split(const Bordered *b, Vec state, Vec head, PetscScalar 
   for (PetscInt k = 0; k < b->p; k++) tail[k] = b->ntail ? from[n + k] : 0;
   PetscCall(VecRestoreArrayWrite(head, &to));
   PetscCall(VecRestoreArrayRead(state, &from));
+  if (b->phi->weight) PetscCall(VecPointwiseDivide(head, head, b->phi->weight));
   if (b->p) CompatAllreduce(tail, b->p, MPIU_SCALAR, MPIU_SUM, PetscObjectComm((PetscObject)state));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -54,6 +56,10 @@ static PetscErrorCode Join(const Bordered *b, Vec head, const PetscScalar tail[]
 
   PetscFunctionBegin;
   PetscCall(VecGetLocalSize(b->phi->model, &n));
+  if (head && b->phi->weight) {
+    PetscCall(VecPointwiseMult(b->phi->model, head, b->phi->weight));
+    head = b->phi->model;
+  }
   PetscCall(VecGetArrayWrite(state, &to));
   if (head) {
     PetscCall(VecGetArrayRead(head, &from));
@@ -77,7 +83,8 @@ static PetscErrorCode MatMult_Bordered(Mat A, Vec in, Vec out)
   PetscCall(PhiPoolGet(b->phi, &b->phi->basis, 0, &pass.x));
   PetscCall(PhiPoolGet(b->phi, &b->phi->basis, 1, &pass.y));
   PetscCall(Split(b, in, pass.x, shifted + 1));
-  pass.alpha = b->step->length;
+  pass.alpha  = b->step->length;
+  pass.weight = b->phi->weight;
   if (b->p) pass.nz = PhiForcingTerms(b->step, shifted + 1, 1 / b->tailWeight, c, z);
   if (!PhiFailed(b->phi)) {
     PetscCall(PhiRunScaled(b->phi, &pass, results));
@@ -99,7 +106,7 @@ static PetscErrorCode SetUp(PhiSolver phi, Bordered *b, PetscInt p)
 
   PetscFunctionBegin;
   if (b->mfn && b->p == p) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(Destroy_MFN(b));
+  PetscCall(Reset_MFN(b));
   PetscCall(RuntimeRequireSlepc());
   PetscCallMPI(MPI_Comm_rank(comm, &rank));
   PetscCallMPI(MPI_Comm_size(comm, &size));
@@ -123,17 +130,15 @@ static PetscErrorCode SetUp(PhiSolver phi, Bordered *b, PetscInt p)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode Substep_MFN(PhiSolver phi, PhiSubstep *step)
+static PetscErrorCode Substep_MFN(PhiSolver phi, void *data, PhiSubstep *step)
 {
-  Bordered          *b;
+  Bordered          *b                             = (Bordered *)data;
   PetscScalar        tail[PHISOLVER_MAX_INDEX + 1] = {0};
   PetscReal          beta;
   PetscInt           basis;
   MFNConvergedReason reason;
 
   PetscFunctionBegin;
-  if (!phi->data[PHI_METHOD_MFN]) PetscCall(PetscCalloc(sizeof(Bordered), &phi->data[PHI_METHOD_MFN]));
-  b = (Bordered *)phi->data[PHI_METHOD_MFN];
   PetscCall(SetUp(phi, b, step->problem->p));
   b->step = step;
   tail[0] = b->tailWeight = PhiForcingNorm(step);
@@ -146,7 +151,7 @@ static PetscErrorCode Substep_MFN(PhiSolver phi, PhiSubstep *step)
     PetscCall(MFNSolve(b->mfn, b->in, b->out));
     PetscCall(MFNGetConvergedReason(b->mfn, &reason));
     PetscCall(Split(b, b->out, step->x, tail));
-    PetscCall(VecNorm(step->x, NORM_2, &step->xnorm));
+    PetscCall(PhiNorm(phi, step->x, &step->xnorm));
     if (reason < 0 || PhiFailed(phi) || PetscIsInfOrNanReal(step->xnorm)) PetscFunctionReturn(PETSC_SUCCESS);
   } while (step->error > PhiTolerance(phi, step, 1, step->xnorm));
   step->fraction = 1;
@@ -155,4 +160,10 @@ static PetscErrorCode Substep_MFN(PhiSolver phi, PhiSubstep *step)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-const PhiMethod PhiMethod_MFN = {.name = PHISOLVERMFN, .check = PhiCheckMassInvertible, .substep = Substep_MFN, .destroy = Destroy_MFN};
+PetscErrorCode PhiMethodCreate_MFN(PhiSolver phi, PhiMethodOps *ops, void **data)
+{
+  PetscFunctionBegin;
+  PetscCall(PetscCalloc(sizeof(Bordered), data));
+  *ops = (PhiMethodOps){.substep = Substep_MFN, .reset = Reset_MFN};
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

@@ -1,0 +1,153 @@
+#include "sys/race.h"
+
+/* The part of the leader's work that each rival earns */
+#define SHARE 0.25
+/* The factor between successive budgets, and between successive waits */
+#define GROWTH 4
+/* In credit, as a multiple of the work of a task */
+#define LONGEST_WAIT 64
+/* A change of leader costs workspace, which is not counted, so a rival must finish within this part of the leader's work */
+#define CLEAR_WIN 0.8
+
+static PetscBool IsIn(const Race *race, PetscInt i)
+{
+  return (PetscBool)(race->entrant[i].needs < PETSC_MAX_REAL);
+}
+
+static PetscReal ExpectedWork(const RaceEntrant *entrant)
+{
+  return PetscMax(entrant->needs, entrant->least * entrant->excess);
+}
+
+/* Keeps the leader if it is still in, and else takes the first entrant that is */
+static void SeatLeader(Race *race)
+{
+  for (PetscInt i = 0; i < race->n && !IsIn(race, race->leader); i++) race->leader = i;
+  race->expected = ExpectedWork(&race->entrant[race->leader]);
+}
+
+/*
+  Begins a task for n entrants, with a positive lower bound on the work of each, or PETSC_MAX_REAL for one that cannot run.
+  The leader's work is expected to change from task to task as its bound does.
+*/
+void RaceStart(Race *race, PetscInt n, const PetscReal least[])
+{
+  race->n        = n;
+  race->finished = PETSC_FALSE;
+  for (PetscInt i = 0; i < n; i++) race->entrant[i].needs = race->entrant[i].least = least[i];
+  SeatLeader(race);
+}
+
+static PetscReal Wait(const Race *race, const RaceEntrant *rival)
+{
+  return PetscMin(rival->wait, LONGEST_WAIT * race->expected);
+}
+
+/* The most that a rival may spend now, with its share of this task in advance; 0 if that cannot be enough */
+static PetscReal Allowance(const Race *race, PetscInt i)
+{
+  const RaceEntrant *rival  = &race->entrant[i];
+  const PetscReal    credit = rival->credit + SHARE * race->expected, allowance = PetscMin(credit, CLEAR_WIN * race->expected);
+
+  if (i == race->leader || credit < Wait(race, rival)) return 0;
+  return allowance > rival->needs ? allowance : 0;
+}
+
+/* Of the rivals with an allowance, other than one, that which may need least; -1 if there is none */
+static PetscInt BestRival(const Race *race, PetscInt other)
+{
+  PetscInt best = -1;
+
+  for (PetscInt i = 0; i < race->n; i++) {
+    if (i == other || Allowance(race, i) == 0) continue;
+    if (best < 0 || race->entrant[i].needs < race->entrant[best].needs) best = i;
+  }
+  return best;
+}
+
+/* There is no point in stopping the leader before some rival could have finished */
+static PetscReal LeaderBudget(const Race *race)
+{
+  PetscReal cheapest = PETSC_MAX_REAL;
+
+  for (PetscInt i = 0; i < race->n; i++) {
+    if (i != race->leader) cheapest = PetscMin(cheapest, race->entrant[i].needs);
+  }
+  return cheapest < PETSC_MAX_REAL ? GROWTH * PetscMax(race->expected, cheapest) : cheapest;
+}
+
+/* Who runs next, and on what budget, which is PETSC_MAX_REAL for no limit. False once the task is done, or all have failed. */
+PetscBool RaceNext(Race *race, PetscInt *entrant, PetscReal *budget)
+{
+  if (race->finished || !IsIn(race, race->leader)) return PETSC_FALSE;
+  race->running = BestRival(race, -1);
+  if (race->running < 0) {
+    race->running = race->leader;
+    *budget       = LeaderBudget(race);
+  } else {
+    /* Rivals take turns, so that a hopeless one does not spend a large allowance ahead of a good one */
+    const PetscInt  next      = BestRival(race, race->running);
+    const PetscReal allowance = Allowance(race, race->running);
+    const PetscReal turn      = next < 0 ? allowance : PetscMax(GROWTH * race->entrant[race->running].needs, race->entrant[next].needs);
+
+    race->lastChance = (PetscBool)(turn >= allowance);
+    *budget          = PetscMin(turn, allowance);
+  }
+  *entrant = race->running;
+  return PETSC_TRUE;
+}
+
+static void PayRivals(Race *race, PetscReal credit)
+{
+  for (PetscInt i = 0; i < race->n; i++) {
+    if (i != race->running) race->entrant[i].credit += credit;
+  }
+}
+
+static void MakeWait(const Race *race, RaceEntrant *loser, PetscReal work)
+{
+  loser->wait   = GROWTH * PetscMax(Wait(race, loser), work);
+  loser->credit = PetscMin(loser->credit, 0);
+}
+
+static void ReportFinish(Race *race, PetscReal work)
+{
+  RaceEntrant *runner = &race->entrant[race->running], *leader = &race->entrant[race->leader];
+
+  race->finished = PETSC_TRUE;
+  runner->excess = work / runner->least;
+  PayRivals(race, SHARE * work);
+  if (runner == leader) return;
+  /* An entrant may notice too late that its budget is spent */
+  if (work > race->expected) {
+    runner->credit -= work;
+    MakeWait(race, runner, work);
+    return;
+  }
+  leader->credit = 0;
+  leader->wait   = work;
+  race->leader   = race->running;
+}
+
+/* What the entrant that RaceNext() named has done */
+void RaceReport(Race *race, PetscReal work, RaceOutcome outcome)
+{
+  RaceEntrant    *runner = &race->entrant[race->running];
+  const PetscBool leads  = (PetscBool)(race->running == race->leader);
+
+  if (outcome == RACE_FINISHED) {
+    ReportFinish(race, work);
+    return;
+  }
+  /* An entrant may also see early that its budget will not do */
+  runner->needs = outcome == RACE_FAILED ? PETSC_MAX_REAL : PetscMax(work, 2 * runner->needs);
+  if (!leads) runner->credit -= work;
+  if (outcome == RACE_FAILED || (!leads && race->lastChance)) MakeWait(race, runner, work);
+  if (!leads) return;
+  /* The tasks have changed, so what the rivals showed on the earlier ones no longer counts against them */
+  for (PetscInt i = 0; i < race->n; i++) {
+    if (i != race->leader) race->entrant[i].wait = 0;
+  }
+  PayRivals(race, work);
+  SeatLeader(race);
+}

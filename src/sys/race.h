@@ -1,0 +1,47 @@
+/*
+  Chooses, by counted work, among several ways to do each of a series of similar tasks. A zeroed Race is ready for use:
+
+    RaceStart(&race, n, least);
+    while (RaceNext(&race, &entrant, &budget)) RaceReport(&race, work that the entrant did within the budget, outcome);
+
+  The leader is the entrant that did the last task, and at first the first one that can run. Each rival earns a quarter of the
+  leader's work as credit, and spends it on attempts at real tasks. One that finishes for clearly less takes the lead. So:
+
+  - If the leader is the best, each rival wastes at most a quarter of its work. A rival that loses waits four times as long
+    for its next attempt, up to 256 tasks, so that its share falls to 1/256.
+  - If a rival is better, it takes over within those 256 tasks, and before the work done so far has grown about fourfold.
+  - A leader that needs four times what was expected is stopped, and all take turns on budgets that grow fourfold.
+    A task therefore costs at most 16/3 times the best entrant's work for each entrant, beyond that first budget.
+
+  It reads no clock, so ranks that report the same work make the same choices.
+*/
+#pragma once
+
+#include "sys/sys.h"
+
+#define RACE_MAX_ENTRANTS 8
+
+typedef enum {
+  RACE_FINISHED,
+  RACE_OUT_OF_BUDGET,
+  RACE_FAILED /* more work would not help */
+} RaceOutcome;
+
+typedef struct {
+  PetscReal credit; /* the work that it may spend on attempts */
+  PetscReal wait;   /* the credit that it needs for the next */
+  PetscReal excess; /* of its work over its lower bound, as a factor, when it last finished */
+  PetscReal least;  /* its lower bound for this task */
+  PetscReal needs;  /* the same, raised by its attempts; PETSC_MAX_REAL once it is out */
+} RaceEntrant;
+
+typedef struct {
+  PetscInt    n, leader, running;
+  RaceEntrant entrant[RACE_MAX_ENTRANTS];
+  PetscReal   expected; /* the leader's work on this task */
+  PetscBool   lastChance, finished;
+} Race;
+
+PETSC_INTERN void      RaceStart(Race *, PetscInt, const PetscReal[]);
+PETSC_INTERN PetscBool RaceNext(Race *, PetscInt *, PetscReal *);
+PETSC_INTERN void      RaceReport(Race *, PetscReal, RaceOutcome);
