@@ -31,6 +31,7 @@ typedef struct {
   Vec         inverseDiagonal, work;
   PetscReal   inverseNorm, leastInverse; /* the largest and the smallest entry of |M^-1|, for a diagonal M */
   KSP         ksp;                       /* only for the polynomial methods with a general M */
+  PetscBool   weighted;                  /* the KSP iterates in the units of the weights */
   Fused       op;
 } PhiMass;
 
@@ -139,6 +140,12 @@ PETSC_INTERN PetscErrorCode PhiMassReset(PhiMass *);
 static inline PetscReal PhiNormOf(const PetscScalar results[])
 {
   return PetscSqrtReal(PetscRealPart(results[SWEEP_NORM]));
+}
+
+/* Weights within this ratio leave inner products alone, so that a Hermitian matrix stays so. An error may be overrated by as much. */
+static inline PetscBool PhiWeightsAreMild(PhiRange weights)
+{
+  return (PetscBool)(weights.largest <= 100 * weights.smallest);
 }
 
 static inline PetscBool PhiFailed(PhiSolver phi)

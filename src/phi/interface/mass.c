@@ -1,5 +1,9 @@
 /* The mass matrix of a PhiSolver */
+#include "kernels/matrix.h"
 #include "phi/phiimpl.h"
+
+/* The polynomial methods take the solves with M as exact */
+#define MASS_RTOL (1e3 * PETSC_MACHINE_EPSILON)
 
 /* Keeps M itself */
 PetscErrorCode PhiMassReset(PhiMass *mass)
@@ -57,6 +61,9 @@ PetscErrorCode PhiMassSetUp(PhiSolver phi)
   const PetscInt64 version = mass->op.version;
 
   PetscFunctionBegin;
+  /* A PC takes a diagonal scale only once, and the weights may be new */
+  if (mass->weighted) PetscCall(KSPDestroy(&mass->ksp));
+  mass->weighted = PETSC_FALSE;
   if (!mass->M) {
     if (mass->kind != PHI_MASS_NONE) PetscCall(PhiMassReset(mass));
     PetscFunctionReturn(PETSC_SUCCESS);
@@ -80,6 +87,34 @@ PetscErrorCode PhiMassMultiply(PhiSolver phi, Vec x, Vec y)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+static PetscErrorCode PCApply_RowSums(PC pc, Vec r, Vec u)
+{
+  PhiMass *mass;
+
+  PetscFunctionBegin;
+  PetscCall(PCShellGetContext(pc, &mass));
+  PetscCall(VecPointwiseMult(u, mass->inverseDiagonal, r));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* For an M that does not tell its diagonal: its row sums, in the units of the weights, stand in for it */
+static PetscErrorCode PreconditionByRowSums(PhiSolver phi, PC pc)
+{
+  PhiMass *mass = &phi->mass;
+  Vec      size;
+
+  PetscFunctionBegin;
+  PetscCall(PhiPoolGet(phi, &phi->scales, 0, &size));
+  PetscCall(VecSet(size, 1));
+  if (phi->weight) PetscCall(VecPointwiseDivide(size, size, phi->weight));
+  PetscCall(MatMultMagnitude(mass->M, size, mass->inverseDiagonal));
+  PetscCall(VecPointwiseDivide(mass->inverseDiagonal, size, mass->inverseDiagonal));
+  PetscCall(PCSetType(pc, PCSHELL));
+  PetscCall(PCShellSetContext(pc, mass));
+  PetscCall(PCShellSetApply(pc, PCApply_RowSums));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode CreateMassKSP(PhiSolver phi)
 {
   PhiMass  *mass = &phi->mass;
@@ -92,32 +127,83 @@ static PetscErrorCode CreateMassKSP(PhiSolver phi)
   PetscCall(KSPSetOptionsPrefix(mass->ksp, ((PetscObject)phi)->prefix));
   PetscCall(KSPAppendOptionsPrefix(mass->ksp, "phi_mass_"));
   PetscCall(KSPSetOperators(mass->ksp, mass->M, mass->M));
-  PetscCall(KSPSetTolerances(mass->ksp, 1e3 * PETSC_MACHINE_EPSILON, 0, PETSC_DEFAULT, 1000));
+  PetscCall(KSPSetTolerances(mass->ksp, MASS_RTOL, 0, PETSC_DEFAULT, 1000));
   PetscCall(KSPGetPC(mass->ksp, &pc));
   PetscCall(MatHasOperation(mass->M, MATOP_GET_DIAGONAL, &hasDiagonal));
-  PetscCall(PCSetType(pc, hasDiagonal ? PCJACOBI : PCNONE));
+  PetscCall(hasDiagonal ? PCSetType(pc, PCJACOBI) : PreconditionByRowSums(phi, pc));
   PetscCall(KSPSetFromOptions(mass->ksp));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* x = M^-1 b; a failure sets the reason */
-PetscErrorCode PhiMassSolve(PhiSolver phi, Vec b, Vec x)
+/*
+  Weights that are not mild become the units of the iteration, which PETSc can do for GMRES with a left preconditioner.
+  Another iteration stops in the plain norm, and is blind to small unknowns.
+*/
+static PetscErrorCode SetUpMassKSP(PhiSolver phi, PetscBool *blind)
+{
+  PhiMass  *mass = &phi->mass;
+  PhiRange  weights;
+  PetscBool gmres;
+  PCSide    side;
+  PC        pc;
+
+  PetscFunctionBegin;
+  PetscCall(PhiGetWeightRange(phi, &weights));
+  *blind = (PetscBool)(!PhiWeightsAreMild(weights) && !mass->weighted);
+  if (!mass->ksp) PetscCall(CreateMassKSP(phi));
+  PetscCall(PetscObjectTypeCompare((PetscObject)mass->ksp, KSPGMRES, &gmres));
+  PetscCall(KSPGetPCSide(mass->ksp, &side));
+  if (!*blind || !gmres || side != PC_LEFT) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(KSPGetPC(mass->ksp, &pc));
+  PetscCall(PCSetDiagonalScale(pc, phi->weight));
+  mass->weighted = PETSC_TRUE;
+  *blind         = PETSC_FALSE;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Iterate(PhiSolver phi, Vec b, Vec x)
 {
   PhiMass           *mass = &phi->mass;
   KSPConvergedReason reason;
   PetscInt           iterations;
 
   PetscFunctionBegin;
-  if (mass->kind == PHI_MASS_DIAGONAL) {
-    PetscCall(VecPointwiseMult(x, mass->inverseDiagonal, b));
-    PetscFunctionReturn(PETSC_SUCCESS);
-  }
-  if (!mass->ksp) PetscCall(CreateMassKSP(phi));
-  PetscCall(KSPSetOperators(mass->ksp, mass->M, mass->M));
   PetscCall(KSPSolve(mass->ksp, b, x));
   PetscCall(KSPGetConvergedReason(mass->ksp, &reason));
   PetscCall(KSPGetIterationNumber(mass->ksp, &iterations));
   FusedCount(&phi->op, (PetscReal)iterations * (mass->op.cost + 30), 6 * (PetscReal)(iterations + 1), 0);
   if (reason < 0) phi->reason = PHI_DIVERGED_LINEAR_SOLVE;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* x = M^-1 b; a failure sets the reason */
+PetscErrorCode PhiMassSolve(PhiSolver phi, Vec b, Vec x)
+{
+  Vec       residual, correction;
+  PetscBool blind  = PETSC_FALSE;
+  PetscReal change = 0, size = 0;
+
+  PetscFunctionBegin;
+  if (phi->mass.kind == PHI_MASS_DIAGONAL) {
+    PetscCall(VecPointwiseMult(x, phi->mass.inverseDiagonal, b));
+    PetscFunctionReturn(PETSC_SUCCESS);
+  }
+  PetscCall(SetUpMassKSP(phi, &blind));
+  PetscCall(Iterate(phi, b, x));
+  /* Refinement, for as long as it converges in the weighted norm */
+  for (PetscReal previous = PETSC_MAX_REAL; blind && !PhiFailed(phi); previous = change) {
+    PetscCall(PhiPoolGet(phi, &phi->scales, 0, &residual));
+    PetscCall(PhiPoolGet(phi, &phi->scales, 1, &correction));
+    PetscCall(PhiMassMultiply(phi, x, residual));
+    PetscCall(VecAYPX(residual, -1, b));
+    PetscCall(Iterate(phi, residual, correction));
+    PetscCall(PhiNorm(phi, correction, &change));
+    PetscCall(PhiCombine(phi, 2, (PetscScalar[]){1, 1}, (Vec[]){x, correction}, x, &size));
+    if (change <= PetscMax(phi->rtol / 100, MASS_RTOL) * size) break;
+    if (change < previous / 2) continue;
+    /* It has stalled, which only rounding excuses */
+    if (!(change < PETSC_SQRT_MACHINE_EPSILON * size)) phi->reason = PHI_DIVERGED_LINEAR_SOLVE;
+    break;
+  }
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -99,6 +99,8 @@ static PetscErrorCode SumSeries(PhiSolver phi, Series series)
 
     step->error = Remainder(series.c, series.length, check, now, before > 0 ? PetscSqrtReal(now / before) : 1);
     PetscCall(PhiReport(phi, step, check, step->error));
+    /* Terms that have outgrown the digits, and outrun the coefficients, cannot lead to a sum */
+    if (step->error == PETSC_MAX_REAL && PETSC_MACHINE_EPSILON * now > series.inputs) break;
     if (step->error > tolerance) {
       check = NextCheck(series.c, series.length, check, now, tolerance);
       continue;

@@ -19,9 +19,6 @@ static PetscScalar TailDot(PetscInt p, const PetscScalar a[], const PetscScalar 
   return sum;
 }
 
-/* Weights within this ratio leave the inner product alone, so that a Hermitian A stays so. The error may be overrated by as much. */
-#define MILD_WEIGHTS 100
-
 /* Chooses the inner product, and measures x0 and the forcing in it */
 static PetscErrorCode MeasureStart(PhiSolver phi, Krylov *k, const PhiSubstep *step, PetscReal *x0norm)
 {
@@ -30,7 +27,7 @@ static PetscErrorCode MeasureStart(PhiSolver phi, Krylov *k, const PhiSubstep *s
 
   PetscFunctionBegin;
   PetscCall(PhiGetWeightRange(phi, &range));
-  k->weight     = range.largest > MILD_WEIGHTS * range.smallest ? phi->weight : NULL;
+  k->weight     = PhiWeightsAreMild(range) ? NULL : phi->weight;
   k->toWeighted = 1;
   k->tailWeight = PhiForcingNorm(step);
   *x0norm       = step->x0norm;
