@@ -25,7 +25,8 @@ typedef struct _p_PhiSolver *PhiSolver;
 + `PHISOLVERAUTO`      - chooses by measuring the work of the others; the default
 . `PHISOLVERKRYLOV`    - adaptive polynomial Krylov method, for any `Mat`
 . `PHISOLVERCHEBYSHEV` - Chebyshev series, for an assembled matrix with a spectrum near the negative real axis
-. `PHISOLVERDAVIDSON`  - preconditioned subspace method; needs `PhiSolverSetKSP()`, and alone accepts a singular M
+. `PHISOLVERDAVIDSON`  - preconditioned subspace method; needs `PhiSolverSetKSP()`, and accepts a singular M
+. `PHISOLVERDIRECT`    - shift-and-invert on a sparse LU of its own, for assembled matrices with little fill; accepts a singular M
 . `PHISOLVERPOINTWISE` - dense functions of each block of an assembled block-diagonal matrix
 - `PHISOLVERMFN`       - SLEPc's `MFN`, as a cross-check
 
@@ -38,6 +39,7 @@ typedef const char *PhiSolverType;
 #define PHISOLVERKRYLOV    "krylov"
 #define PHISOLVERCHEBYSHEV "chebyshev"
 #define PHISOLVERDAVIDSON  "davidson"
+#define PHISOLVERDIRECT    "direct"
 #define PHISOLVERPOINTWISE "pointwise"
 #define PHISOLVERMFN       "mfn"
 

@@ -6,7 +6,7 @@
 typedef struct {
   Entries  *known, *grown; /* `grown` is NULL on the first walk, which only renews the values */
   PetscInt  next, isMass;
-  PetscBool differs;
+  PetscBool newPlaces, newValues;
 } Walk;
 
 ALWAYS_INLINE void Visit(Walk *walk, PetscInt row, PetscInt column, PetscScalar value)
@@ -14,9 +14,11 @@ ALWAYS_INLINE void Visit(Walk *walk, PetscInt row, PetscInt column, PetscScalar 
   const EntryPlace *expected = walk->next < walk->known->n ? &walk->known->place[walk->next] : NULL;
   const PetscBool   inPlace  = (PetscBool)(expected && expected->column == column && expected->row == row);
 
-  if (inPlace && expected->isMass == walk->isMass) walk->known->value[walk->next++] = value;
-  else if (value == (PetscScalar)0) return;
-  else walk->differs = PETSC_TRUE;
+  if (inPlace && expected->isMass == walk->isMass) {
+    if (walk->known->value[walk->next] != value) walk->newValues = PETSC_TRUE;
+    walk->known->value[walk->next++] = value;
+  } else if (value == (PetscScalar)0) return;
+  else walk->newPlaces = PETSC_TRUE;
   if (!walk->grown) return;
   if (walk->grown->n < walk->grown->capacity) {
     walk->grown->place[walk->grown->n] = (EntryPlace){row, column, walk->isMass};
@@ -133,16 +135,17 @@ PetscErrorCode EntriesCanRead(Mat A, PetscBool *possible)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Reads what this rank stores, with global indices. M is NULL for the identity. `changed` tells whether the places have. */
-PetscErrorCode EntriesRead(Entries *entries, Mat M, PetscInt nterms, const Mat term[], PetscBool *changed)
+/* Reads what this rank stores, with global indices. M is NULL for the identity. */
+PetscErrorCode EntriesRead(Entries *entries, Mat M, PetscInt nterms, const Mat term[], EntriesChange *change)
 {
   Entries grown = {0};
   Walk    walk  = {.known = entries};
 
   PetscFunctionBegin;
   PetscCall(WalkAll(&walk, M, nterms, term));
-  *changed = (PetscBool)(walk.differs || walk.next < entries->n);
-  if (!*changed) PetscFunctionReturn(PETSC_SUCCESS);
+  *change = walk.newValues ? ENTRIES_NEW_VALUES : ENTRIES_SAME;
+  if (!walk.newPlaces && walk.next == entries->n) PetscFunctionReturn(PETSC_SUCCESS);
+  *change = ENTRIES_NEW_PLACES;
   /* One walk counts and one fills */
   walk.grown = &grown;
   PetscCall(WalkAll(&walk, M, nterms, term));

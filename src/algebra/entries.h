@@ -14,8 +14,14 @@ typedef struct {
   PetscScalar *value;
 } Entries;
 
+typedef enum {
+  ENTRIES_SAME,
+  ENTRIES_NEW_VALUES,
+  ENTRIES_NEW_PLACES
+} EntriesChange;
+
 PETSC_INTERN PetscErrorCode EntriesCanRead(Mat, PetscBool *);
-PETSC_INTERN PetscErrorCode EntriesRead(Entries *, Mat, PetscInt, const Mat[], PetscBool *);
+PETSC_INTERN PetscErrorCode EntriesRead(Entries *, Mat, PetscInt, const Mat[], EntriesChange *);
 PETSC_INTERN PetscErrorCode EntriesReserve(Entries *, PetscInt);
 PETSC_INTERN PetscErrorCode EntriesReset(Entries *);
 PETSC_INTERN void           EntriesMultiplyExactly(const Entries *, PetscInt, PetscInt, const PetscScalar[], PetscScalar[], PetscScalar[]);

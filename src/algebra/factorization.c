@@ -1,12 +1,14 @@
 #include "algebra/factorization.h"
 #include "algebra/ordering.h"
+#include "algebra/separator.h"
 
 /* Costs, in the time that a pass takes for one entry of a vector */
 #define INDEXED_COST 3   /* a multiplication and addition through an index */
 #define EXACT_COST   10  /* the same in twice the precision */
-#define PASS_COST    100 /* the start of a pass, which is most of it for a short vector */
+#define CALL_COST    300 /* getting at the vectors, which is most of the work for short ones */
 
-#define TOO_COSTLY "a factorisation costs more than is allowed"
+/* An ordering costs many factorisations of a small matrix, so it looks this far beyond the budget before it gives up */
+#define FORESIGHT 16
 
 static const Entries *FactoredEntries(const Factorization *f)
 {
@@ -15,7 +17,7 @@ static const Entries *FactoredEntries(const Factorization *f)
 
 static PetscReal PassLength(const Factorization *f)
 {
-  return (PetscReal)f->size / (PetscReal)f->ranks + PASS_COST;
+  return PetscMax(1, (PetscReal)f->size / (PetscReal)f->ranks);
 }
 
 static PetscErrorCode AgreeOnLargest(const Factorization *f, PetscInt n, PetscReal values[])
@@ -28,19 +30,20 @@ static PetscErrorCode AgreeOnLargest(const Factorization *f, PetscInt n, PetscRe
 /* The slowest rank sets the cost, and any rank's failure is that of all */
 static PetscErrorCode AgreeOnCost(Factorization *f, Elimination count, PetscBool *ok)
 {
-  PetscReal facts[] = {*ok ? 0 : 1, count.operations, count.fill, (PetscReal)FactoredEntries(f)->n, (PetscReal)f->lu.n};
+  PetscReal facts[] = {*ok ? 0 : 1, count.operations, count.fill, (PetscReal)FactoredEntries(f)->n, (PetscReal)f->lu.n, f->notFinite ? 1 : 0};
 
   PetscFunctionBegin;
   PetscCall(AgreeOnLargest(f, PETSC_STATIC_ARRAY_LENGTH(facts), facts));
-  *ok = (PetscBool)(facts[0] == 0);
+  *ok          = (PetscBool)(facts[0] == 0);
+  f->notFinite = (PetscBool)(facts[5] > 0);
   if (!*ok) PetscFunctionReturn(PETSC_SUCCESS);
   const PetscReal operations = facts[1], fill = facts[2], entries = facts[3], rows = facts[4], pass = PassLength(f);
   const PetscReal gathering = f->gathered ? rows : 0, index = (PetscReal)sizeof(PetscInt) / sizeof(PetscScalar);
 
-  f->cost.factor   = 1 + INDEXED_COST * (operations + 2 * fill + 3 * entries + gathering) / pass;
-  f->cost.solve    = 1 + INDEXED_COST * (fill + 2 * rows + gathering) / pass;
-  f->cost.multiply = 1 + (EXACT_COST * entries + INDEXED_COST * gathering) / pass;
-  f->cost.memory   = (fill * (1 + index) + entries * (2 + 5 * index) + rows * (8 + 6 * index)) / PetscMax(1, pass - PASS_COST);
+  f->cost.factor   = (CALL_COST + INDEXED_COST * (operations + 2 * fill + 3 * entries + gathering)) / pass;
+  f->cost.solve    = (CALL_COST + INDEXED_COST * (fill + 2 * rows + gathering)) / pass;
+  f->cost.multiply = (CALL_COST + EXACT_COST * entries + INDEXED_COST * gathering) / pass;
+  f->cost.memory   = (fill * (1 + index) + entries * (2 + 5 * index) + rows * (8 + 6 * index)) / pass;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -108,7 +111,7 @@ static PetscErrorCode AssignSlots(Factorization *f)
 
 static PetscErrorCode Order(Factorization *f, PetscReal budget)
 {
-  const PetscReal limit    = PetscMin(budget, PETSC_MAX_REAL / 2 / PassLength(f)) * PassLength(f) / INDEXED_COST;
+  const PetscReal limit    = FORESIGHT * PetscMin(budget, PETSC_MAX_REAL / FORESIGHT / PassLength(f)) * PassLength(f) / INDEXED_COST;
   PetscReal       facts[2] = {0, (PetscReal)f->local.n}; /* whether an entry joins two ranks, and the most entries */
   Elimination     count;
 
@@ -121,6 +124,7 @@ static PetscErrorCode Order(Factorization *f, PetscReal budget)
   PetscCall(AgreeOnLargest(f, 2, facts));
   f->gathered = (PetscBool)(facts[0] > 0);
   f->first    = f->gathered ? 0 : f->localStart;
+  f->cost     = (FactorizationCost){.factor = limit / PassLength(f) * INDEXED_COST};
   /* The graph of the ordering holds each entry twice, and MPI counts in int */
   if (facts[1] * (f->gathered ? (PetscReal)f->ranks : 1) > PetscMin(limit, PETSC_MPI_INT_MAX / 3.0)) PetscFunctionReturn(PETSC_SUCCESS);
   if (f->gathered) PetscCall(GatherPlaces(f));
@@ -148,71 +152,91 @@ static PetscBool HasZeroMassRow(const Factorization *f)
   return PETSC_FALSE;
 }
 
-static PetscErrorCode InspectTerms(Mat M, PetscInt nterms, const Mat term[], PetscBool *readable, PetscBool *hasNullSpace)
+/* Says why these matrices cannot be factored at any cost, or NULL. It reads no entry, and does not communicate. */
+PetscErrorCode FactorizationFindObstacle(Mat M, PetscBool singularMass, PetscInt nterms, const Mat term[], const char **obstacle)
 {
+  PetscBool readable = (PetscBool)(nterms > 0);
+
   PetscFunctionBegin;
-  *readable     = PETSC_TRUE;
-  *hasNullSpace = PETSC_FALSE;
-  if (M) PetscCall(EntriesCanRead(M, readable));
-  for (PetscInt t = 0; t < nterms && *readable; t++) {
+  *obstacle = NULL;
+  if (M && readable) PetscCall(EntriesCanRead(M, &readable));
+  for (PetscInt t = 0; t < nterms && readable; t++) {
     MatNullSpace space;
 
-    PetscCall(EntriesCanRead(term[t], readable));
+    PetscCall(EntriesCanRead(term[t], &readable));
     PetscCall(MatGetNullSpace(term[t], &space));
-    if (space) *hasNullSpace = PETSC_TRUE;
+    if (space && singularMass) *obstacle = "the constraints have a null space, so that M - gamma A has no LU factors; use an iterative method";
   }
+  if (!readable) *obstacle = "it needs assembled AIJ, BAIJ, SBAIJ or dense matrices";
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Takes the layout. While no order is known, a low estimate of the cost spares a large mesh the copy of its entries. */
+static PetscErrorCode Survey(Factorization *f, PetscInt nterms, const Mat term[], PetscReal budget)
+{
+  PetscInt  size, end;
+  PetscReal operations;
+
+  PetscFunctionBegin;
+  PetscCall(MatGetSize(term[0], &size, NULL));
+  if (size != f->size) PetscCall(FactorizationReset(f));
+  f->size = size;
+  f->comm = PetscObjectComm((PetscObject)term[0]);
+  PetscCallMPI(MPI_Comm_size(f->comm, &f->ranks));
+  PetscCall(MatGetOwnershipRange(term[0], &f->localStart, &end));
+  f->localSize = end - f->localStart;
+  if (f->ordered || f->cost.factor > budget) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(SeparatorOperations(nterms, term, &operations));
+  PetscCall(AgreeOnLargest(f, 1, &operations));
+  f->cost = (FactorizationCost){.factor = INDEXED_COST * operations / PassLength(f)};
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Sets `changed` unless every rank found the values that it had */
+static PetscErrorCode ReadAndOrder(Factorization *f, Mat M, PetscInt nterms, const Mat term[], PetscBool sameRows, PetscReal budget, PetscBool *changed)
+{
+  EntriesChange change;
+
+  PetscFunctionBegin;
+  PetscCall(EntriesRead(&f->local, M, nterms, term, &change));
+  PetscReal largest = (PetscReal)(sameRows && f->ordered ? change : ENTRIES_NEW_PLACES);
+
+  PetscCall(AgreeOnLargest(f, 1, &largest));
+  *changed = (PetscBool)(largest != ENTRIES_SAME);
+  if (largest == ENTRIES_NEW_PLACES) {
+    PetscCall(ForgetOrder(f));
+    PetscCall(Order(f, budget));
+  }
+  if (!f->ordered) PetscCall(EntriesReset(&f->local));
+  if (!f->ordered || !*changed) PetscFunctionReturn(PETSC_SUCCESS);
+  if (f->gathered) PetscCallMPI(MPI_Allgatherv(f->local.value, (PetscMPIInt)f->local.n, MPIU_SCALAR, f->all.value, f->entryCounts, f->entryOffsets, MPIU_SCALAR, f->comm));
+  PetscReal singular = M && HasZeroMassRow(f) ? 1 : 0;
+
+  if (M) PetscCall(AgreeOnLargest(f, 1, &singular));
+  f->singularMass = (PetscBool)(singular > 0);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /*
   Copies the values of M, which is NULL for the identity, and of one or more terms. While the nonzero entries stay in known places, that is all.
   It is not possible if one factorisation would take more than `budget` passes; PETSC_MAX_REAL sets no limit.
+  After such a refusal it does not look at matrices of that size again until the budget reaches cost.factor, so that asking is free.
 */
 PetscErrorCode FactorizationAnalyze(Factorization *f, Mat M, PetscInt nterms, const Mat term[], PetscReal budget, PetscBool *possible)
 {
-  PetscBool readable, hasNullSpace, changed;
-  PetscInt  size, start, end;
+  const PetscInt start = f->localStart, rows = f->localSize;
+  PetscBool      changed = PETSC_TRUE;
 
   PetscFunctionBegin;
-  *possible   = PETSC_FALSE;
-  f->factored = PETSC_FALSE;
-  f->obstacle = "it needs assembled AIJ, BAIJ, SBAIJ or dense matrices";
-  if (nterms < 1) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(InspectTerms(M, nterms, term, &readable, &hasNullSpace));
-  if (!readable) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(MatGetSize(term[0], &size, NULL));
-  PetscCall(MatGetOwnershipRange(term[0], &start, &end));
-  f->obstacle = TOO_COSTLY;
-  /* A refusal stands without another look until the budget has doubled, so that asking at each step costs nothing */
-  if (size == f->size && budget < 2 * f->refusedBudget) PetscFunctionReturn(PETSC_SUCCESS);
-  const PetscBool sameRows = (PetscBool)(size == f->size && start == f->localStart && end - start == f->localSize);
-
-  f->comm       = PetscObjectComm((PetscObject)term[0]);
-  f->size       = size;
-  f->localStart = start;
-  f->localSize  = end - start;
-  PetscCallMPI(MPI_Comm_size(f->comm, &f->ranks));
-  PetscCall(EntriesRead(&f->local, M, nterms, term, &changed));
-  PetscReal stale = changed || !sameRows || !f->ordered ? 1 : 0, singular = 0;
-
-  PetscCall(AgreeOnLargest(f, 1, &stale));
-  if (stale > 0) {
-    PetscCall(ForgetOrder(f));
-    PetscCall(Order(f, budget));
+  PetscCall(FactorizationFindObstacle(M, PETSC_FALSE, nterms, term, &f->obstacle));
+  if (!f->obstacle) {
+    PetscCall(Survey(f, nterms, term, budget));
+    if (f->cost.factor <= budget) PetscCall(ReadAndOrder(f, M, nterms, term, (PetscBool)(start == f->localStart && rows == f->localSize), budget, &changed));
+    if (f->ordered && f->cost.factor <= budget) PetscCall(FactorizationFindObstacle(M, f->singularMass, nterms, term, &f->obstacle));
+    else f->obstacle = "a factorisation costs more than is allowed";
   }
-  f->refusedBudget = f->ordered ? 0 : PetscMin(budget, PETSC_MAX_REAL / 2);
-  if (!f->ordered) PetscCall(EntriesReset(&f->local));
-  if (!f->ordered || f->cost.factor > budget) PetscFunctionReturn(PETSC_SUCCESS);
-  if (M) {
-    singular = HasZeroMassRow(f) ? 1 : 0;
-    PetscCall(AgreeOnLargest(f, 1, &singular));
-  }
-  f->singularMass = (PetscBool)(singular > 0);
-  f->obstacle     = "the constraints have a null space, so that M - gamma A is singular";
-  if (hasNullSpace && f->singularMass) PetscFunctionReturn(PETSC_SUCCESS);
-  if (f->gathered) PetscCallMPI(MPI_Allgatherv(f->local.value, (PetscMPIInt)f->local.n, MPIU_SCALAR, f->all.value, f->entryCounts, f->entryOffsets, MPIU_SCALAR, f->comm));
-  f->obstacle = NULL;
-  *possible   = PETSC_TRUE;
+  *possible = (PetscBool)!f->obstacle;
+  if (changed || f->obstacle) f->factored = PETSC_FALSE;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -265,15 +289,27 @@ PetscErrorCode FactorizationFactor(Factorization *f, PetscReal gamma, Vec weight
     lu->matrix.value[f->slot[e]] = value;
     lu->rowWeight[place.row - f->first] += PetscAbsScalar(value) * PetscRealPart(scale[place.column - f->first]);
   }
-  *ok = PETSC_TRUE;
-  for (PetscInt i = 0; i < lu->n && *ok; i++) {
-    *ok = (PetscBool)(lu->rowWeight[i] > 0 && lu->rowWeight[i] <= PETSC_MAX_REAL);
-    if (*ok) lu->rowWeight[i] = 1 / lu->rowWeight[i];
+  *ok          = PETSC_TRUE;
+  f->notFinite = PETSC_FALSE;
+  for (PetscInt i = 0; i < lu->n; i++) {
+    if (!(lu->rowWeight[i] <= PETSC_MAX_REAL)) f->notFinite = PETSC_TRUE;
+    if (f->notFinite || lu->rowWeight[i] == 0) *ok = PETSC_FALSE;
+    else lu->rowWeight[i] = 1 / lu->rowWeight[i];
   }
   if (*ok) PetscCall(LUFactor(lu, ok));
   PetscCall(AgreeOnCost(f, (Elimination){(PetscReal)lu->n + (PetscReal)lu->L.start[lu->n] + (PetscReal)lu->U.start[lu->n], lu->operations}, ok));
   f->factored = *ok;
   f->gamma    = gamma;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Those of the last factorisation: 1 / ((|M| + |gamma A|) / weight) */
+PetscErrorCode FactorizationGetRowWeights(Factorization *f, Vec rowWeight)
+{
+  PetscFunctionBegin;
+  PetscCheck(f->factored, PETSC_COMM_SELF, PETSC_ERR_ORDER, "FactorizationFactor() must succeed first");
+  for (PetscInt i = 0; i < f->lu.n; i++) f->work[i] = f->lu.rowWeight[i];
+  PetscCall(Store(f, f->work, rowWeight));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

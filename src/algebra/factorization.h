@@ -23,10 +23,11 @@ typedef struct {
 } FactorizationCost;
 
 typedef struct {
-  FactorizationCost cost;     /* predicted by the analysis, and corrected by each factorisation */
+  FactorizationCost cost;     /* predicted by the analysis and corrected by each factorisation; after a refusal, `factor` is a low estimate */
   const char       *obstacle; /* why the last analysis found it impossible, or NULL */
   PetscBool         singularMass;
-  PetscBool         factored; /* for the values of the last analysis, and this gamma */
+  PetscBool         factored;  /* for this gamma; an analysis that finds the same values keeps the factors */
+  PetscBool         notFinite; /* why the last factorisation failed */
   PetscReal         gamma;
 
   MPI_Comm     comm;
@@ -34,7 +35,6 @@ typedef struct {
   PetscInt     size, localSize, localStart;
   PetscInt     first; /* the global number of the first row that this rank factors */
   PetscBool    gathered, ordered;
-  PetscReal    refusedBudget; /* this pattern is known to cost more */
   Entries      local, all;
   PetscMPIInt *rowCounts, *rowOffsets, *entryCounts, *entryOffsets;
   PetscInt    *slot; /* of each entry in the matrix of the LU */
@@ -42,8 +42,10 @@ typedef struct {
   LU           lu;
 } Factorization;
 
+PETSC_INTERN PetscErrorCode FactorizationFindObstacle(Mat, PetscBool, PetscInt, const Mat[], const char **);
 PETSC_INTERN PetscErrorCode FactorizationAnalyze(Factorization *, Mat, PetscInt, const Mat[], PetscReal, PetscBool *);
 PETSC_INTERN PetscErrorCode FactorizationFactor(Factorization *, PetscReal, Vec, PetscBool *);
+PETSC_INTERN PetscErrorCode FactorizationGetRowWeights(Factorization *, Vec);
 PETSC_INTERN PetscErrorCode FactorizationSolve(Factorization *, Vec, Vec);
 PETSC_INTERN PetscErrorCode FactorizationCorrect(Factorization *, Vec, Vec, Vec);
 PETSC_INTERN PetscErrorCode FactorizationMultiply(Factorization *, Vec, Vec);

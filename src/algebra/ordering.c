@@ -68,42 +68,6 @@ static PetscErrorCode CountFill(const Graph *graph, const PetscInt order[], Pets
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The middle level of a breadth-first search cuts a mesh in two, and the dense block of such a cut is part of any elimination */
-static PetscErrorCode CountSeparators(const Graph *graph, PetscReal *operations)
-{
-  PetscInt *level, *queue;
-
-  PetscFunctionBegin;
-  PetscCall(PetscCalloc2(graph->n, &level, graph->n, &queue));
-  *operations = 0;
-  for (PetscInt root = 0; root < graph->n; root++) {
-    PetscInt  reached = 1;
-    PetscReal width   = 0;
-
-    if (level[root]) continue;
-    queue[0]    = root;
-    level[root] = 1;
-    for (PetscInt head = 0; head < reached; head++) {
-      for (PetscInt e = graph->start[queue[head]]; e < graph->start[queue[head] + 1]; e++) {
-        if (level[graph->neighbor[e]]) continue;
-        level[graph->neighbor[e]] = level[queue[head]] + 1;
-        queue[reached++]          = graph->neighbor[e];
-      }
-    }
-    /* The narrower of two levels, since the one behind a dense row holds nearly everything and causes no fill */
-    const PetscInt middle = level[queue[reached - 1]] / 2;
-    PetscReal      next   = 0;
-
-    for (PetscInt i = 0; i < reached; i++) {
-      width += (PetscReal)(level[queue[i]] == middle);
-      next += (PetscReal)(level[queue[i]] == middle + 1);
-    }
-    *operations += PetscPowRealInt(PetscMin(width, next), 3) / 3;
-  }
-  PetscCall(PetscFree2(level, queue));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
 static PetscErrorCode TryOrdering(const Graph *graph, Mat pattern, MatOrderingType type, PetscReal limit, PetscInt order[], Elimination *best)
 {
   IS              rows, columns;
@@ -145,8 +109,7 @@ static PetscErrorCode Reorder(const Graph *graph, PetscReal limit, PetscInt orde
 /* Orders the n unknowns from `first` on. If it finds no order within `limit` operations, it returns PETSC_MAX_REAL of them. */
 PetscErrorCode OrderingFind(const Entries *entries, PetscInt first, PetscInt n, PetscReal limit, PetscInt order[], Elimination *best)
 {
-  Graph     graph      = {0};
-  PetscReal separators = 0;
+  Graph graph = {0};
 
   PetscFunctionBegin;
   PetscCall(GraphCreate(entries, first, n, &graph));
@@ -158,10 +121,7 @@ PetscErrorCode OrderingFind(const Entries *entries, PetscInt first, PetscInt n, 
   for (PetscInt i = 0; i < n; i++) order[i] = i;
   PetscCall(CountFill(&graph, order, natural, best));
   if (best->operations > natural) *best = (Elimination){PETSC_MAX_REAL, PETSC_MAX_REAL};
-  if (best->fill > stored) {
-    PetscCall(CountSeparators(&graph, &separators));
-    if (separators <= limit) PetscCall(Reorder(&graph, limit, order, best));
-  }
+  if (best->fill > stored) PetscCall(Reorder(&graph, limit, order, best));
   PetscCall(PetscFree(graph.start));
   PetscCall(PetscFree(graph.neighbor));
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -98,7 +98,8 @@ PETSC_INTERN PetscLogEvent PHI_Solve, PHI_SetUp, PHI_Product, PHI_Dense, PHI_Pre
 
 PETSC_INTERN PetscFunctionList PhiSolverList;
 
-PETSC_INTERN PhiMethodCreateFn PhiMethodCreate_Auto, PhiMethodCreate_Krylov, PhiMethodCreate_Chebyshev, PhiMethodCreate_Davidson, PhiMethodCreate_Pointwise, PhiMethodCreate_MFN;
+PETSC_INTERN PhiMethodCreateFn PhiMethodCreate_Auto, PhiMethodCreate_Krylov, PhiMethodCreate_Chebyshev, PhiMethodCreate_Davidson, PhiMethodCreate_Direct, PhiMethodCreate_Pointwise,
+    PhiMethodCreate_MFN;
 
 PETSC_INTERN PetscErrorCode PhiMethodCreate(PhiSolver, PhiSolverType, PhiMethod *);
 PETSC_INTERN PetscErrorCode PhiMethodCheck(PhiSolver, const PhiMethod *, const char **);
@@ -127,8 +128,6 @@ PETSC_INTERN PetscReal      PhiOperatorNorm(PhiSolver);
 PETSC_INTERN PetscReal      PhiTolerance(PhiSolver, const PhiSubstep *, PetscReal, PetscReal);
 PETSC_INTERN PetscReal      PhiForcingNorm(const PhiSubstep *);
 PETSC_INTERN PetscInt       PhiForcingTerms(const PhiSubstep *, const PetscScalar[], PetscScalar, PetscScalar[], Vec[]);
-PETSC_INTERN PetscBool      PhiHasStiffReaction(PhiSolver, PetscReal);
-PETSC_INTERN PetscErrorCode PhiPreconditionerCost(PhiSolver, PetscReal *, PetscBool *);
 
 PETSC_INTERN PetscErrorCode PhiCheckKSP(PhiSolver);
 

@@ -81,11 +81,11 @@ static PetscErrorCode Test(void)
 {
   PetscFunctionBeginUser;
   PetscCall(Check("mild diffusion", 10, 0, EXACT_KSP, PETSC_FALSE, PHISOLVERCHEBYSHEV));
-  PetscCall(Check("stiff diffusion", 1e5, 0, EXACT_KSP, PETSC_FALSE, PHISOLVERDAVIDSON));
+  PetscCall(Check("stiff diffusion", 1e5, 0, EXACT_KSP, PETSC_FALSE, PHISOLVERDIRECT));
   PetscCall(Check("stiff shell", 1e5, 0, EXACT_KSP, PETSC_TRUE, PHISOLVERDAVIDSON));
   PetscCall(Check("shell", 10, 0, NO_KSP, PETSC_TRUE, PHISOLVERKRYLOV));
   PetscCall(Check("transport", 0, 40, NO_KSP, PETSC_FALSE, NULL));
-  PetscCall(Check("broken preconditioner", 1e5, 0, BROKEN_KSP, PETSC_FALSE, PHISOLVERCHEBYSHEV));
+  PetscCall(Check("broken preconditioner", 1e5, 0, BROKEN_KSP, PETSC_FALSE, PHISOLVERDIRECT));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

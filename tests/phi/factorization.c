@@ -8,6 +8,7 @@
 #include "algebra/factorization.c"
 #include "algebra/lu.c"
 #include "algebra/ordering.c"
+#include "algebra/separator.c"
 #include "kernels/csr.c"
 /* NOLINTEND(bugprone-suspicious-include) */
 
@@ -144,7 +145,7 @@ static PetscErrorCode CheckLine(void)
   PetscCall(MatHide(A, &shell));
   PetscCall(FactorizationAnalyze(&f, NULL, 1, &shell, PETSC_MAX_REAL, &ok));
   Expect(!ok && f.obstacle, "a shell is taken");
-  PetscCall(FactorizationAnalyze(&f, NULL, 1, &A, 200, &ok));
+  PetscCall(FactorizationAnalyze(&f, NULL, 1, &A, 400, &ok));
   Expect(ok, "refused");
   PetscCall(FactorizationFactor(&f, 1e13 / 3, NULL, &ok));
   Expect(ok && f.lu.L.start[200] == 199, "stored zeros cause fill");

@@ -51,7 +51,8 @@ static PetscErrorCode Check(Problem *pb, Mass mass, PhiSolverType type, PetscRea
   PetscCall(MatHide(pb->M, &hidden));
   if (shell) PetscCall(PhiSolverSetMassMatrix(phi, hidden));
   if (singular && Is(type, PHISOLVERAUTO)) {
-    ExpectError(PhiSolverSolve(phi, t, pb->p, pb->b, pb->x), PETSC_ERR_SUP, "PhiSolverSetKSP()");
+    if (shell) ExpectError(PhiSolverSolve(phi, t, pb->p, pb->b, pb->x), PETSC_ERR_SUP, "PhiSolverSetKSP()");
+    else PetscCall(ExpectSolves(pb, phi, t));
     PetscCall(ProblemSetKSP(pb, pb->a, t / 2, KSPGMRES, PCBJACOBI, phi));
     PetscCall(ExpectSolves(pb, phi, t));
   } else if ((singular && !Is(type, PHISOLVERDAVIDSON)) || (mass != DIAGONAL && Is(type, PHISOLVERCHEBYSHEV))) ExpectError(PhiSolverSolve(phi, t, pb->p, pb->b, pb->x), PETSC_ERR_SUP, "mass matrix");

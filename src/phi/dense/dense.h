@@ -8,7 +8,6 @@ PETSC_INTERN PetscInt ChebyshevLength(PetscReal);
 PETSC_INTERN void     ChebyshevCoefficients(PetscReal, PetscInt, PetscReal[]);
 
 PETSC_INTERN PetscErrorCode HessenbergExponential(FN *, PetscInt, PetscInt, const PetscScalar[], PetscInt, PetscReal, PetscScalar[], PetscReal *);
-PETSC_INTERN PetscErrorCode PencilExponential(PetscInt, const PetscScalar[], const PetscScalar[], PetscBool, PetscInt, const PetscReal[], PetscScalar[], PetscScalar[], PetscBool *);
 
 static inline PetscReal DenseNorm(PetscInt n, const PetscScalar x[])
 {

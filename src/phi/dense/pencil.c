@@ -3,23 +3,24 @@
 
   With X = M^-1 A / 2^s, the matrix Y = (M - A/2^s)^-1 A/2^s = X / (1 - X) exists for a singular M too. The Taylor polynomial
   of exp(X) - 1 in Y gives G, with 1 + G small at infinity, and s squarings G <- 2G + G^2 follow.
+  So modes far beyond 2^s vanish, whatever their sign, and beside them the rounding of the others grows to 2^s eps.
 */
-#include "phi/dense/dense.h"
+#include "phi/dense/pencil.h"
 #include <petscblaslapack.h>
 
 #define DEGREE 8
-/* Rounding grows by 2^s if M is singular, and this many squarings resolve all that the Davidson method can */
-#define SINGULAR_SQUARINGS 15
-#define MAX_SQUARINGS      60
 
-/* B = A^-1 B, destroying A */
-static PetscErrorCode Solve(PetscBLASInt n, PetscScalar A[], PetscScalar B[], PetscBLASInt pivots[], PetscBool *ok)
+/* B = A^-1 B for B of so many columns, destroying A */
+PetscErrorCode DenseDivide(PetscInt size, PetscInt columns, PetscScalar A[], PetscScalar B[], PetscBool *ok)
 {
-  PetscBLASInt info;
+  const PetscBLASInt n = (PetscBLASInt)size, m = (PetscBLASInt)columns;
+  PetscBLASInt       info, *pivots;
 
   PetscFunctionBegin;
-  PetscCallBLAS("LAPACKgesv", LAPACKgesv_(&n, &n, A, &n, pivots, B, &n, &info));
-  *ok = (PetscBool)(info == 0 && !PetscIsInfOrNanReal(DenseOneNorm(n, B, n)));
+  PetscCall(PetscMalloc1(n, &pivots));
+  PetscCallBLAS("LAPACKgesv", LAPACKgesv_(&n, &m, A, &n, pivots, B, &n, &info));
+  PetscCall(PetscFree(pivots));
+  *ok = (PetscBool)(info == 0 && !PetscIsInfOrNanReal(DenseNorm(size * columns, B)));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -41,40 +42,42 @@ static void TaylorCoefficients(PetscReal g[])
   for (PetscInt j = 1; j < DEGREE; j++) g[j + 1] = ((PetscReal)(1 - 2 * j) * g[j] - (PetscReal)(j - 1) * g[j - 1]) / (PetscReal)(j + 1);
 }
 
+/* What PencilExponential() makes of exp(z) */
+PetscComplex PencilScalarExponential(PetscComplex z, PetscInt squarings)
+{
+  const PetscComplex x = z * PetscPowRealInt(2, -squarings), y = x / (1 - x);
+  PetscComplex       G = 0;
+  PetscReal          g[DEGREE + 1];
+
+  TaylorCoefficients(g);
+  for (PetscInt j = DEGREE; j >= 1; j--) G = y * (G + g[j]);
+  for (PetscInt level = 0; level < squarings; level++) G *= 2 + G;
+  return 1 + G;
+}
+
 /*
   For each time t_i in (0, 1], column i of y goes from the initial value to the solution at t_i, and column i of yprime gets its derivative.
-  The times are rounded to multiples of 1/1024. `ok` is false after an overflow, or if the pencil is singular.
+  The times are rounded to multiples of 2^-PENCIL_LEAST_SQUARINGS. `ok` is false after an overflow, or if the pencil is singular.
 */
-PetscErrorCode PencilExponential(PetscInt size, const PetscScalar M[], const PetscScalar A[], PetscBool singular, PetscInt nt, const PetscReal t[], PetscScalar y[], PetscScalar yprime[],
-                                 PetscBool *ok)
+PetscErrorCode PencilExponential(PetscInt size, const PetscScalar M[], const PetscScalar A[], PetscInt squarings, PetscInt nt, const PetscReal t[], PetscScalar y[], PetscScalar yprime[], PetscBool *ok)
 {
   const PetscBLASInt n    = (PetscBLASInt)size;
   const PetscInt     area = size * size;
   PetscScalar       *Y, *G, *W, *column, *swap, *memory;
-  PetscBLASInt      *pivots;
   PetscReal          g[DEGREE + 1], step;
-  PetscInt           squarings = SINGULAR_SQUARINGS;
 
   PetscFunctionBegin;
   PetscCall(PetscLogEventBegin(PHI_Dense, 0, 0, 0, 0));
-  PetscCall(PetscMalloc3(3 * area, &memory, n, &column, n, &pivots));
+  PetscCall(PetscMalloc2(3 * area, &memory, n, &column));
   Y = memory;
   G = Y + area;
   W = G + area;
-  PetscCall(PetscArraycpy(W, M, area));
-  PetscCall(PetscArraycpy(Y, A, area));
-  PetscCall(Solve(n, W, Y, pivots, ok));
-  if (*ok) {
-    const PetscInt needed = (PetscInt)PetscLog2Real(1 + DenseOneNorm(n, Y, n)) + 6;
-
-    squarings = PetscClipInterval(needed, 10, singular ? SINGULAR_SQUARINGS : MAX_SQUARINGS);
-  }
   step = PetscPowRealInt(2, -squarings);
   for (PetscInt i = 0; i < area; i++) {
     Y[i] = step * A[i];
     W[i] = M[i] - Y[i];
   }
-  PetscCall(Solve(n, W, Y, pivots, ok));
+  PetscCall(DenseDivide(n, n, W, Y, ok));
 
   TaylorCoefficients(g);
   for (PetscInt i = 0; i < area; i++) G[i] = g[DEGREE] * Y[i];
@@ -84,8 +87,8 @@ PetscErrorCode PencilExponential(PetscInt size, const PetscScalar M[], const Pet
   }
   /* 1 + G advances by 2^-level */
   for (PetscInt level = squarings; level >= 0 && *ok; level--) {
-    for (PetscInt i = 0; i < nt && level <= 10; i++) {
-      if (!(((PetscInt)(t[i] * 1024 + 0.5) >> (10 - level)) & 1)) continue;
+    for (PetscInt i = 0; i < nt && level <= PENCIL_LEAST_SQUARINGS; i++) {
+      if (!(((PetscInt)(t[i] * (1 << PENCIL_LEAST_SQUARINGS) + 0.5) >> (PENCIL_LEAST_SQUARINGS - level)) & 1)) continue;
       PetscCall(Multiply(n, 1, G, y + i * size, 1, y + i * size, column));
       PetscCall(PetscArraycpy(y + i * size, column, n));
     }
@@ -104,7 +107,25 @@ PetscErrorCode PencilExponential(PetscInt size, const PetscScalar M[], const Pet
     for (PetscInt k = 0; k < n; k++) derivative[k] /= step;
   }
   if (PetscIsInfOrNanReal(DenseNorm(nt * size, yprime))) *ok = PETSC_FALSE;
-  PetscCall(PetscFree3(memory, column, pivots));
+  PetscCall(PetscFree2(memory, column));
   PetscCall(PetscLogEventEnd(PHI_Dense, 0, 0, 0, 0));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Enough to resolve every mode of a pencil whose M is regular, but no more than leave half the digits */
+PetscErrorCode PencilSquarings(PetscInt n, const PetscScalar M[], const PetscScalar A[], PetscInt *squarings)
+{
+  PetscScalar *factors, *X;
+  PetscReal    scale = 1 / PETSC_SQRT_MACHINE_EPSILON;
+  PetscBool    ok;
+
+  PetscFunctionBegin;
+  PetscCall(PetscMalloc2(n * n, &factors, n * n, &X));
+  PetscCall(PetscArraycpy(factors, M, n * n));
+  PetscCall(PetscArraycpy(X, A, n * n));
+  PetscCall(DenseDivide(n, n, factors, X, &ok));
+  if (ok) scale = PetscMin(scale, (1 + DenseOneNorm(n, X, n)) / PetscPowReal(PETSC_MACHINE_EPSILON, 1.0 / DEGREE));
+  *squarings = PetscMax(PENCIL_LEAST_SQUARINGS, (PetscInt)PetscLog2Real(scale));
+  PetscCall(PetscFree2(factors, X));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -87,7 +87,7 @@ PetscErrorCode PhiMethodCheck(PhiSolver phi, const PhiMethod *method, const char
   *obstacle = NULL;
   if (method->ops.check) PetscCall(method->ops.check(phi, method->data, obstacle));
   if (*obstacle || method->ops.solve || method->ops.usesMass) PetscFunctionReturn(PETSC_SUCCESS);
-  if (phi->mass.singular) *obstacle = "the mass matrix is singular; use davidson";
+  if (phi->mass.singular) *obstacle = "the mass matrix is singular; use direct or davidson";
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

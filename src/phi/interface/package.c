@@ -50,6 +50,7 @@ PetscErrorCode PhiSolverInitializePackage(void)
   PetscCall(PhiSolverRegister(PHISOLVERKRYLOV, PhiMethodCreate_Krylov));
   PetscCall(PhiSolverRegister(PHISOLVERCHEBYSHEV, PhiMethodCreate_Chebyshev));
   PetscCall(PhiSolverRegister(PHISOLVERDAVIDSON, PhiMethodCreate_Davidson));
+  PetscCall(PhiSolverRegister(PHISOLVERDIRECT, PhiMethodCreate_Direct));
   PetscCall(PhiSolverRegister(PHISOLVERPOINTWISE, PhiMethodCreate_Pointwise));
   PetscCall(PhiSolverRegister(PHISOLVERMFN, PhiMethodCreate_MFN));
   PetscCall(PetscRegisterFinalize(PhiSolverFinalizePackage));

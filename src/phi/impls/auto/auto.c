@@ -7,6 +7,7 @@ static const PhiSolverType candidates[] = {
     PHISOLVERPOINTWISE, /* for a block-diagonal operator */
     PHISOLVERCHEBYSHEV, /* for an assembled one that is not very stiff */
     PHISOLVERDAVIDSON,  /* with a preconditioner */
+    PHISOLVERDIRECT,    /* for an assembled one with little fill */
     PHISOLVERKRYLOV,    /* for any */
 };
 
@@ -27,7 +28,7 @@ static PetscErrorCode Check_Auto(PhiSolver phi, void *data, const char **obstacl
   PetscCall(PhiCheckKSP(phi));
   PetscCall(PetscArrayzero(a->usable, NCANDIDATES));
   /* Only a singular M stops krylov */
-  *obstacle = "a singular mass matrix needs a preconditioner; call PhiSolverSetKSP()";
+  *obstacle = "a singular mass matrix needs assembled matrices or a preconditioner; call PhiSolverSetKSP()";
   for (PetscInt m = 0; m < NCANDIDATES; m++) {
     const char *own;
 

@@ -1,23 +1,23 @@
 #pragma once
 
 #include "phi/dense/blocks.h"
-#include "phi/dense/dense.h"
+#include "phi/rational/arnoldi.h"
 
 #define SPACE_SIZE 40 /* the most search vectors */
 #define INNER_SIZE 28 /* the most of them in an inner solve */
-#define OUTER_SIZE 60 /* the most shift-and-invert vectors */
-#define TAIL_SIZE  (PHISOLVER_MAX_INDEX + 1)
 
 /* The places in the basis pool */
 enum {
   POOL_RESIDUAL,
-  POOL_FORCING,
+  POOL_WORK,
+  POOL_ROW_WEIGHT,
+  POOL_MASS_WEIGHT, /* the test weights, or the scale of the constraints */
   POOL_SPACE, /* U, C and M U in turn */
-  POOL_OUTER = POOL_SPACE + 3 * SPACE_SIZE
+  POOL_ARNOLDI = POOL_SPACE + 3 * SPACE_SIZE
 };
 
 /*
-  The search space U, with S U = C R for S = M - shift A, orthonormal C and triangular R.
+  The search space U, with S U = C R for S = M - shift A, C orthonormal in the weights of the rows, and triangular R.
   It grows by approximate solves with M - gamma L, which is all that the preconditioner has to know.
 */
 typedef struct {
@@ -28,14 +28,20 @@ typedef struct {
   PetscReal   shift;
   PetscBool   orthogonal; /* otherwise C is S U itself, and R the identity */
 
+  Vec rowWeight; /* 1 / ((|M| + shift |A|) / weight), for residuals */
+  Vec testWeight; /* for products of a solution with a residual, if M is regular */
+  Vec constraintScale; /* gamma / shift in the zero rows of M and 1 in the others, or NULL for ones */
+  MatNullSpace nullSpace, leftNullSpace; /* of S, borrowed */
+
   /* What the last expansion learnt */
   PetscReal correction; /* an estimate of |S^-1 r| */
+  PetscReal contraction; /* of the error in an inner iteration, as seen so far */
   PetscReal alignment;  /* the sine of the angle between r and S u, which is 0 if the solve is exact */
 
   /* The approximate solve */
   ObjectStamp   stamp;
   PetscObjectId pc;
-  PetscBool     bare;     /* the substep is so short that a diagonal M is the better preconditioner */
+  PetscBool     massOnly;   /* the substep is so short that a diagonal M is the better preconditioner */
   PetscBool     usesKSP;  /* else the PC alone */
   PetscReal     accuracy; /* the part of a smooth solution that it recovers */
   PetscReal     gamma, scale, cost;
@@ -46,7 +52,11 @@ typedef struct {
   PetscScalar *inverse; /* of 1 - shift reaction */
 } Davidson;
 
-PETSC_INTERN PetscErrorCode DavidsonSetUpSolve(PhiSolver, Davidson *, PetscReal);
+PETSC_INTERN PetscErrorCode DavidsonWeighRows(PhiSolver, Davidson *);
+PETSC_INTERN PetscErrorCode DavidsonFindNullSpaces(PhiSolver, Davidson *);
+PETSC_INTERN PetscErrorCode DavidsonApplicationCost(PhiSolver, PetscReal *);
+PETSC_INTERN PetscErrorCode DavidsonPrepareKSP(PhiSolver, Davidson *, PetscReal);
+PETSC_INTERN PetscErrorCode DavidsonAssessPC(PhiSolver, Davidson *);
 PETSC_INTERN PetscErrorCode DavidsonSolve(PhiSolver, Davidson *, Vec, Vec);
 PETSC_INTERN PetscErrorCode DavidsonSetUpReaction(PhiSolver, Davidson *);
 PETSC_INTERN PetscErrorCode DavidsonSolveReaction(PhiSolver, const Davidson *, Vec);

@@ -5,21 +5,19 @@
 #define LEAST_ACCURACY 0.15
 #define LOOSE_RTOL     0.03
 
-/* The model of one application, in passes over a vector, and whether the PC's quality is independent of the mesh */
-PetscErrorCode PhiPreconditionerCost(PhiSolver phi, PetscReal *cost, PetscBool *scalable)
+/* Of one application, in passes over a vector: a diagonal, a sweep over the matrix, or some ten sweeps as in multigrid or an LU */
+PetscErrorCode DavidsonApplicationCost(PhiSolver phi, PetscReal *cost)
 {
-  PetscReal entries = 0;
-  PetscBool cheap, local, untyped;
-  PC        pc;
+  const PetscReal entries = phi->op.isFast[0] ? phi->op.fast[0].entries : 10;
+  PetscBool       diagonal, sweep;
+  PC              pc;
 
   PetscFunctionBegin;
   PetscCall(KSPGetPC(phi->ksp, &pc));
-  untyped = (PetscBool) !((PetscObject)pc)->type_name;
-  PetscCall(PetscObjectTypeCompareAny((PetscObject)pc, &cheap, PCNONE, PCJACOBI, PCPBJACOBI, ""));
-  PetscCall(PetscObjectTypeCompareAny((PetscObject)pc, &local, PCILU, PCICC, PCSOR, PCEISENSTAT, PCBJACOBI, PCASM, PCGASM, ""));
-  *scalable = (PetscBool)(!cheap && !local && !untyped);
-  entries   = phi->op.isFast[0] ? phi->op.fast[0].entries : 10;
-  *cost     = cheap ? 3 : entries * (*scalable ? 20 : 2.5);
+  PetscCall(PetscObjectTypeCompareAny((PetscObject)pc, &diagonal, PCNONE, PCJACOBI, PCPBJACOBI, ""));
+  PetscCall(PetscObjectTypeCompareAny((PetscObject)pc, &sweep, PCILU, PCICC, PCSOR, PCEISENSTAT, PCBJACOBI, PCASM, PCGASM, ""));
+  if (!((PetscObject)pc)->type_name) sweep = PETSC_TRUE;
+  *cost = phi->op.callCost + (diagonal ? 3 : entries * (sweep ? 2.5 : 20));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -44,13 +42,15 @@ static PetscErrorCode MeasureAccuracy(PhiSolver phi, Davidson *d, Mat K)
 
   PetscFunctionBegin;
   PetscCall(PhiPoolGet(phi, &phi->basis, POOL_RESIDUAL, &image));
-  PetscCall(PhiPoolGet(phi, &phi->basis, POOL_FORCING, &recovered));
+  PetscCall(PhiPoolGet(phi, &phi->basis, POOL_WORK, &recovered));
   PetscCall(VecSetProbe(smooth, 1));
+  if (phi->weight) PetscCall(VecPointwiseDivide(smooth, smooth, phi->weight));
   PetscCall(MatMult(K, smooth, image));
   PetscCall(ApplyPC(phi, d, image, recovered));
   PetscCall(VecAXPY(recovered, -1, smooth));
-  PetscCall(VecNorm(smooth, NORM_2, &size));
-  PetscCall(VecNorm(recovered, NORM_2, &error));
+  if (d->nullSpace) PetscCall(MatNullSpaceRemove(d->nullSpace, recovered));
+  PetscCall(PhiNorm(phi, smooth, &size));
+  PetscCall(PhiNorm(phi, recovered, &error));
   PetscCall(PetscObjectTypeCompare((PetscObject)phi->ksp, KSPPREONLY, &once));
   d->accuracy = error < size ? 1 - error / size : 0;
   d->usesKSP  = (PetscBool)(d->accuracy < LEAST_ACCURACY && !once);
@@ -78,21 +78,28 @@ PetscErrorCode PhiCheckKSP(PhiSolver phi)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode DavidsonSetUpSolve(PhiSolver phi, Davidson *d, PetscReal t)
+/* Learns gamma */
+PetscErrorCode DavidsonPrepareKSP(PhiSolver phi, Davidson *d, PetscReal t)
 {
-  PetscBool changed, scalable;
-  Mat       K;
-  PC        pc;
-
   PetscFunctionBegin;
   d->gamma = phi->gamma;
   d->scale = 1;
   if (phi->prepareKSP) PetscCall(phi->prepareKSP(phi->prepareCtx, t, &d->gamma, &d->scale));
-  PetscCall(KSPGetOperators(phi->ksp, &K, NULL));
-  PetscCall(KSPGetPC(phi->ksp, &pc));
   PetscCall(KSPSetUp(phi->ksp));
   PetscCall(KSPSetUpOnBlocks(phi->ksp));
-  PetscCall(PhiPreconditionerCost(phi, &d->cost, &scalable));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode DavidsonAssessPC(PhiSolver phi, Davidson *d)
+{
+  PetscBool changed;
+  Mat       K;
+  PC        pc;
+
+  PetscFunctionBegin;
+  PetscCall(KSPGetOperators(phi->ksp, &K, NULL));
+  PetscCall(KSPGetPC(phi->ksp, &pc));
+  PetscCall(DavidsonApplicationCost(phi, &d->cost));
   PetscCall(ObjectStampUpdate(&d->stamp, (PetscObject)K, &changed));
   if (changed || d->pc != ((PetscObject)pc)->id) PetscCall(MeasureAccuracy(phi, d, K));
   d->pc = ((PetscObject)pc)->id;
@@ -109,8 +116,13 @@ PetscErrorCode DavidsonSolve(PhiSolver phi, Davidson *d, Vec r, Vec u)
 
   PetscFunctionBegin;
   PetscCall(PetscLogEventBegin(PHI_Precondition, phi, 0, 0, 0));
-  if (d->bare && phi->mass.M) PetscCall(PhiMassSolve(phi, r, u));
-  else if (d->bare) PetscCall(VecCopy(r, u));
+  /* The constraint rows of S are those of M - gamma L, but for this factor */
+  if (d->constraintScale) {
+    PetscCall(VecPointwiseMult(phi->model, d->constraintScale, r));
+    r = phi->model;
+  }
+  if (d->massOnly && phi->mass.M) PetscCall(PhiMassSolve(phi, r, u));
+  else if (d->massOnly) PetscCall(VecCopy(r, u));
   else if (d->usesKSP) {
     PetscCall(KSPGetTolerances(phi->ksp, &rtol, &atol, &dtol, &maxit));
     PetscCall(KSPGetInitialGuessNonzero(phi->ksp, &guess));
@@ -126,6 +138,7 @@ PetscErrorCode DavidsonSolve(PhiSolver phi, Davidson *d, Vec r, Vec u)
     phi->op.passes += (PetscReal)(iterations + 1) * (1.5 * d->cost + 20);
   } else PetscCall(ApplyPC(phi, d, r, u));
   if (d->hasReaction) PetscCall(DavidsonSolveReaction(phi, d, u));
+  if (d->nullSpace) PetscCall(MatNullSpaceRemove(d->nullSpace, u));
   PetscCall(PetscLogEventEnd(PHI_Precondition, phi, 0, 0, 0));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -1,7 +1,9 @@
 /*
   Davidson's method for a substep. With x = x0 + U y, the equation is tested against a basis T:
 
-    G y' = (length / shift) (G - E) y + T^H (B q + length A x0),   G = T^H M U,   E = T^H S U.
+    G y' = (length / shift) (G - E) y + T^H (B q + length A x0),   G = T^H M U,   E = T^H S U,
+
+  where the products are weighted so that the units of unknowns and rows cancel.
 
   T = U is Galerkin's method, which does not mind the rough errors that multigrid leaves. Stiff chemistry is so far from normal
   that its projection would grow, and takes T = C: G E^-1 is then a projection of M S^-1, as safe as in the shift-and-invert method.
@@ -48,32 +50,43 @@ static PetscErrorCode GatherInputs(PhiSolver phi, const PhiSubstep *step, Projec
     }
   }
   if (step->x0) {
-    PetscCall(PhiPoolGet(phi, &phi->basis, POOL_FORCING, &pr->input[pr->ninputs]));
+    PetscCall(PhiPoolGet(phi, &phi->basis, POOL_WORK, &pr->input[pr->ninputs]));
     PetscCall(PhiRun(phi, &(FusedPass){.x = step->x0, .alpha = step->length, .y = pr->input[pr->ninputs]}, NULL));
     pr->B[pr->ninputs++] = 1;
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Appends to `results` the pass for the products of v with n vectors, and says where they are */
+static PetscErrorCode AppendProducts(PhiSolver phi, Vec v, PetscInt n, const Vec against[], Vec weight, PetscScalar results[], PetscInt *used, const PetscScalar **products)
+{
+  PetscFunctionBegin;
+  *products = results + *used + SWEEP_DOTS;
+  if (!n) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(PhiRun(phi, &(FusedPass){.nz = 1, .c = (PetscScalar[]){1}, .z = &v, .nd = n, .d = against, .weight = weight}, results + *used));
+  *used += SWEEP_DOTS + n;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* The last rows and columns of G and E, and the last row of F */
 static PetscErrorCode ExtendProjection(PhiSolver phi, const Davidson *d, Projection *pr)
 {
-  const PetscInt    m = d->m, last = m - 1, nE = d->orthogonal ? 0 : m, nrow = m + nE + pr->ninputs;
-  const PetscBool   hermitian                           = (PetscBool)(!d->orthogonal && !phi->mass.M); /* G is then U^H U */
-  const PetscInt    nG                                  = hermitian ? 0 : last;
-  const Vec        *test                                = d->orthogonal ? d->C : d->U;
-  const PetscScalar one                                 = 1;
-  PetscScalar       results[3 * SWEEP_DOTS + 4 * ORDER] = {0}, *row = results + SWEEP_DOTS, *columnG = row + nrow + SWEEP_DOTS, *columnE = columnG + nG + SWEEP_DOTS;
-  Vec               against[2 * ORDER];
+  const PetscInt     m = d->m, last = m - 1, nE = d->orthogonal ? 0 : m;
+  const PetscBool    hermitian = (PetscBool)(!d->orthogonal && !phi->mass.M); /* G is then U^H U */
+  const Vec         *test = d->orthogonal ? d->C : d->U, weight = d->orthogonal ? d->rowWeight : d->testWeight;
+  const PetscScalar *row, *columnG, *columnE;
+  PetscScalar        results[3 * SWEEP_DOTS + 4 * ORDER] = {0};
+  PetscInt           used                                = 0;
+  Vec                against[2 * ORDER];
 
   PetscFunctionBegin;
   PetscCall(PetscArraycpy(against, d->MU, m));
   PetscCall(PetscArraycpy(against + m, d->C, nE));
   PetscCall(PetscArraycpy(against + m + nE, pr->input, pr->ninputs));
-  PetscCall(PhiRun(phi, &(FusedPass){.nz = 1, .c = &one, .z = &test[last], .nd = nrow, .d = against}, row - SWEEP_DOTS));
-  if (nG) PetscCall(PhiRun(phi, &(FusedPass){.nz = 1, .c = &one, .z = &d->MU[last], .nd = nG, .d = test}, columnG - SWEEP_DOTS));
-  if (nE) PetscCall(PhiRun(phi, &(FusedPass){.nz = 1, .c = &one, .z = &d->C[last], .nd = last, .d = test}, columnE - SWEEP_DOTS));
-  PetscCall(PhiReduce(phi, (PetscInt)(columnE - results) + last, results));
+  PetscCall(AppendProducts(phi, test[last], m + nE + pr->ninputs, against, weight, results, &used, &row));
+  PetscCall(AppendProducts(phi, d->MU[last], hermitian ? 0 : last, test, weight, results, &used, &columnG));
+  PetscCall(AppendProducts(phi, d->C[last], nE ? last : 0, test, weight, results, &used, &columnE));
+  PetscCall(PhiReduce(phi, used, results));
   for (PetscInt i = 0; i < m; i++) {
     pr->G[last + i * SPACE_SIZE] = PetscConj(row[i]);
     pr->E[last + i * SPACE_SIZE] = nE ? PetscConj(row[m + i]) : i == last ? d->R[last * (SPACE_SIZE + 1)] : 0;
@@ -88,11 +101,12 @@ static PetscErrorCode ExtendProjection(PhiSolver phi, const Davidson *d, Project
 }
 
 /* Leaves (y, q) at the sample time and at the end in pr->y, and their derivatives in pr->yprime */
-static PetscErrorCode SolveProjected(const Davidson *d, const PhiSubstep *step, Projection *pr, PetscReal sample, PetscBool *ok)
+static PetscErrorCode SolveProjected(PhiSolver phi, const Davidson *d, const PhiSubstep *step, Projection *pr, PetscReal sample, PetscBool *ok)
 {
   const PetscInt  m = d->m, n = m + pr->ntail;
   const PetscReal times[2] = {sample, 1};
   PetscReal       weight   = 0;
+  PetscInt squarings;
 
   PetscFunctionBegin;
   PetscCall(PetscArrayzero(pr->M, n * n));
@@ -121,7 +135,9 @@ static PetscErrorCode SolveProjected(const Davidson *d, const PhiSubstep *step, 
     for (PetscInt i = 0; i < m; i++) pr->A[i + j * n] /= weight;
   }
   pr->y[m] = pr->y[n + m] = 1;
-  PetscCall(PencilExponential(n, pr->M, pr->A, PETSC_FALSE, 2, times, pr->y, pr->yprime, ok));
+  PetscCall(PencilSquarings(n, pr->M, pr->A, &squarings));
+  PencilCount(phi, n, squarings);
+  PetscCall(PencilExponential(n, pr->M, pr->A, squarings, 2, times, pr->y, pr->yprime, ok));
   for (PetscInt i = 0; i < 2 * n; i++) {
     if (i % n >= m) continue;
     pr->y[i] *= weight * pr->columnScale[i % n];
@@ -222,7 +238,7 @@ static PetscErrorCode Iterate(PhiSolver phi, Davidson *d, PhiSubstep *step, Proj
     /* The first correction bounds the result, unless the solution grows */
     if (d->m == 1) bound = step->x0norm + d->correction;
     PetscCall(ExtendProjection(phi, d, pr));
-    PetscCall(SolveProjected(d, step, pr, SampleTime(d->m), &ok));
+    PetscCall(SolveProjected(phi, d, step, pr, SampleTime(d->m), &ok));
     if (!ok) break;
     PetscCall(PetscArraycpy(pr->results[d->m], pr->y + d->m + pr->ntail, d->m));
     recent[d->m % 3] = d->correction;

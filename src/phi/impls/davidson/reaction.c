@@ -7,17 +7,37 @@
 /* A milder N' costs few iterations, and may have growing modes that make the factor nearly singular */
 #define VERY_STIFF 20
 
-/* Whether A has such a second term, as far as the fast layout can tell for free */
-PetscBool PhiHasStiffReaction(PhiSolver phi, PetscReal shift)
+/* Whether A may have such a second term, as far as the fast layout can tell for free */
+static PetscBool MayHaveStiffReaction(PhiSolver phi, PetscReal shift)
 {
   const FastMat *fast = &phi->op.fast[1];
 
-  if (!phi->firstTermIsL || phi->nterms < 2 || !phi->op.isFast[1] || fast->wide || fast->coupled || phi->mass.kind == PHI_MASS_GENERAL) return PETSC_FALSE;
+  if (!phi->firstTermIsL || phi->nterms < 2 || phi->mass.kind == PHI_MASS_GENERAL) return PETSC_FALSE;
+  if (!phi->op.isFast[1] || fast->wide || fast->coupled) return PETSC_FALSE;
   return (PetscBool)(shift * fast->norm * (phi->mass.M ? phi->mass.inverseNorm : 1) > VERY_STIFF);
 }
 
-/* X = (1 - shift B)^-1 by Gauss-Jordan elimination with row pivots, or the identity if there is no inverse */
-static void Invert(PetscInt bs, PetscReal shift, const PetscScalar B[], PetscScalar X[])
+/* The largest sqrt(|b_ij b_ji|), which unlike a norm does not depend on the units of the species */
+static PetscErrorCode FastestRate(PhiSolver phi, const Blocks *blocks, PetscReal *rate)
+{
+  const PetscInt bs = blocks->bs;
+
+  PetscFunctionBegin;
+  *rate = 0;
+  for (PetscInt first = 0; first < blocks->n; first += bs) {
+    const PetscScalar *B = blocks->value + (size_t)first * bs;
+
+    for (PetscInt i = 0; i < bs; i++) {
+      for (PetscInt j = 0; j <= i; j++) *rate = PetscMax(*rate, PetscAbsScalar(B[i * bs + j] * B[j * bs + i]));
+    }
+  }
+  CompatAllreduce(rate, 1, MPIU_REAL, MPIU_MAX, PetscObjectComm((PetscObject)phi));
+  *rate = PetscSqrtReal(*rate);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* X = (1 - shift B)^-1 by Gauss-Jordan elimination with row pivots in the units of the weights, which may be NULL, or the identity if there is no inverse */
+static void Invert(PetscInt bs, PetscReal shift, const PetscScalar B[], const PetscScalar weight[], PetscScalar X[])
 {
   PetscScalar rows[BLOCK_MAX_SIZE][2 * BLOCK_MAX_SIZE], *row[BLOCK_MAX_SIZE];
   PetscBool   regular = PETSC_TRUE;
@@ -26,7 +46,7 @@ static void Invert(PetscInt bs, PetscReal shift, const PetscScalar B[], PetscSca
     row[i] = rows[i];
     for (PetscInt j = 0; j < bs; j++) {
       row[i][bs + j] = (PetscReal)(i == j);
-      row[i][j]      = row[i][bs + j] - shift * B[i * bs + j];
+      row[i][j]      = row[i][bs + j] - shift * B[i * bs + j] * (weight ? weight[i] / weight[j] : 1);
     }
   }
   for (PetscInt k = 0; k < bs && regular; k++) {
@@ -46,22 +66,32 @@ static void Invert(PetscInt bs, PetscReal shift, const PetscScalar B[], PetscSca
     }
   }
   for (PetscInt i = 0; i < bs; i++) {
-    for (PetscInt j = 0; j < bs; j++) X[i * bs + j] = regular ? row[i][bs + j] : (PetscReal)(i == j);
+    for (PetscInt j = 0; j < bs; j++) X[i * bs + j] = regular ? row[i][bs + j] * (weight ? weight[j] / weight[i] : 1) : (PetscReal)(i == j);
   }
 }
 
 PetscErrorCode DavidsonSetUpReaction(PhiSolver phi, Davidson *d)
 {
   const Blocks *blocks = &d->reaction;
+  const PetscScalar *weight = NULL;
+  PetscReal rate = 0;
 
   PetscFunctionBegin;
   PetscCall(PetscFree(d->inverse));
-  d->hasReaction = PhiHasStiffReaction(phi, d->shift);
-  if (d->hasReaction) PetscCall(BlocksUpdate(phi, 1, &phi->term[1], &d->reaction));
-  d->hasReaction = (PetscBool)(d->hasReaction && blocks->found);
+  d->hasReaction = PETSC_FALSE;
+  if (!MayHaveStiffReaction(phi, d->shift)) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(BlocksUpdate(phi, 1, &phi->term[1], &d->reaction));
+  if (blocks->found) PetscCall(FastestRate(phi, blocks, &rate));
+  d->hasReaction = (PetscBool)(d->shift * rate > VERY_STIFF);
   if (!d->hasReaction) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(PetscMalloc1((size_t)blocks->n * blocks->bs, &d->inverse));
-  for (size_t at = 0; at < (size_t)blocks->n * blocks->bs; at += (size_t)blocks->bs * blocks->bs) Invert(blocks->bs, d->shift, blocks->value + at, d->inverse + at);
+  if (phi->weight) PetscCall(VecGetArrayRead(phi->weight, &weight));
+  for (PetscInt first = 0; first < blocks->n; first += blocks->bs) {
+    const size_t at = (size_t)first * blocks->bs;
+
+    Invert(blocks->bs, d->shift, blocks->value + at, weight ? weight + first : NULL, d->inverse + at);
+  }
+  if (phi->weight) PetscCall(VecRestoreArrayRead(phi->weight, &weight));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -1,0 +1,125 @@
+/* How the equations are weighted, so that their units do not matter, and what singular constraints leave open */
+#include "kernels/matrix.h"
+#include "phi/impls/davidson/davidson.h"
+
+/* y = |A| x */
+static PetscErrorCode Magnitude(PhiSolver phi, const Fused *op, PetscInt term, Vec x, Vec y)
+{
+  PetscFunctionBegin;
+  PetscCall(MatMultMagnitude(op->term[term], x, y));
+  FusedCount(&phi->op, 3 + 2 * (op->isFast[term] ? op->fast[term].entries : op->cost), 2, 0);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* From the rows of |M| / weight, which `rows` holds */
+static PetscErrorCode WeighByMass(PhiSolver phi, Davidson *d, Vec rows)
+{
+  const PetscScalar *mass;
+  PetscScalar       *boost;
+  PetscInt           n;
+
+  PetscFunctionBegin;
+  if (!phi->mass.singular) {
+    PetscCall(PhiPoolGet(phi, &phi->basis, POOL_MASS_WEIGHT, &d->testWeight));
+    PetscCall(VecCopy(rows, d->testWeight));
+    PetscCall(VecReciprocal(d->testWeight));
+    if (phi->weight) PetscCall(VecPointwiseMult(d->testWeight, d->testWeight, phi->weight));
+    PetscCall(VecSqrtAbs(d->testWeight));
+  }
+  if (!phi->mass.singular || d->shift == d->gamma) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(PhiPoolGet(phi, &phi->basis, POOL_MASS_WEIGHT, &d->constraintScale));
+  PetscCall(VecGetLocalSize(rows, &n));
+  PetscCall(VecGetArrayRead(rows, &mass));
+  PetscCall(VecGetArrayWrite(d->constraintScale, &boost));
+  for (PetscInt i = 0; i < n; i++) boost[i] = mass[i] == (PetscScalar)0 ? d->gamma / d->shift : 1;
+  PetscCall(VecRestoreArrayWrite(d->constraintScale, &boost));
+  PetscCall(VecRestoreArrayRead(rows, &mass));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode DavidsonWeighRows(PhiSolver phi, Davidson *d)
+{
+  Vec size, part;
+
+  PetscFunctionBegin;
+  PetscCall(PhiPoolGet(phi, &phi->basis, POOL_ROW_WEIGHT, &d->rowWeight));
+  PetscCall(PhiPoolGet(phi, &phi->basis, POOL_RESIDUAL, &size));
+  PetscCall(PhiPoolGet(phi, &phi->basis, POOL_WORK, &part));
+  PetscCall(VecSet(size, 1));
+  if (phi->weight) PetscCall(VecPointwiseDivide(size, size, phi->weight));
+  d->testWeight      = phi->weight;
+  d->constraintScale = NULL;
+  if (phi->mass.M) {
+    PetscCall(Magnitude(phi, &phi->mass.op, 0, size, d->rowWeight));
+    PetscCall(WeighByMass(phi, d, d->rowWeight));
+  } else PetscCall(VecCopy(size, d->rowWeight));
+  for (PetscInt t = 0; t < phi->nterms; t++) {
+    PetscCall(Magnitude(phi, &phi->op, t, size, part));
+    PetscCall(VecAXPY(d->rowWeight, d->shift, part));
+  }
+  PetscCall(VecReciprocal(d->rowWeight));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The part of v in the null space */
+static PetscErrorCode NullPart(MatNullSpace space, Vec v, Vec part)
+{
+  PetscFunctionBegin;
+  PetscCall(VecCopy(v, part));
+  PetscCall(MatNullSpaceRemove(space, part));
+  PetscCall(VecAYPX(part, -1, v));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* y = S x */
+static PetscErrorCode MultiplyShifted(PhiSolver phi, const Davidson *d, Vec x, Vec y)
+{
+  PetscFunctionBegin;
+  PetscCall(PhiMassMultiply(phi, x, y));
+  PetscCall(PhiRun(phi, &(FusedPass){.x = x, .alpha = -d->shift, .nz = 1, .c = (PetscScalar[]){1}, .z = &y, .y = y}, NULL));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Keeps the space only if it is one of S, on the right or on the left. One of A alone, or of one term, means nothing here. */
+static PetscErrorCode Verify(PhiSolver phi, const Davidson *d, PetscBool left, MatNullSpace *space)
+{
+  Vec       probe = phi->model, part, image;
+  PetscReal size, defect = 0;
+
+  PetscFunctionBegin;
+  if (!*space) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(PhiPoolGet(phi, &phi->basis, POOL_RESIDUAL, &part));
+  PetscCall(PhiPoolGet(phi, &phi->basis, POOL_WORK, &image));
+  PetscCall(VecSetProbe(probe, 1));
+  if (phi->weight) PetscCall(VecPointwiseDivide(probe, probe, phi->weight));
+  if (left) {
+    PetscCall(MultiplyShifted(phi, d, probe, image));
+    PetscCall(NullPart(*space, image, part));
+  } else {
+    PetscCall(NullPart(*space, probe, part));
+    PetscCall(MultiplyShifted(phi, d, part, image));
+  }
+  PetscCall(PhiNorm(phi, left ? probe : part, &size));
+  PetscCall(Measure(phi, left ? part : image, d->rowWeight, &defect));
+  if (!(defect <= PENCIL_ROUNDING * size)) *space = NULL;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Such as the constant in a periodic Poisson constraint. It may be attached to a term or to the KSP's operator. */
+PetscErrorCode DavidsonFindNullSpaces(PhiSolver phi, Davidson *d)
+{
+  PetscFunctionBegin;
+  d->nullSpace = d->leftNullSpace = NULL;
+  for (PetscInt t = 0; t <= phi->nterms && phi->mass.singular && !d->nullSpace; t++) {
+    Mat A;
+
+    if (t < phi->nterms) A = phi->term[t];
+    else PetscCall(KSPGetOperators(phi->ksp, &A, NULL));
+    PetscCall(MatGetNullSpace(A, &d->nullSpace));
+    PetscCall(MatGetTransposeNullSpace(A, &d->leftNullSpace));
+    if (!d->leftNullSpace) d->leftNullSpace = d->nullSpace;
+    PetscCall(Verify(phi, d, PETSC_FALSE, &d->nullSpace));
+    PetscCall(Verify(phi, d, PETSC_TRUE, &d->leftNullSpace));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

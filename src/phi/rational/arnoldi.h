@@ -1,0 +1,41 @@
+/* The shift-and-invert Arnoldi method, for any way of solving with S = M - shift A */
+#pragma once
+
+#include "phi/dense/pencil.h"
+
+#define TAIL_SIZE (PHISOLVER_MAX_INDEX + 1)
+
+/* One solve of S x = r, which may destroy r */
+typedef struct {
+  Vec       r, x;
+  PetscBool first;      /* of the substep */
+  PetscReal atol, rtol; /* the error may be the larger of atol and rtol |x| */
+  PetscReal influence;  /* the part of this error that can reach the result */
+
+  /* Set by the solver */
+  PetscBool solved;
+  PetscReal error; /* a bound on it */
+} ShiftedSolve;
+
+typedef struct {
+  PetscReal shift;
+  Vec       rowWeight; /* makes a right side as large as the solution that it causes, roughly */
+  Vec       r;         /* workspace */
+  PetscInt  firstFree; /* the basis pool is the solver's up to here */
+  void     *ctx;
+  PetscErrorCode (*solve)(PhiSolver, void *ctx, ShiftedSolve *);
+} ShiftedSolver;
+
+PETSC_INTERN PetscErrorCode ArnoldiSubstep(PhiSolver, const ShiftedSolver *, PhiSubstep *);
+PETSC_INTERN PetscReal      ArnoldiLeastWork(PhiSolver);
+
+static inline PetscErrorCode Measure(PhiSolver phi, Vec x, Vec weight, PetscReal *norm)
+{
+  PetscScalar results[SWEEP_DOTS];
+
+  PetscFunctionBegin;
+  PetscCall(PhiRun(phi, &(FusedPass){.nz = 1, .c = (PetscScalar[]){1}, .z = &x, .weight = weight}, results));
+  PetscCall(PhiReduce(phi, 1, results));
+  *norm = PhiNormOf(results);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
