@@ -19,7 +19,7 @@ typedef struct {
 
 typedef struct {
   PetscReal shift;
-  Vec       rowWeight; /* makes a right side as large as the solution that it causes, roughly */
+  Vec       rowWeight; /* gives a right side the units of a weighted solution; NULL for ones */
   Vec       r;         /* workspace */
   PetscInt  firstFree; /* the basis pool is the solver's up to here */
   void     *ctx;

@@ -28,9 +28,10 @@ typedef struct {
   PetscReal   shift;
   PetscBool   orthogonal; /* otherwise C is S U itself, and R the identity */
 
-  Vec rowWeight; /* 1 / ((|M| + shift |A|) / weight), for residuals */
+  Vec rowWeight; /* 1 / (|M| / weight), for residuals; NULL for ones */
   Vec testWeight; /* for products of a solution with a residual, if M is regular */
   Vec constraintScale; /* gamma / shift in the zero rows of M and 1 in the others, or NULL for ones */
+  PetscReal stiffness; /* the largest |shift A| / |M| of a row, if M is singular */
   MatNullSpace nullSpace, leftNullSpace; /* of S, borrowed */
 
   /* What the last expansion learnt */

@@ -11,53 +11,63 @@ static PetscErrorCode Magnitude(PhiSolver phi, const Fused *op, PetscInt term, V
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* From the rows of |M| / weight, which `rows` holds */
-static PetscErrorCode WeighByMass(PhiSolver phi, Davidson *d, Vec rows)
+/*
+  A constraint has no mass to be weighed by, and counts like the stiffest of the other rows.
+  On entry the row weights hold |M| / weight, and on return the constraints have their like.
+*/
+static PetscErrorCode SizeConstraints(PhiSolver phi, Davidson *d, Vec size)
 {
-  const PetscScalar *mass;
-  PetscScalar       *boost;
+  const PetscScalar *stiff;
+  PetscScalar       *row, *scale = NULL;
+  Vec                magnitude;
   PetscInt           n;
 
   PetscFunctionBegin;
-  if (!phi->mass.singular) {
-    PetscCall(PhiPoolGet(phi, &phi->basis, POOL_MASS_WEIGHT, &d->testWeight));
-    PetscCall(VecCopy(rows, d->testWeight));
-    PetscCall(VecReciprocal(d->testWeight));
-    if (phi->weight) PetscCall(VecPointwiseMult(d->testWeight, d->testWeight, phi->weight));
-    PetscCall(VecSqrtAbs(d->testWeight));
+  PetscCall(PhiPoolGet(phi, &phi->basis, POOL_WORK, &magnitude));
+  for (PetscInt t = 0; t < phi->nterms; t++) {
+    PetscCall(Magnitude(phi, &phi->op, t, size, t ? phi->model : magnitude));
+    if (t) PetscCall(VecAXPY(magnitude, 1, phi->model));
   }
-  if (!phi->mass.singular || d->shift == d->gamma) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(PhiPoolGet(phi, &phi->basis, POOL_MASS_WEIGHT, &d->constraintScale));
-  PetscCall(VecGetLocalSize(rows, &n));
-  PetscCall(VecGetArrayRead(rows, &mass));
-  PetscCall(VecGetArrayWrite(d->constraintScale, &boost));
-  for (PetscInt i = 0; i < n; i++) boost[i] = mass[i] == (PetscScalar)0 ? d->gamma / d->shift : 1;
-  PetscCall(VecRestoreArrayWrite(d->constraintScale, &boost));
-  PetscCall(VecRestoreArrayRead(rows, &mass));
+  if (d->shift < d->gamma) PetscCall(PhiPoolGet(phi, &phi->basis, POOL_MASS_WEIGHT, &d->constraintScale));
+  PetscCall(VecGetLocalSize(size, &n));
+  PetscCall(VecGetArrayRead(magnitude, &stiff));
+  PetscCall(VecGetArray(d->rowWeight, &row));
+  if (d->constraintScale) PetscCall(VecGetArrayWrite(d->constraintScale, &scale));
+  d->stiffness = 1;
+  for (PetscInt i = 0; i < n; i++) {
+    if (row[i] != (PetscScalar)0) d->stiffness = PetscMax(d->stiffness, d->shift * PetscRealPart(stiff[i] / row[i]));
+  }
+  CompatAllreduce(&d->stiffness, 1, MPIU_REAL, MPIU_MAX, PetscObjectComm((PetscObject)phi));
+  for (PetscInt i = 0; i < n; i++) {
+    if (scale) scale[i] = row[i] == (PetscScalar)0 ? d->gamma / d->shift : 1;
+    if (row[i] == (PetscScalar)0) row[i] = d->shift * stiff[i] / d->stiffness;
+  }
+  if (d->constraintScale) PetscCall(VecRestoreArrayWrite(d->constraintScale, &scale));
+  PetscCall(VecRestoreArray(d->rowWeight, &row));
+  PetscCall(VecRestoreArrayRead(magnitude, &stiff));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* By the mass, since |S^-1 r| <= |M^-1 r| if A is dissipative. Dividing by |A| too would hide the slow combinations of stiff rows. */
 PetscErrorCode DavidsonWeighRows(PhiSolver phi, Davidson *d)
 {
-  Vec size, part;
+  Vec size;
 
   PetscFunctionBegin;
+  d->rowWeight = d->testWeight = phi->weight;
+  d->constraintScale           = NULL;
+  if (!phi->mass.M) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(PhiPoolGet(phi, &phi->basis, POOL_ROW_WEIGHT, &d->rowWeight));
   PetscCall(PhiPoolGet(phi, &phi->basis, POOL_RESIDUAL, &size));
-  PetscCall(PhiPoolGet(phi, &phi->basis, POOL_WORK, &part));
   PetscCall(VecSet(size, 1));
   if (phi->weight) PetscCall(VecPointwiseDivide(size, size, phi->weight));
-  d->testWeight      = phi->weight;
-  d->constraintScale = NULL;
-  if (phi->mass.M) {
-    PetscCall(Magnitude(phi, &phi->mass.op, 0, size, d->rowWeight));
-    PetscCall(WeighByMass(phi, d, d->rowWeight));
-  } else PetscCall(VecCopy(size, d->rowWeight));
-  for (PetscInt t = 0; t < phi->nterms; t++) {
-    PetscCall(Magnitude(phi, &phi->op, t, size, part));
-    PetscCall(VecAXPY(d->rowWeight, d->shift, part));
-  }
+  PetscCall(Magnitude(phi, &phi->mass.op, 0, size, d->rowWeight));
+  if (phi->mass.singular) PetscCall(SizeConstraints(phi, d, size));
   PetscCall(VecReciprocal(d->rowWeight));
+  if (phi->mass.singular) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(PhiPoolGet(phi, &phi->basis, POOL_MASS_WEIGHT, &d->testWeight));
+  PetscCall(VecPointwiseDivide(d->testWeight, d->rowWeight, size));
+  PetscCall(VecSqrtAbs(d->testWeight));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -101,7 +111,7 @@ static PetscErrorCode Verify(PhiSolver phi, const Davidson *d, PetscBool left, M
   }
   PetscCall(PhiNorm(phi, left ? probe : part, &size));
   PetscCall(Measure(phi, left ? part : image, d->rowWeight, &defect));
-  if (!(defect <= PENCIL_ROUNDING * size)) *space = NULL;
+  if (!(defect <= PENCIL_ROUNDING * d->stiffness * size)) *space = NULL;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
