@@ -9,6 +9,8 @@
 
 /* An ordering costs many factorisations of a small matrix, so it looks this far beyond the budget before it gives up */
 #define FORESIGHT 16
+/* The most entries that each rank will hold a copy of, at 60 bytes or more apiece */
+#define MOST_GATHERED 2e7
 
 static const Entries *FactoredEntries(const Factorization *f)
 {
@@ -125,8 +127,8 @@ static PetscErrorCode Order(Factorization *f, PetscReal budget)
   f->gathered = (PetscBool)(facts[0] > 0);
   f->first    = f->gathered ? 0 : f->localStart;
   f->cost     = (FactorizationCost){.factor = limit / PassLength(f) * INDEXED_COST};
-  /* The graph of the ordering holds each entry twice, and MPI counts in int */
-  if (facts[1] * (f->gathered ? (PetscReal)f->ranks : 1) > PetscMin(limit, PETSC_MPI_INT_MAX / 3.0)) PetscFunctionReturn(PETSC_SUCCESS);
+  /* The graph of the ordering holds each entry twice, and the diagonal */
+  if (f->gathered ? facts[1] * (PetscReal)f->ranks > PetscMin(limit, MOST_GATHERED) : facts[1] > PetscMin(limit, (PetscReal)PETSC_MAX_INT / 3)) PetscFunctionReturn(PETSC_SUCCESS);
   if (f->gathered) PetscCall(GatherPlaces(f));
   PetscCall(LUCreate(f->gathered ? f->size : f->localSize, FactoredEntries(f)->n, &f->lu));
   PetscCall(OrderingFind(FactoredEntries(f), f->first, f->lu.n, limit, f->lu.order, &count));

@@ -45,10 +45,9 @@ static void SetPoisson(Dense a, Dense m)
 }
 
 /* Advection, diffusion and decay; the initial value does not meet the constraints */
-static PetscErrorCode Create(Form form, Problem *pb)
+static PetscErrorCode Create(Form form, PetscInt p, Problem *pb)
 {
   const PetscReal side = RandomReal() > 0 ? 1.0 / 6 : 0, flow = 100 * RandomReal(), pin = Between(1e-3, 1e3);
-  const PetscInt  p = (PetscInt)(2.5 * (RandomReal() + 1));
   Dense           a, m;
 
   PetscFunctionBeginUser;
@@ -180,7 +179,7 @@ static PetscErrorCode Check(PetscInt number)
   c.rtol       = Between(1e-11, 1e-3);
   c.gamma      = c.t * Between(0.05, 2);
   c.exactSolve = (PetscBool)(RandomReal() > 0);
-  PetscCall(Create(c.form, &pb));
+  PetscCall(Create(c.form, (PetscInt)(2.5 * (RandomReal() + 1)), &pb));
   PetscCall(c.form == POISSON ? ExactWithNullSpace(&pb, c.t) : ProblemExact(&pb, c.t));
   for (PetscInt i = 0; i < 2; i++) PetscCall(Solve(&pb, &c, types[i], NULL, &plain[i]));
   PetscCall(VecDuplicate(pb.x, &weight));
@@ -194,6 +193,37 @@ static PetscErrorCode Check(PetscInt number)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* A right side of mere rounding need not be consistent, and is no reason to fail */
+static PetscErrorCode CheckInconsistentRounding(void)
+{
+  const Case c = {.form = POISSON, .t = 0.01, .gamma = 0.002};
+  Problem    pb;
+  PhiSolver  phi;
+  PetscReal  norm;
+
+  PetscFunctionBeginUser;
+  Describe("inconsistent rounding");
+  PetscCall(Create(POISSON, 3, &pb));
+  /* The charge itself as the source, so that the left null vector is not the one that is attached */
+  for (PetscInt i = 0; i < N; i += 2) AT(pb.a, i + 1, (i + 2) % N) = 0;
+  PetscCall(MatSetFromDense(pb.A, pb.a));
+  PetscCall(ExactWithNullSpace(&pb, c.t));
+  PetscCall(VecDestroy(&pb.b[0]));
+  for (PetscInt k = 1; k <= pb.p; k++) {
+    PetscCall(VecRandomize(pb.b[k]));
+    PetscCall(VecScale(pb.b[k], 1e-16 / PetscPowRealInt(c.t, k)));
+  }
+  PetscCall(ProblemCreateSolver(&pb, PHISOLVERDAVIDSON, c.t, &phi));
+  PetscCall(SetKSP(&pb, &c, phi));
+  PetscCall(PhiSolverSetTolerances(phi, 0, 1e-6, PETSC_DEFAULT));
+  PetscCall(PhiSolverSolve(phi, c.t, pb.p, pb.b, pb.x));
+  PetscCall(VecNorm(pb.x, NORM_2, &norm));
+  Expect(Reason(phi) > 0 && norm < 1e-6, "%s, norm %g", PhiSolverConvergedReasons[Reason(phi)], (double)norm);
+  PetscCall(PhiSolverDestroy(&phi));
+  PetscCall(ProblemDestroy(&pb));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode Test(void)
 {
   PetscInt cases = 200;
@@ -201,6 +231,7 @@ static PetscErrorCode Test(void)
   PetscFunctionBeginUser;
   PetscCall(PetscOptionsGetInt(NULL, NULL, "-cases", &cases, NULL));
   for (PetscInt number = 0; number < cases; number++) PetscCall(Check(number));
+  PetscCall(CheckInconsistentRounding());
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

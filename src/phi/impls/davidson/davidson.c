@@ -44,7 +44,15 @@ static PetscErrorCode MultiplyAndMeasure(PhiSolver phi, Davidson *d, Vec r, Pets
   z[against] = r;
   PetscCall(PhiRun(phi, &(FusedPass){.nz = 1, .c = &one, .z = &d->U[m], .weight = phi->weight}, measures->solution));
   PetscCall(PhiRun(phi, &(FusedPass){.nz = 1, .c = &one, .z = &r, .weight = d->rowWeight}, measures->residual));
-  PetscCall(PhiRun(phi, &(FusedPass){.x = d->U[m], .alpha = -d->shift, .nz = 1, .c = &one, .z = &d->MU[m], .y = d->C[m], .nd = against + 1, .d = z, .weight = d->rowWeight}, measures->image));
+  /* One pass forms and measures S u, unless a null space must be removed in between */
+  FusedPass image = {.x = d->U[m], .alpha = -d->shift, .nz = 1, .c = &one, .z = &d->MU[m], .y = d->C[m], .nd = against + 1, .d = z, .weight = d->rowWeight};
+
+  if (d->leftNullSpace) {
+    PetscCall(DavidsonMultiply(phi, d, d->U[m], d->MU[m], d->C[m]));
+    image.x = NULL;
+    image.z = &d->C[m];
+  }
+  PetscCall(PhiRun(phi, &image, measures->image));
   PetscCall(PhiReduce(phi, 3 * SWEEP_DOTS + against + 1, (PetscScalar *)measures));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -54,6 +54,7 @@ typedef struct {
 } Davidson;
 
 PETSC_INTERN PetscErrorCode DavidsonWeighRows(PhiSolver, Davidson *);
+PETSC_INTERN PetscErrorCode DavidsonMultiply(PhiSolver, const Davidson *, Vec, Vec, Vec);
 PETSC_INTERN PetscErrorCode DavidsonFindNullSpaces(PhiSolver, Davidson *);
 PETSC_INTERN PetscErrorCode DavidsonApplicationCost(PhiSolver, PetscReal *);
 PETSC_INTERN PetscErrorCode DavidsonPrepareKSP(PhiSolver, Davidson *, PetscReal);

@@ -212,12 +212,12 @@ static PetscErrorCode TestConvergence(PhiSolver phi, const Davidson *d, PhiSubst
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The golden ratio spreads the times, and the power favours the early ones, where the solution changes fastest */
+/* The golden ratio spreads the times evenly in their square root, which is how far diffusion has reached. None is rounded to zero. */
 static PetscReal SampleTime(PetscInt m)
 {
-  const PetscReal spread = 0.6180339887498949 * (PetscReal)m;
+  const PetscReal spread = (PetscSqrtReal(5) - 1) / 2 * (PetscReal)m;
 
-  return 0.02 + 0.98 * PetscPowReal(spread - PetscFloorReal(spread), 1.7);
+  return PetscMax(PetscSqr(spread - PetscFloorReal(spread)), PetscPowRealInt(2, -PENCIL_LEAST_SQUARINGS));
 }
 
 static PetscErrorCode Iterate(PhiSolver phi, Davidson *d, PhiSubstep *step, Projection *pr)

@@ -71,65 +71,61 @@ PetscErrorCode DavidsonWeighRows(PhiSolver phi, Davidson *d)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The part of v in the null space */
-static PetscErrorCode NullPart(MatNullSpace space, Vec v, Vec part)
+/* y = S x, without the part that singular constraints cannot meet. M x is given, and may be y. */
+PetscErrorCode DavidsonMultiply(PhiSolver phi, const Davidson *d, Vec x, Vec Mx, Vec y)
 {
   PetscFunctionBegin;
-  PetscCall(VecCopy(v, part));
-  PetscCall(MatNullSpaceRemove(space, part));
-  PetscCall(VecAYPX(part, -1, v));
+  PetscCall(PhiRun(phi, &(FusedPass){.x = x, .alpha = -d->shift, .nz = 1, .c = (PetscScalar[]){1}, .z = &Mx, .y = y}, NULL));
+  if (d->leftNullSpace) PetscCall(MatNullSpaceRemove(d->leftNullSpace, y));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* y = S x */
-static PetscErrorCode MultiplyShifted(PhiSolver phi, const Davidson *d, Vec x, Vec y)
-{
-  PetscFunctionBegin;
-  PetscCall(PhiMassMultiply(phi, x, y));
-  PetscCall(PhiRun(phi, &(FusedPass){.x = x, .alpha = -d->shift, .nz = 1, .c = (PetscScalar[]){1}, .z = &y, .y = y}, NULL));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* Keeps the space only if it is one of S, on the right or on the left. One of A alone, or of one term, means nothing here. */
-static PetscErrorCode Verify(PhiSolver phi, const Davidson *d, PetscBool left, MatNullSpace *space)
+/* A null space of A alone, or of one term, means nothing here */
+static PetscErrorCode IsNullSpaceOfS(PhiSolver phi, const Davidson *d, MatNullSpace space, PetscBool *is)
 {
   Vec       probe = phi->model, part, image;
   PetscReal size, defect = 0;
 
   PetscFunctionBegin;
-  if (!*space) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(PhiPoolGet(phi, &phi->basis, POOL_RESIDUAL, &part));
   PetscCall(PhiPoolGet(phi, &phi->basis, POOL_WORK, &image));
   PetscCall(VecSetProbe(probe, 1));
   if (phi->weight) PetscCall(VecPointwiseDivide(probe, probe, phi->weight));
-  if (left) {
-    PetscCall(MultiplyShifted(phi, d, probe, image));
-    PetscCall(NullPart(*space, image, part));
-  } else {
-    PetscCall(NullPart(*space, probe, part));
-    PetscCall(MultiplyShifted(phi, d, part, image));
-  }
-  PetscCall(PhiNorm(phi, left ? probe : part, &size));
-  PetscCall(Measure(phi, left ? part : image, d->rowWeight, &defect));
-  if (!(defect <= PENCIL_ROUNDING * d->stiffness * size)) *space = NULL;
+  PetscCall(VecCopy(probe, part));
+  PetscCall(MatNullSpaceRemove(space, part));
+  PetscCall(VecAYPX(part, -1, probe));
+  PetscCall(PhiMassMultiply(phi, part, image));
+  PetscCall(DavidsonMultiply(phi, d, part, image, image));
+  PetscCall(PhiNorm(phi, probe, &size));
+  PetscCall(Measure(phi, image, d->rowWeight, &defect));
+  /* A differenced product has half the digits */
+  *is = (PetscBool)(defect <= (phi->op.allFast ? PENCIL_ROUNDING : PETSC_SQRT_MACHINE_EPSILON) * d->stiffness * size);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Such as the constant in a periodic Poisson constraint. It may be attached to a term or to the KSP's operator. */
+/*
+  Such as the constant in a periodic Poisson constraint. It may be attached to a term or to the KSP's operator.
+  The equations are met up to a vector of the left null space. If none is attached, the right one serves, as a Lagrange multiplier would:
+  that leaves the solution of consistent equations as it is, and takes up the rounding that makes them inconsistent.
+*/
 PetscErrorCode DavidsonFindNullSpaces(PhiSolver phi, Davidson *d)
 {
+  PetscBool found = PETSC_FALSE;
+
   PetscFunctionBegin;
   d->nullSpace = d->leftNullSpace = NULL;
-  for (PetscInt t = 0; t <= phi->nterms && phi->mass.singular && !d->nullSpace; t++) {
-    Mat A;
+  for (PetscInt t = 0; t <= phi->nterms && phi->mass.singular && !found; t++) {
+    MatNullSpace space;
+    Mat          A;
 
     if (t < phi->nterms) A = phi->term[t];
     else PetscCall(KSPGetOperators(phi->ksp, &A, NULL));
-    PetscCall(MatGetNullSpace(A, &d->nullSpace));
+    PetscCall(MatGetNullSpace(A, &space));
+    if (space) PetscCall(IsNullSpaceOfS(phi, d, space, &found));
+    if (!found) continue;
+    d->nullSpace = space;
     PetscCall(MatGetTransposeNullSpace(A, &d->leftNullSpace));
-    if (!d->leftNullSpace) d->leftNullSpace = d->nullSpace;
-    PetscCall(Verify(phi, d, PETSC_FALSE, &d->nullSpace));
-    PetscCall(Verify(phi, d, PETSC_TRUE, &d->leftNullSpace));
+    if (!d->leftNullSpace) d->leftNullSpace = space;
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }

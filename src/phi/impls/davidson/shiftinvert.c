@@ -51,7 +51,8 @@ static PetscErrorCode InnerSolve(PhiSolver phi, void *ctx, ShiftedSolve *solve)
   const PetscInt kept          = d->capacity / 3;
   PetscScalar    k[SPACE_SIZE] = {0};
   PetscBool      added, flushed = PETSC_FALSE;
-  PetscReal      last = 0, terms = 0;
+  PetscReal      last = 0, terms = 0, best = PETSC_MAX_REAL;
+  PetscInt       lastGain = 0;
   PetscReal      size = solve->first ? 0 : 1; /* later solves begin from a vector of this norm */
 
   PetscFunctionBegin;
@@ -74,8 +75,12 @@ static PetscErrorCode InnerSolve(PhiSolver phi, void *ctx, ShiftedSolve *solve)
       size         = PetscMax(size, missing);
       solve->error = PetscMax(solve->atol, solve->rtol * missing);
     }
-    if (!added) {
-      /* The space holds the solution, up to rounding, or the iteration has stalled */
+    if (d->correction < best / 2) {
+      best     = d->correction;
+      lastGain = its;
+    }
+    /* The space holds the solution, up to rounding, or the iteration has stalled */
+    if (!added || its - lastGain > INNER_SIZE) {
       solve->solved = (PetscBool)(d->correction <= PetscMax(solve->error, ATTAINABLE * size) || d->m >= phi->size);
       break;
     }
