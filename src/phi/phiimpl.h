@@ -18,6 +18,13 @@ typedef struct {
   PetscReal smallest, largest;
 } PhiRange;
 
+/* The inner product of a Krylov method */
+typedef struct {
+  Vec       weight;          /* NULL for ones */
+  PetscReal toWeighted;      /* a norm in it, times this, bounds the solver's weighted norm */
+  PetscReal x0norm, forcing; /* of the substep, in it */
+} PhiUnits;
+
 typedef enum {
   PHI_MASS_NONE,
   PHI_MASS_DIAGONAL,
@@ -122,6 +129,7 @@ PETSC_INTERN PetscErrorCode PhiCombine(PhiSolver, PetscInt, const PetscScalar[],
 PETSC_INTERN PetscErrorCode PhiNorm(PhiSolver, Vec, PetscReal *);
 PETSC_INTERN PetscErrorCode PhiMeasureRange(PhiSolver, Vec, PhiRange *);
 PETSC_INTERN PetscErrorCode PhiGetWeightRange(PhiSolver, PhiRange *);
+PETSC_INTERN PetscErrorCode PhiUpdateUnits(PhiSolver, const PhiSubstep *, PhiUnits *);
 PETSC_INTERN PetscErrorCode PhiSpectralBound(PhiSolver, PetscReal *);
 PETSC_INTERN PetscErrorCode PhiReport(PhiSolver, const PhiSubstep *, PetscInt, PetscReal);
 PETSC_INTERN PetscReal      PhiOperatorNorm(PhiSolver);

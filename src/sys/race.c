@@ -1,11 +1,11 @@
 #include "sys/race.h"
 
 /* The part of the leader's work that each rival earns */
-#define SHARE 0.25
+#define SHARE 0.125
 /* The factor between successive budgets, and between successive waits */
 #define GROWTH 4
 /* In credit, as a multiple of the work of a task */
-#define LONGEST_WAIT 64
+#define LONGEST_WAIT 32
 /* A change of leader costs workspace, which is not counted, so a rival must finish within this part of the leader's work */
 #define CLEAR_WIN 0.8
 
@@ -38,9 +38,17 @@ void RaceStart(Race *race, PetscInt n, const PetscReal least[])
   SeatLeader(race);
 }
 
+/* Makes an entrant earn this much more before its next attempt: for a set-up that it needs once, and does not report */
+void RaceCharge(Race *race, PetscInt entrant, PetscReal work)
+{
+  race->entrant[entrant].credit -= work;
+}
+
 static PetscReal Wait(const Race *race, const RaceEntrant *rival)
 {
-  return PetscMin(rival->wait, LONGEST_WAIT * race->expected);
+  const PetscReal longest = LONGEST_WAIT * race->expected;
+
+  return race->expected < 2 * rival->beaten ? longest : PetscMin(rival->wait, longest);
 }
 
 /* The most that a rival may spend now, with its share of this task in advance; 0 if that cannot be enough */
@@ -106,7 +114,11 @@ static void PayRivals(Race *race, PetscReal credit)
 
 static void MakeWait(const Race *race, RaceEntrant *loser, PetscReal work)
 {
-  loser->wait   = GROWTH * PetscMax(Wait(race, loser), work);
+  /* Before the leader has finished a task, its work is known only from below */
+  const PetscBool fullBudget = (PetscBool)(race->entrant[race->leader].excess > 0 && work >= CLEAR_WIN * race->expected);
+
+  loser->wait   = GROWTH * (fullBudget ? work : PetscMax(loser->wait, work));
+  loser->beaten = fullBudget ? race->expected : 0;
   loser->credit = PetscMin(loser->credit, 0);
 }
 
@@ -124,6 +136,7 @@ static void ReportFinish(Race *race, PetscReal work)
     MakeWait(race, runner, work);
     return;
   }
+  runner->beaten = 0;
   leader->credit = 0;
   leader->wait   = work;
   race->leader   = race->running;
@@ -146,7 +159,7 @@ void RaceReport(Race *race, PetscReal work, RaceOutcome outcome)
   if (!leads) return;
   /* The tasks have changed, so what the rivals showed on the earlier ones no longer counts against them */
   for (PetscInt i = 0; i < race->n; i++) {
-    if (i != race->leader) race->entrant[i].wait = 0;
+    if (i != race->leader) race->entrant[i].wait = race->entrant[i].beaten = 0;
   }
   PayRivals(race, work);
   SeatLeader(race);

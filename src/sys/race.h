@@ -4,14 +4,15 @@
     RaceStart(&race, n, least);
     while (RaceNext(&race, &entrant, &budget)) RaceReport(&race, work that the entrant did within the budget, outcome);
 
-  The leader is the entrant that did the last task, and at first the first one that can run. Each rival earns a quarter of the
+  The leader is the entrant that did the last task, and at first the first one that can run. Each rival earns an eighth of the
   leader's work as credit, and spends it on attempts at real tasks. One that finishes for clearly less takes the lead. So:
 
-  - If the leader is the best, each rival wastes at most a quarter of its work. A rival that loses waits four times as long
-    for its next attempt, up to 256 tasks, so that its share falls to 1/256.
-  - If a rival is better, it takes over within those 256 tasks, and before the work done so far has grown about fourfold.
+  - If the leader is the best, each rival wastes at most an eighth of its work. One that loses on a small budget waits for
+    four times that credit. One that loses on a full budget waits for 256 tasks, or until a task costs twice as much.
+  - A rival that is better from the start takes over before the leader has done about forty times the rival's work on a task.
+    One that becomes better does so within 256 tasks.
   - A leader that needs four times what was expected is stopped, and all take turns on budgets that grow fourfold.
-    A task therefore costs at most 16/3 times the best entrant's work for each entrant, beyond that first budget.
+    So with n entrants even a task that nothing foretold costs at most about 32 + 11 n times what the best one needs.
 
   It reads no clock, so ranks that report the same work make the same choices.
 */
@@ -30,6 +31,7 @@ typedef enum {
 typedef struct {
   PetscReal credit; /* the work that it may spend on attempts */
   PetscReal wait;   /* the credit that it needs for the next */
+  PetscReal beaten; /* the leader's work when this one last lost on a full budget, or 0 */
   PetscReal excess; /* of its work over its lower bound, as a factor, when it last finished */
   PetscReal least;  /* its lower bound for this task */
   PetscReal needs;  /* the same, raised by its attempts; PETSC_MAX_REAL once it is out */
@@ -43,5 +45,6 @@ typedef struct {
 } Race;
 
 PETSC_INTERN void      RaceStart(Race *, PetscInt, const PetscReal[]);
+PETSC_INTERN void      RaceCharge(Race *, PetscInt, PetscReal);
 PETSC_INTERN PetscBool RaceNext(Race *, PetscInt *, PetscReal *);
 PETSC_INTERN void      RaceReport(Race *, PetscReal, RaceOutcome);

@@ -35,7 +35,8 @@ static PetscErrorCode Check(Mat A, KSP ksp, PhiSolverType type, PetscInt length,
 {
   PhiSolver phi;
   Vec       b, x;
-  PetscInt  n;
+  Mat       twin;
+  PetscInt  n, allocating = 0;
 
   PetscFunctionBeginUser;
   Describe("%s, length %" PetscInt_FMT, type, length);
@@ -50,15 +51,24 @@ static PetscErrorCode Check(Mat A, KSP ksp, PhiSolverType type, PetscInt length,
   PetscCall(PhiSolverSetOrthogonalizationLength(phi, length));
   PetscCall(PhiSolverSetTolerances(phi, 1e-6, 0, PETSC_DEFAULT));
   PetscCall(PhiSolverApply(phi, 2, 1, b, x));
+  /* New values under a new header, with the same pattern, need no new analysis */
+  PetscCall(MatDuplicate(A, MAT_COPY_VALUES, &twin));
+  PetscCall(MatHeaderReplace(A, &twin));
   PetscCall(MatScale(A, 1.0001));
 
-  largest       = 0;
-  allocate      = PetscTrMalloc;
-  PetscTrMalloc = Watch;
-  PetscCall(PhiSolverApply(phi, 2, 1, b, x));
-  PetscTrMalloc = allocate;
-  Expect(Reason(phi) > 0, "%s", PhiSolverConvergedReasons[Reason(phi)]);
-  Expect(largest < (size_t)n * sizeof(PetscScalar), "a warm solve allocated %zu bytes at once", largest);
+  /* A rival of auto's leader needs its workspace when it is first tried, and again only after a long wait */
+  const PetscInt solves = Is(type, PHISOLVERAUTO) ? 100 : 1, attempts = solves / 12;
+
+  for (PetscInt i = 0; i < solves; i++) {
+    largest       = 0;
+    allocate      = PetscTrMalloc;
+    PetscTrMalloc = Watch;
+    PetscCall(PhiSolverApply(phi, 2, 1, b, x));
+    PetscTrMalloc = allocate;
+    Expect(Reason(phi) > 0, "%s", PhiSolverConvergedReasons[Reason(phi)]);
+    allocating += largest >= (size_t)n * sizeof(PetscScalar);
+  }
+  Expect(allocating <= attempts, "%" PetscInt_FMT " warm solves allocated a vector or more at once", allocating);
   Expect(Count(phi, PHI_COUNT_VECTORS) <= mostVectors, "%" PetscInt_FMT " vectors", Count(phi, PHI_COUNT_VECTORS));
   if (Is(type, PHISOLVERKRYLOV)) {
     const PetscInt products = Count(phi, PHI_COUNT_PRODUCTS), substeps = Count(phi, PHI_COUNT_SUBSTEPS);

@@ -143,6 +143,30 @@ static PetscErrorCode Check(const Case *c)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Weights that no units explain: those of a solution that crosses zero at a few points, or falls off steeply */
+static PetscErrorCode CheckUneven(const Case *c)
+{
+  const Units units = DrawUnits(0, 1, c->mass);
+  PetscScalar values[ROWS];
+  PetscReal   work[3];
+  Problem     pb;
+  Vec         weight;
+
+  PetscFunctionBeginUser;
+  PetscCall(CreateProblem(c, &pb));
+  PetscCall(VecDuplicate(pb.x, &weight));
+  for (int shape = 0; shape < 3; shape++) {
+    Describe("%s, drift %g, rtol %g, weights of shape %d", c->type, (double)c->drift, (double)c->rtol, shape);
+    for (PetscInt i = 0; i < ROWS; i++) values[i] = shape == 0 ? 1 : shape == 1 ? (i % 37 == 20 ? 1e5 : 1) : PetscPowReal(10, 8 * (PetscReal)i / ROWS);
+    PetscCall(VecFromArray(weight, values));
+    PetscCall(SolveIn(c, &pb, &units, weight, &work[shape]));
+    Expect(work[shape] <= 3 * work[0], "%g products in place of %g", (double)work[shape], (double)work[0]);
+  }
+  PetscCall(VecDestroy(&weight));
+  PetscCall(ProblemDestroy(&pb));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode CheckRefusals(void)
 {
   const PetscReal bad[] = {0, -1, INFINITY, NAN};
@@ -221,6 +245,7 @@ static PetscErrorCode Test(void)
         const Case c = {types[i], (MassKind)mass, RandomReal() < 0 ? 0 : 3, (turn + mass) % 2 ? 1e-9 : 2e-3, (PetscBool)(RandomReal() > -0.5)};
 
         PetscCall(Check(&c));
+        if (mass < GENERAL_MASS) PetscCall(CheckUneven(&c));
       }
     }
   }

@@ -11,6 +11,9 @@ static const PhiSolverType candidates[] = {
     PHISOLVERKRYLOV,    /* for any */
 };
 
+/* Creating M - gamma A and analysing it for a factorisation took as long as so many passes for each entry of a row. No method counts it. */
+#define SET_UP_COST 500
+
 #define NCANDIDATES ((PetscInt)PETSC_STATIC_ARRAY_LENGTH(candidates))
 _Static_assert(NCANDIDATES <= RACE_MAX_ENTRANTS, "The race has no room for all candidates");
 
@@ -18,6 +21,7 @@ typedef struct {
   PhiMethod method[NCANDIDATES];
   PetscBool usable[NCANDIDATES];
   Race      race;
+  PetscBool charged;
 } Auto;
 
 static PetscErrorCode Check_Auto(PhiSolver phi, void *data, const char **obstacle)
@@ -55,6 +59,17 @@ static PetscErrorCode BoundWork(PhiSolver phi, const Auto *a, const PhiProblem *
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* A short run must not pay for a matrix and a preconditioner that it will never use */
+static void ChargeSetUp(PhiSolver phi, Auto *a)
+{
+  const PetscReal entries = phi->op.isFast[0] ? phi->op.fast[0].entries : 0;
+
+  for (PetscInt m = 0; m < NCANDIDATES && !a->charged; m++) {
+    if (a->method[m].ops.usesMass) RaceCharge(&a->race, m, SET_UP_COST * entries);
+  }
+  a->charged = PETSC_TRUE;
+}
+
 /* Whether another method, or a larger budget, is worth trying after a failure */
 static PetscBool MayGoOn(PhiSolver phi)
 {
@@ -70,6 +85,7 @@ static PetscErrorCode Solve_Auto(PhiSolver phi, void *data, const PhiProblem *pr
 
   PetscFunctionBegin;
   PetscCall(BoundWork(phi, a, problem, least));
+  ChargeSetUp(phi, a);
   RaceStart(&a->race, NCANDIDATES, least);
   phi->reason = PHI_DIVERGED_ITS;
   while (MayGoOn(phi) && RaceNext(&a->race, &m, &budget)) {
@@ -113,6 +129,7 @@ static PetscErrorCode Reset_Auto(void *data)
   PetscFunctionBegin;
   for (PetscInt m = 0; m < NCANDIDATES; m++) PetscCall(PhiMethodReset(&a->method[m]));
   PetscCall(PetscMemzero(&a->race, sizeof(a->race)));
+  a->charged = PETSC_FALSE;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -19,46 +19,24 @@ static PetscScalar TailDot(PetscInt p, const PetscScalar a[], const PetscScalar 
   return sum;
 }
 
-/* Chooses the inner product, and measures x0 and the forcing in it */
-static PetscErrorCode MeasureStart(PhiSolver phi, Krylov *k, const PhiSubstep *step, PetscReal *x0norm)
-{
-  PetscScalar results[SWEEP_DOTS];
-  PhiRange    range;
-
-  PetscFunctionBegin;
-  PetscCall(PhiGetWeightRange(phi, &range));
-  k->weight     = PhiWeightsAreMild(range) ? NULL : phi->weight;
-  k->toWeighted = 1;
-  k->tailWeight = PhiForcingNorm(step);
-  *x0norm       = step->x0norm;
-  if (k->weight == phi->weight) PetscFunctionReturn(PETSC_SUCCESS);
-  k->toWeighted = range.largest;
-  k->tailWeight /= PetscSqrtReal(range.smallest) * PetscSqrtReal(range.largest);
-  if (!step->x0) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(PhiRun(phi, &(FusedPass){.nz = 1, .c = (PetscScalar[]){1}, .z = &step->x0}, results));
-  PetscCall(PhiReduce(phi, 1, results));
-  *x0norm = PhiNormOf(results);
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
 PetscErrorCode KrylovStart(PhiSolver phi, Krylov *k, const PhiSubstep *step)
 {
   const PetscInt p = step->problem->p;
-  PetscReal      x0norm;
 
   PetscFunctionBegin;
-  PetscCall(MeasureStart(phi, k, step, &x0norm));
+  PetscCall(PhiUpdateUnits(phi, step, &k->units));
   PetscCall(PetscArrayzero(k->H, k->ld * k->ld));
   PetscCall(PetscArrayzero(k->tail, KRYLOV_TAIL));
-  k->m         = 0;
-  k->symmetry  = 0;
-  k->invariant = PETSC_FALSE;
-  k->length    = phi->orthogonalization != PETSC_DECIDE ? phi->orthogonalization : phi->size + p <= k->capacity ? k->capacity : 2;
-  k->beta      = PetscHypotReal(x0norm, k->tailWeight);
+  k->m          = 0;
+  k->symmetry   = 0;
+  k->invariant  = PETSC_FALSE;
+  k->length     = phi->orthogonalization != PETSC_DECIDE ? phi->orthogonalization : phi->size + p <= k->capacity ? k->capacity : 2;
+  k->tailWeight = k->units.forcing;
+  k->beta       = PetscHypotReal(k->units.x0norm, k->tailWeight);
   if (!(k->beta > 0)) phi->reason = PHI_DIVERGED_BREAKDOWN;
   k->tail[0]     = k->tailWeight / k->beta;
-  k->headNorm[0] = x0norm / k->beta;
-  k->scale[0]    = x0norm > 0 ? 1 / k->beta : 0;
+  k->headNorm[0] = k->units.x0norm / k->beta;
+  k->scale[0]    = k->units.x0norm > 0 ? 1 / k->beta : 0;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -96,7 +74,7 @@ static PetscErrorCode Multiply(PhiSolver phi, Krylov *k, const PhiSubstep *step,
   const PetscInt j = k->m, p           = step->problem->p;
   PetscScalar    c[KRYLOV_TAIL], *tail = k->tail + (j + 1) * KRYLOV_TAIL;
   Vec            z[KRYLOV_TAIL];
-  FusedPass      pass = {.alpha = step->length * k->scale[j], .c = c, .z = z, .y = w, .nd = nd, .d = k->z + 1, .weight = k->weight};
+  FusedPass      pass = {.alpha = step->length * k->scale[j], .c = c, .z = z, .y = w, .nd = nd, .d = k->z + 1, .weight = k->units.weight};
 
   PetscFunctionBegin;
   PetscCall(GetHead(phi, k, step, j, &pass.x));
@@ -132,7 +110,7 @@ PetscErrorCode KrylovExtend(PhiSolver phi, Krylov *k, const PhiSubstep *step)
   if (PhiFailed(phi)) PetscFunctionReturn(PETSC_SUCCESS);
 
   Project(k, p, first, w, &nz);
-  PetscCall(PhiRun(phi, &(FusedPass){.nz = nz, .c = k->c, .z = k->z, .y = w, .nd = full ? nd : 0, .d = k->z + 1, .weight = k->weight}, k->results));
+  PetscCall(PhiRun(phi, &(FusedPass){.nz = nz, .c = k->c, .z = k->z, .y = w, .nd = full ? nd : 0, .d = k->z + 1, .weight = k->units.weight}, k->results));
   PetscCall(PhiReduce(phi, SWEEP_DOTS + (full ? nd : 0), k->results));
   head = PhiNormOf(k->results);
   if (full) {

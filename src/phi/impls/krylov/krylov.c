@@ -46,7 +46,7 @@ static PetscErrorCode EstimateAt(PhiSolver phi, Krylov *k, PetscReal s, Estimate
 {
   const PetscInt  m      = k->m;
   const PetscReal link   = PetscAbsScalar(k->H[m + (m - 1) * k->ld]);
-  const PetscReal beta   = k->beta * k->toWeighted;
+  const PetscReal beta   = k->beta * k->units.toWeighted;
   PetscReal       square = 0, flops = 0;
 
   PetscFunctionBegin;
@@ -76,7 +76,7 @@ static PetscErrorCode TryTime(PhiSolver phi, Krylov *k, PhiSubstep *step, PetscR
   PetscCall(KrylovCombine(phi, k, step, x, &step->xnorm));
   if (step->xnorm < *shrink * estimate.norm) *shrink = step->xnorm / estimate.norm;
   /* A basis that is far from orthogonal loses digits */
-  if (estimate.norm > 100 * PetscMax(k->beta * k->toWeighted, step->xnorm)) step->error += 10 * PETSC_MACHINE_EPSILON * estimate.norm;
+  if (estimate.norm > 100 * PetscMax(k->beta * k->units.toWeighted, step->xnorm)) step->error += 10 * PETSC_MACHINE_EPSILON * estimate.norm;
   if (step->error > 0) *excess = step->error / PetscMax(PhiTolerance(phi, step, s, step->xnorm), 1 / PETSC_MAX_REAL);
   PetscFunctionReturn(PETSC_SUCCESS);
 }

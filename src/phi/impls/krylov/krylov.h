@@ -17,10 +17,9 @@ typedef struct {
 
   PetscInt  m, length; /* the columns of H so far, and the orthogonalisation length */
   PetscReal beta, tailWeight;
-  Vec       weight;     /* of the inner product: the solver's, or NULL */
-  PetscReal toWeighted; /* a norm in that product, times this, bounds the solver's */
-  PetscInt  symmetry;   /* in how many steps H looked Hermitian; negative once it did not */
-  PetscBool invariant;  /* the basis spans an invariant subspace */
+  PhiUnits  units;
+  PetscInt  symmetry;  /* in how many steps H looked Hermitian; negative once it did not */
+  PetscBool invariant; /* the basis spans an invariant subspace */
 } Krylov;
 
 PETSC_INTERN PetscErrorCode KrylovStart(PhiSolver, Krylov *, const PhiSubstep *);

@@ -1,5 +1,5 @@
 /* SLEPc's restarted Krylov method for the exponential, on the state (x, q) of a substep; the last rank holds the tail.
-   SLEPc sees the head times the weights. */
+   SLEPc sees the head in the units of `units`. */
 #include "phi/phiimpl.h"
 #include <slepcmfn.h>
 
@@ -11,7 +11,7 @@ typedef struct {
   Mat               bordered;
   Vec               in, out;
   PetscInt          p, ntail;
-  PetscReal         tailWeight;
+  PhiUnits          units;
   PhiSolver         phi;
   const PhiSubstep *step;
 } Bordered;
@@ -42,7 +42,7 @@ static PetscErrorCode Split(const Bordered *b, Vec state, Vec head, PetscScalar 
   for (PetscInt k = 0; k < b->p; k++) tail[k] = b->ntail ? from[n + k] : 0;
   PetscCall(VecRestoreArrayWrite(head, &to));
   PetscCall(VecRestoreArrayRead(state, &from));
-  if (b->phi->weight) PetscCall(VecPointwiseDivide(head, head, b->phi->weight));
+  if (b->units.weight) PetscCall(VecPointwiseDivide(head, head, b->units.weight));
   if (b->p) CompatAllreduce(tail, b->p, MPIU_SCALAR, MPIU_SUM, PetscObjectComm((PetscObject)state));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -56,8 +56,8 @@ static PetscErrorCode Join(const Bordered *b, Vec head, const PetscScalar tail[]
 
   PetscFunctionBegin;
   PetscCall(VecGetLocalSize(b->phi->model, &n));
-  if (head && b->phi->weight) {
-    PetscCall(VecPointwiseMult(b->phi->model, head, b->phi->weight));
+  if (head && b->units.weight) {
+    PetscCall(VecPointwiseMult(b->phi->model, head, b->units.weight));
     head = b->phi->model;
   }
   PetscCall(VecGetArrayWrite(state, &to));
@@ -84,8 +84,8 @@ static PetscErrorCode MatMult_Bordered(Mat A, Vec in, Vec out)
   PetscCall(PhiPoolGet(b->phi, &b->phi->basis, 1, &pass.y));
   PetscCall(Split(b, in, pass.x, shifted + 1));
   pass.alpha  = b->step->length;
-  pass.weight = b->phi->weight;
-  if (b->p) pass.nz = PhiForcingTerms(b->step, shifted + 1, 1 / b->tailWeight, c, z);
+  pass.weight = b->units.weight;
+  if (b->p) pass.nz = PhiForcingTerms(b->step, shifted + 1, 1 / b->units.forcing, c, z);
   if (!PhiFailed(b->phi)) {
     PetscCall(PhiRunScaled(b->phi, &pass, results));
     PetscCall(PhiReduce(b->phi, 1, results));
@@ -141,8 +141,9 @@ static PetscErrorCode Substep_MFN(PhiSolver phi, void *data, PhiSubstep *step)
   PetscFunctionBegin;
   PetscCall(SetUp(phi, b, step->problem->p));
   b->step = step;
-  tail[0] = b->tailWeight = PhiForcingNorm(step);
-  step->xnorm = beta = PetscHypotReal(step->x0norm, b->tailWeight);
+  PetscCall(PhiUpdateUnits(phi, step, &b->units));
+  tail[0]     = b->units.forcing;
+  step->xnorm = beta = b->units.toWeighted * PetscHypotReal(b->units.x0norm, b->units.forcing);
   PetscCall(Join(b, step->x0, tail, b->in));
   /* The tolerance of an MFN is relative to its input, so a much smaller result needs a second solve */
   do {
