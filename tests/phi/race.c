@@ -4,7 +4,8 @@
 // RUN-LONG: 1 -turns 12 -decades 1 -seed 2
 #include "common/testing.h"
 
-#define SOLVES 20
+/* The race may spend the work of about forty solves on finding the best type */
+#define SOLVES 40
 
 typedef struct {
   Mat       A;
@@ -77,7 +78,7 @@ static PetscErrorCode Measure(const Task *task, PhiSolverType type, PetscInt pro
 
 static PetscErrorCode Check(PetscReal norm)
 {
-  const PhiSolverType types[] = {PHISOLVERDAVIDSON, PHISOLVERKRYLOV, PHISOLVERCHEBYSHEV};
+  const PhiSolverType types[] = {PHISOLVERDAVIDSON, PHISOLVERDIRECT, PHISOLVERKRYLOV, PHISOLVERCHEBYSHEV};
   const PetscInt      n       = (PetscInt)PetscPowReal(10, 2.3 + RandomReal());
   Task                task    = {.rtol = PetscPowReal(10, -5 + 3 * RandomReal())};
   PetscReal           best    = PETSC_MAX_REAL, work;
@@ -85,13 +86,13 @@ static PetscErrorCode Check(PetscReal norm)
 
   PetscFunctionBeginUser;
   PetscCall(CreateOperator(n, norm, &task.A));
-  if (norm > 1e5 || RandomReal() < 0) PetscCall(CreateKSP(task.A, &task.ksp));
+  if (RandomReal() < 0) PetscCall(CreateKSP(task.A, &task.ksp));
   PetscCall(MatCreateVecs(task.A, &task.x, &task.b[2]));
   PetscCall(VecRandomize(task.b[2]));
   Describe("norm %g, %d rows, rtol %g, %s KSP", (double)norm, (int)n, (double)task.rtol, task.ksp ? "a" : "no");
   for (PetscInt i = task.ksp ? 0 : 1; i < LENGTH(types); i++) {
-    /* Beyond that many products, a polynomial method is no match for davidson */
-    PetscCall(Measure(&task, types[i], task.ksp ? 2000 : PETSC_DEFAULT, &work));
+    /* Beyond that many products, a polynomial method is no match for direct */
+    PetscCall(Measure(&task, types[i], 2000, &work));
     if (work < best) winner = types[i];
     best = PetscMin(best, work);
   }

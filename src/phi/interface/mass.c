@@ -135,29 +135,21 @@ static PetscErrorCode CreateMassKSP(PhiSolver phi)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/*
-  Weights that are not mild become the units of the iteration, which PETSc can do for GMRES with a left preconditioner.
-  Another iteration stops in the plain norm, and is blind to small unknowns.
-*/
-static PetscErrorCode SetUpMassKSP(PhiSolver phi, PetscBool *blind)
+/* PETSc can make the weights the units of the iteration, for GMRES with a left preconditioner */
+static PetscErrorCode WeighKSP(PhiSolver phi)
 {
   PhiMass  *mass = &phi->mass;
-  PhiRange  weights;
   PetscBool gmres;
   PCSide    side;
   PC        pc;
 
   PetscFunctionBegin;
-  PetscCall(PhiGetWeightRange(phi, &weights));
-  *blind = (PetscBool)(!PhiWeightsAreMild(weights) && !mass->weighted);
-  if (!mass->ksp) PetscCall(CreateMassKSP(phi));
   PetscCall(PetscObjectTypeCompare((PetscObject)mass->ksp, KSPGMRES, &gmres));
   PetscCall(KSPGetPCSide(mass->ksp, &side));
-  if (!*blind || !gmres || side != PC_LEFT) PetscFunctionReturn(PETSC_SUCCESS);
+  if (mass->weighted || !gmres || side != PC_LEFT) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(KSPGetPC(mass->ksp, &pc));
   PetscCall(PCSetDiagonalScale(pc, phi->weight));
   mass->weighted = PETSC_TRUE;
-  *blind         = PETSC_FALSE;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -176,34 +168,43 @@ static PetscErrorCode Iterate(PhiSolver phi, Vec b, Vec x)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* With uneven weights the KSP's residual says little about the error. So x is refined until the change is small in the weighted norm. */
+static PetscErrorCode Refine(PhiSolver phi, Vec b, Vec x)
+{
+  Vec       residual, correction;
+  PetscReal change = PETSC_MAX_REAL, previous, size = 0;
+
+  PetscFunctionBegin;
+  PetscCall(PhiPoolGet(phi, &phi->scales, 0, &residual));
+  PetscCall(PhiPoolGet(phi, &phi->scales, 1, &correction));
+  do {
+    previous = change;
+    PetscCall(PhiMassMultiply(phi, x, residual));
+    PetscCall(VecAYPX(residual, -1, b));
+    PetscCall(Iterate(phi, residual, correction));
+    PetscCall(PhiNorm(phi, correction, &change));
+    PetscCall(PhiCombine(phi, 2, (PetscScalar[]){1, 1}, (Vec[]){x, correction}, x, &size));
+    if (change <= MASS_RTOL * size) PetscFunctionReturn(PETSC_SUCCESS);
+  } while (change < previous / 2 && !PhiFailed(phi));
+  /* It has stalled, which only rounding excuses */
+  if (!(change < PETSC_SQRT_MACHINE_EPSILON * size)) phi->reason = PHI_DIVERGED_LINEAR_SOLVE;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* x = M^-1 b; a failure sets the reason */
 PetscErrorCode PhiMassSolve(PhiSolver phi, Vec b, Vec x)
 {
-  Vec       residual, correction;
-  PetscBool blind  = PETSC_FALSE;
-  PetscReal change = 0, size = 0;
+  PhiRange weights;
 
   PetscFunctionBegin;
   if (phi->mass.kind == PHI_MASS_DIAGONAL) {
     PetscCall(VecPointwiseMult(x, phi->mass.inverseDiagonal, b));
     PetscFunctionReturn(PETSC_SUCCESS);
   }
-  PetscCall(SetUpMassKSP(phi, &blind));
+  PetscCall(PhiGetWeightRange(phi, &weights));
+  if (!phi->mass.ksp) PetscCall(CreateMassKSP(phi));
+  if (!PhiWeightsAreMild(weights)) PetscCall(WeighKSP(phi));
   PetscCall(Iterate(phi, b, x));
-  /* Refinement, for as long as it converges in the weighted norm */
-  for (PetscReal previous = PETSC_MAX_REAL; blind && !PhiFailed(phi); previous = change) {
-    PetscCall(PhiPoolGet(phi, &phi->scales, 0, &residual));
-    PetscCall(PhiPoolGet(phi, &phi->scales, 1, &correction));
-    PetscCall(PhiMassMultiply(phi, x, residual));
-    PetscCall(VecAYPX(residual, -1, b));
-    PetscCall(Iterate(phi, residual, correction));
-    PetscCall(PhiNorm(phi, correction, &change));
-    PetscCall(PhiCombine(phi, 2, (PetscScalar[]){1, 1}, (Vec[]){x, correction}, x, &size));
-    if (change <= PetscMax(phi->rtol / 100, MASS_RTOL) * size) break;
-    if (change < previous / 2) continue;
-    /* It has stalled, which only rounding excuses */
-    if (!(change < PETSC_SQRT_MACHINE_EPSILON * size)) phi->reason = PHI_DIVERGED_LINEAR_SOLVE;
-    break;
-  }
+  if (!PhiWeightsAreMild(weights) && !PhiFailed(phi)) PetscCall(Refine(phi, b, x));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

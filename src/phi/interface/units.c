@@ -99,6 +99,7 @@ static PetscErrorCode SmoothWeights(PhiSolver phi, PetscReal slowest, PhiUnits *
   PetscCall(VecPointwiseDivide(probe, phi->weight, weight));
   PetscCall(VecNorm(probe, NORM_INFINITY, &units->toWeighted));
   units->weight = weight;
+  PetscCall(PetscInfo(phi, "Lowered weights by up to %g, which leaves rows of %g at a spectral radius of %g\n", (double)units->toWeighted, (double)size, (double)radius));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

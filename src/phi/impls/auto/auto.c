@@ -3,16 +3,16 @@
 #include "sys/race.h"
 
 /* The first that can run leads the first solve. Chebyshev's work is known best beforehand, which gives its rivals fair budgets. */
-static const PhiSolverType candidates[] = {
-    PHISOLVERPOINTWISE, /* for a block-diagonal operator */
-    PHISOLVERCHEBYSHEV, /* for an assembled one that is not very stiff */
-    PHISOLVERDAVIDSON,  /* with a preconditioner */
-    PHISOLVERDIRECT,    /* for an assembled one with little fill */
-    PHISOLVERKRYLOV,    /* for any */
+static const struct {
+  PhiSolverType type;
+  PetscReal     setUp; /* once, and not counted by the method: in passes for each entry of a row */
+} candidates[] = {
+    {PHISOLVERPOINTWISE, 0},  /* for a block-diagonal operator */
+    {PHISOLVERCHEBYSHEV, 0},  /* for an assembled one that is not very stiff */
+    {PHISOLVERDAVIDSON, 500}, /* with a preconditioner; measured for creating M - gamma L and its ILU factors */
+    {PHISOLVERDIRECT, 0},     /* for an assembled one with little fill */
+    {PHISOLVERKRYLOV, 0},     /* for any */
 };
-
-/* Creating M - gamma A and analysing it for a factorisation took as long as so many passes for each entry of a row. No method counts it. */
-#define SET_UP_COST 500
 
 #define NCANDIDATES ((PetscInt)PETSC_STATIC_ARRAY_LENGTH(candidates))
 _Static_assert(NCANDIDATES <= RACE_MAX_ENTRANTS, "The race has no room for all candidates");
@@ -64,9 +64,7 @@ static void ChargeSetUp(PhiSolver phi, Auto *a)
 {
   const PetscReal entries = phi->op.isFast[0] ? phi->op.fast[0].entries : 0;
 
-  for (PetscInt m = 0; m < NCANDIDATES && !a->charged; m++) {
-    if (a->method[m].ops.usesMass) RaceCharge(&a->race, m, SET_UP_COST * entries);
-  }
+  for (PetscInt m = 0; m < NCANDIDATES && !a->charged; m++) RaceCharge(&a->race, m, candidates[m].setUp * entries);
   a->charged = PETSC_TRUE;
 }
 
@@ -148,6 +146,6 @@ PetscErrorCode PhiMethodCreate_Auto(PhiSolver phi, PhiMethodOps *ops, void **dat
   PetscCall(PetscNew(&a));
   *data = a;
   *ops  = (PhiMethodOps){.check = Check_Auto, .solve = Solve_Auto, .setfromoptions = SetFromOptions_Auto, .view = View_Auto, .reset = Reset_Auto, .destroy = Destroy_Auto};
-  for (PetscInt m = 0; m < NCANDIDATES; m++) PetscCall(PhiMethodCreate(phi, candidates[m], &a->method[m]));
+  for (PetscInt m = 0; m < NCANDIDATES; m++) PetscCall(PhiMethodCreate(phi, candidates[m].type, &a->method[m]));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
