@@ -106,22 +106,30 @@ static PetscErrorCode FindWalker(Mat A, Walker **walker)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+static PetscErrorCode WalkMatrix(Walk *walk, Mat A)
+{
+  Walker *walker = NULL;
+
+  PetscFunctionBegin;
+  PetscCall(FindWalker(A, &walker));
+  PetscCheck(walker, PETSC_COMM_SELF, PETSC_ERR_PLIB, "Cannot read the entries of this type of matrix");
+  PetscCall(walker(walk, A));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* M comes last */
 static PetscErrorCode WalkAll(Walk *walk, Mat M, PetscInt nterms, const Mat term[])
 {
-  PetscFunctionBegin;
-  walk->next = 0;
-  for (PetscInt t = 0; t <= nterms; t++) {
-    const Mat A = t < nterms ? term[t] : M;
-    Walker   *walker;
+  PetscInt start, end;
 
-    walk->isMass = t == nterms;
-    if (A) {
-      PetscCall(FindWalker(A, &walker));
-      PetscCall(walker(walk, A));
-    } else {
-      for (PetscInt i = term[0]->rmap->rstart; i < term[0]->rmap->rend; i++) Visit(walk, i, i, 1);
-    }
-  }
+  PetscFunctionBegin;
+  PetscCall(MatGetOwnershipRange(term[0], &start, &end));
+  walk->next   = 0;
+  walk->isMass = 0;
+  for (PetscInt t = 0; t < nterms; t++) PetscCall(WalkMatrix(walk, term[t]));
+  walk->isMass = 1;
+  if (M) PetscCall(WalkMatrix(walk, M));
+  for (PetscInt i = start; i < end && !M; i++) Visit(walk, i, i, 1);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

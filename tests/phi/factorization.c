@@ -53,7 +53,7 @@ static PetscErrorCode CheckRandom(Factorization *f, PetscInt c)
   const MatType   type    = types[c % 4];
   const PetscInt  n = 2 * (1 + c / 8 % (LARGEST / 2)), bs = c % 3 ? 1 : 2;
   const PetscBool symmetric = Is(type, MATSBAIJ), local = (PetscBool)(c % 5 == 0);
-  PetscReal       unit[LARGEST], rowUnit[LARGEST], error;
+  PetscReal       unit[LARGEST] = {0}, rowUnit[LARGEST] = {0}, error;
   Dense           a, m;
   Mat             M, term[2];
   PetscBool       possible;

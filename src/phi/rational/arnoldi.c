@@ -115,8 +115,10 @@ static PetscErrorCode SolveProjected(PhiSolver phi, Arnoldi *a, PetscBool review
   }
   if (review) PetscCall(RitzReview(n, a->g, a->noise, a->A, y, &verdict));
   if (review) FusedCount(&phi->op, 0, 1, QR_FLOPS * (PetscReal)(n * n * n));
-  a->verdict = verdict;
-  if (review && !a->needsReview && verdict.usable && !verdict.altered) PetscFunctionReturn(PETSC_SUCCESS);
+  a->verdict               = verdict;
+  const PetscBool confirms = (PetscBool)(review && verdict.usable && !verdict.altered);
+
+  if (confirms && !a->needsReview) PetscFunctionReturn(PETSC_SUCCESS);
   if (review) a->needsReview = PETSC_TRUE;
   for (PetscInt i = 0; i < n * n; i++) a->M[i] = a->g * a->A[i];
   for (PetscInt i = 0; i < n; i++) a->A[i + i * n] -= 1;

@@ -15,6 +15,8 @@
 
 /* Relative to the result, the tightest tolerance that is worth trying for one input; more inputs converge more slowly */
 #define TIGHTEST 5e-6
+/* A solve that is this well aligned with its right side is as good as exact, and shift-and-invert then needs fewer */
+#define EXACT_SOLVE 1e-3
 #define ORDER    (SPACE_SIZE + TAIL_SIZE)
 
 typedef struct {
@@ -220,6 +222,12 @@ static PetscReal SampleTime(PetscInt m)
   return PetscMax(PetscSqr(spread - PetscFloorReal(spread)), PetscPowRealInt(2, -PENCIL_LEAST_SQUARINGS));
 }
 
+/* Whether TestConvergence() could pass, if the result has grown fourfold since its norm was taken */
+static PetscBool MayConverge(PhiSolver phi, const PhiSubstep *step, PetscReal smallest)
+{
+  return (PetscBool)(smallest <= PetscMax(PhiTolerance(phi, step, 1, 4 * step->xnorm), 2 * PhiTolerance(phi, step, 1, step->xnorm)));
+}
+
 static PetscErrorCode Iterate(PhiSolver phi, Davidson *d, PhiSubstep *step, Projection *pr)
 {
   PetscReal   recent[3] = {0, 0, 0}, bound = 0;
@@ -234,7 +242,7 @@ static PetscErrorCode Iterate(PhiSolver phi, Davidson *d, PhiSubstep *step, Proj
   while (d->m < d->capacity) {
     PetscCall(FormResidual(phi, d, step, pr, r));
     PetscCall(DavidsonExpand(phi, d, r, &component, &added));
-    if (PhiFailed(phi) || !added || d->alignment < 1e-3) break;
+    if (PhiFailed(phi) || !added || d->alignment < EXACT_SOLVE) break;
     /* The first correction bounds the result, unless the solution grows */
     if (d->m == 1) bound = step->x0norm + d->correction;
     PetscCall(ExtendProjection(phi, d, pr));
@@ -247,7 +255,7 @@ static PetscErrorCode Iterate(PhiSolver phi, Davidson *d, PhiSubstep *step, Proj
     const PetscReal smallest = PetscMin(recent[0], PetscMin(recent[1], recent[2]));
 
     /* Forming the result costs a pass over the space, so its norm is only renewed when it decides something */
-    if (d->m < 2 || (d->m > 2 && smallest > PhiTolerance(phi, step, 1, 4 * step->xnorm) && smallest > 2 * PhiTolerance(phi, step, 1, step->xnorm))) continue;
+    if (d->m < 2 || (d->m > 2 && !MayConverge(phi, step, smallest))) continue;
     PetscCall(FormResult(phi, d, step, pr));
     /* Early errors grow as the solution does */
     const PetscReal tolerance = PhiTolerance(phi, step, 1, step->xnorm) / PetscMax(1, step->xnorm / bound);
