@@ -155,10 +155,12 @@ static PetscReal Rounding(const Arnoldi *a)
   return PencilRounding(a->verdict.squarings) * PetscMax(a->beta, a->norm);
 }
 
-/* No less than rounding, unless a huge first solve is what makes that large */
+/* No less than rounding, unless a huge first solve is what makes that large. The rounding of more squarings is excused only on the solution itself. */
 static PetscReal Tolerance(PhiSolver phi, const Arnoldi *a, const PhiSubstep *step)
 {
-  return PetscMax(PhiTolerance(phi, step, 1, a->norm), Rounding(a) * PetscMin(1, LARGEST_GAIN * (step->x0norm + a->norm) / a->beta));
+  const PetscReal excused = a->verdict.squarings > PENCIL_LEAST_SQUARINGS ? 2 : LARGEST_GAIN;
+
+  return PetscMax(PhiTolerance(phi, step, 1, a->norm), Rounding(a) * PetscMin(1, excused * (step->x0norm + a->norm) / a->beta));
 }
 
 static PetscBool HasConverged(PhiSolver phi, const Arnoldi *a, const PhiSubstep *step)
