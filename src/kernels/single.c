@@ -27,7 +27,7 @@ PetscBool SingleIsPossible(const Fused *op)
 
   if (!ActiveLoops()->singleSweep || !op->allFast) return PETSC_FALSE;
   for (PetscInt i = 0; i < op->nterms; i++) norm += op->fast[i].norm;
-  return (PetscBool)(norm > 1e-15 && norm < 1e15);
+  return (PetscBool)(norm > 1 / SINGLE_RANGE && norm < SINGLE_RANGE);
 }
 
 /* In the unit of Fused.passes. A term calls nothing in PETSc, so its overhead is smaller too. */

@@ -11,6 +11,8 @@
 
 /* Of a pass in single precision, against one in double */
 #define SINGLE_COST 0.3
+/* The entries of A and of M^-1 may be this far from 1, either way, so that their products stay in range */
+#define SINGLE_RANGE 1e15
 
 typedef struct {
   PetscInt  n, nslices, nvectors;

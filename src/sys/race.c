@@ -32,10 +32,22 @@ static void SeatLeader(Race *race)
 */
 void RaceStart(Race *race, PetscInt n, const PetscReal least[])
 {
-  race->n        = n;
-  race->finished = PETSC_FALSE;
+  race->n         = n;
+  race->finished  = PETSC_FALSE;
+  race->remaining = PETSC_MAX_REAL;
   for (PetscInt i = 0; i < n; i++) race->entrant[i].needs = race->entrant[i].least = least[i];
   SeatLeader(race);
+}
+
+/* After RaceStart(): gives the task up beyond this work in all. That does not count against the leader. */
+void RaceLimit(Race *race, PetscReal work)
+{
+  race->remaining = work;
+}
+
+static PetscBool CanAfford(const Race *race, PetscInt i)
+{
+  return (PetscBool)(race->entrant[i].needs < race->remaining);
 }
 
 /* Makes an entrant earn this much more before its next attempt: for a set-up that it needs once, and does not report */
@@ -55,8 +67,11 @@ static PetscReal Wait(const Race *race, const RaceEntrant *rival)
 static PetscReal Allowance(const Race *race, PetscInt i)
 {
   const RaceEntrant *rival  = &race->entrant[i];
-  const PetscReal    credit = rival->credit + SHARE * race->expected, allowance = PetscMin(credit, CLEAR_WIN * race->expected);
+  const PetscReal    credit = rival->credit + SHARE * race->expected, room = race->remaining - 2 * race->expected;
+  const PetscReal    allowance = PetscMin(PetscMin(credit, room), CLEAR_WIN * race->expected);
 
+  /* Under a limit, attempts leave the leader ample room; if it has none anyway, they may use all */
+  if (!CanAfford(race, race->leader)) return CanAfford(race, i) ? race->remaining : 0;
   if (i == race->leader || credit < Wait(race, rival)) return 0;
   return allowance > rival->needs ? allowance : 0;
 }
@@ -84,14 +99,15 @@ static PetscReal LeaderBudget(const Race *race)
   return cheapest < PETSC_MAX_REAL ? GROWTH * PetscMax(race->expected, cheapest) : cheapest;
 }
 
-/* Who runs next, and on what budget, which is PETSC_MAX_REAL for no limit. False once the task is done, or all have failed. */
+/* Who runs next, and on what budget, which is PETSC_MAX_REAL for no limit. False once the task is done, or none can do it. */
 PetscBool RaceNext(Race *race, PetscInt *entrant, PetscReal *budget)
 {
   if (race->finished || !IsIn(race, race->leader)) return PETSC_FALSE;
   race->running = BestRival(race, -1);
   if (race->running < 0) {
+    if (!CanAfford(race, race->leader)) return PETSC_FALSE;
     race->running = race->leader;
-    *budget       = LeaderBudget(race);
+    *budget       = PetscMin(LeaderBudget(race), race->remaining);
   } else {
     /* Rivals take turns, so that a hopeless one does not spend a large allowance ahead of a good one */
     const PetscInt  next      = BestRival(race, race->running);
@@ -146,17 +162,22 @@ static void ReportFinish(Race *race, PetscReal work)
 void RaceReport(Race *race, PetscReal work, RaceOutcome outcome)
 {
   RaceEntrant    *runner = &race->entrant[race->running];
-  const PetscBool leads  = (PetscBool)(race->running == race->leader);
+  const PetscBool leads = (PetscBool)(race->running == race->leader), onCredit = (PetscBool)(!leads && CanAfford(race, race->leader));
 
   if (outcome == RACE_FINISHED) {
     ReportFinish(race, work);
     return;
   }
+  if (race->remaining < PETSC_MAX_REAL) race->remaining -= work;
   /* An entrant may also see early that its budget will not do */
   runner->needs = outcome == RACE_FAILED ? PETSC_MAX_REAL : PetscMax(work, 2 * runner->needs);
-  if (!leads) runner->credit -= work;
-  if (outcome == RACE_FAILED || (!leads && race->lastChance)) MakeWait(race, runner, work);
+  if (onCredit) runner->credit -= work;
+  if (outcome == RACE_FAILED || (onCredit && race->lastChance)) MakeWait(race, runner, work);
   if (!leads) return;
+  if (outcome == RACE_OUT_OF_BUDGET && race->remaining <= 0) {
+    PayRivals(race, SHARE * work);
+    return;
+  }
   /* The tasks have changed, so what the rivals showed on the earlier ones no longer counts against them */
   for (PetscInt i = 0; i < race->n; i++) {
     if (i != race->leader) race->entrant[i].wait = race->entrant[i].beaten = 0;

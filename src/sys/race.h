@@ -40,11 +40,13 @@ typedef struct {
 typedef struct {
   PetscInt    n, leader, running;
   RaceEntrant entrant[RACE_MAX_ENTRANTS];
-  PetscReal   expected; /* the leader's work on this task */
+  PetscReal   expected;  /* the leader's work on this task */
+  PetscReal   remaining; /* of the limit on this task */
   PetscBool   lastChance, finished;
 } Race;
 
 PETSC_INTERN void      RaceStart(Race *, PetscInt, const PetscReal[]);
+PETSC_INTERN void      RaceLimit(Race *, PetscReal);
 PETSC_INTERN void      RaceCharge(Race *, PetscInt, PetscReal);
 PETSC_INTERN PetscBool RaceNext(Race *, PetscInt *, PetscReal *);
 PETSC_INTERN void      RaceReport(Race *, PetscReal, RaceOutcome);

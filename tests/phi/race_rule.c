@@ -8,12 +8,13 @@
 #define TASKS    1000
 
 /* The work of one task. An entrant with a negative cost fails after that much. */
-static PetscReal RunTask(Race *race, const PetscReal least[], const PetscReal cost[])
+static PetscReal RunWithin(Race *race, const PetscReal least[], const PetscReal cost[], PetscReal limit)
 {
   PetscReal total = 0, budget;
   PetscInt  i;
 
   RaceStart(race, ENTRANTS, least);
+  RaceLimit(race, limit);
   while (RaceNext(race, &i, &budget)) {
     const PetscReal work = PetscMin(PetscAbsReal(cost[i]), budget);
 
@@ -21,6 +22,11 @@ static PetscReal RunTask(Race *race, const PetscReal least[], const PetscReal co
     RaceReport(race, work, work < PetscAbsReal(cost[i]) ? RACE_OUT_OF_BUDGET : cost[i] > 0 ? RACE_FINISHED : RACE_FAILED);
   }
   return total;
+}
+
+static PetscReal RunTask(Race *race, const PetscReal least[], const PetscReal cost[])
+{
+  return RunWithin(race, least, cost, PETSC_MAX_REAL);
 }
 
 /* Returns the least cost */
@@ -45,6 +51,17 @@ static void CheckRace(void)
   for (PetscInt task = 1; task < TASKS; task++) total += RunTask(&race, least, cost);
   Expect(cost[race.leader] <= best / CLEAR_WIN, "the leader needs %g times the best", (double)(cost[race.leader] / best));
   Expect(total <= 1.1 * TASKS * cost[race.leader], "a steady race took %g times the leader's work", (double)(total / TASKS / cost[race.leader]));
+
+  /* A limit is kept, one that is too low does not unseat the leader, and attempts do not use up one that would do */
+  const PetscInt leader = race.leader;
+
+  for (PetscInt task = 0; task < 20; task++) {
+    const PetscReal limit = best * PetscPowReal(10, RandomReal() - 1.01);
+
+    Expect(RunWithin(&race, least, cost, limit) <= 1.001 * limit && race.leader == leader, "a low limit was exceeded, or changed the leader");
+    (void)RunWithin(&race, least, cost, 1.1 * cost[leader]);
+    Expect(race.finished, "a limit that suits the leader was not enough");
+  }
 
   /* A rival becomes better, with no sign in any bound or in the leader's work */
   const PetscInt rival = (race.leader + 1) % ENTRANTS;

@@ -132,6 +132,20 @@ static PetscReal ShareOfTolerance(const PhiSubstep *step, PetscInt goal, PetscBo
   return PetscMax(step->length / t[nt - 1], PetscMin(1, step->length / way) / (PetscReal)(4 * nt));
 }
 
+static PetscBool HasDecayed(const PhiSubstep *step)
+{
+  return (PetscBool)(step->x0 && step->x0norm < 1 / PetscSqrtReal(PETSC_MAX_REAL) && !step->problem->p);
+}
+
+/* Ahead, forwards in time, by less than a quarter of the way so far */
+static PetscBool NextOutputIsClose(const PhiSubstep *step)
+{
+  if (step->nextOutput == step->problem->nt) return PETSC_FALSE;
+  const PetscReal next = step->problem->t[step->nextOutput];
+
+  return (PetscBool)(next > step->start && next < 1.25 * step->start);
+}
+
 static PetscErrorCode MarchOnce(PhiSolver phi, const PhiMethod *method, const PhiProblem *problem, Retry *retry)
 {
   const PetscReal end     = problem->t[problem->nt - 1];
@@ -148,8 +162,7 @@ static PetscErrorCode MarchOnce(PhiSolver phi, const PhiMethod *method, const Ph
     const PetscReal pieces   = PetscCeilReal(PetscAbsReal(gap) / longest * (1 - PETSC_SQRT_MACHINE_EPSILON));
     const PetscBool repeated = (PetscBool)(PetscAbsReal(gap) <= 4 * PETSC_MACHINE_EPSILON * PetscAbsReal(step.start));
 
-    /* A time repeated up to rounding, or a solution that has decayed to nothing */
-    if (repeated || (step.x0 && step.x0norm < 1 / PetscSqrtReal(PETSC_MAX_REAL) && !problem->p)) {
+    if (repeated || HasDecayed(&step)) {
       if (repeated) PetscCall(VecCopy(step.x0, problem->x[step.nextOutput++]));
       else PetscCall(VecZeroEntries(problem->x[step.nextOutput++]));
       continue;
@@ -180,7 +193,7 @@ static PetscErrorCode MarchOnce(PhiSolver phi, const PhiMethod *method, const Ph
       step.nextOutput++;
       ReviewErrors(phi, &step, &errors, retry);
       /* The preconditioner suits a long way better than a very short one, and the cost does not grow with the way */
-      if (method->ops.usesMass && goal + 1 < problem->nt && problem->t[goal + 1] > step.start && problem->t[goal + 1] < 1.25 * step.start && step.start > 0) {
+      if (method->ops.usesMass && NextOutputIsClose(&step)) {
         step   = (PhiSubstep){.problem = problem, .x0 = problem->b[0], .x0norm = problem->bnorm[0], .nextOutput = goal + 1};
         errors = (Errors){0};
       }
@@ -212,7 +225,9 @@ PetscErrorCode PhiMarch(PhiSolver phi, PhiMethod *method, const PhiProblem *give
   method->runs++;
   if (phi->mass.kind != PHI_MASS_NONE && !method->ops.usesMass) PetscCall(DivideInputsByMass(phi, &problem));
   PetscCall(MarchOnce(phi, method, &problem, &retry));
-  if (!PhiFailed(phi) && retry.norm < PETSC_MAX_REAL && (phi->last[PHI_COUNT_SUBSTEPS] > 1 || method->ops.usesMass)) {
+  const PetscBool mayImprove = (PetscBool)(phi->last[PHI_COUNT_SUBSTEPS] > 1 || method->ops.usesMass);
+
+  if (!PhiFailed(phi) && retry.norm < PETSC_MAX_REAL && mayImprove) {
     const PetscReal atol = phi->atol;
 
     phi->normCap = retry.norm;

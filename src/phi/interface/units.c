@@ -74,7 +74,7 @@ static PetscErrorCode LowerWeights(PhiSolver phi, PetscReal level, Vec weight)
 static PetscErrorCode SmoothWeights(PhiSolver phi, PetscReal slowest, PhiUnits *units)
 {
   Vec       weight, probe, image;
-  PetscReal size, radius = 0;
+  PetscReal size, radius = 0, before = PETSC_MAX_REAL;
 
   PetscFunctionBegin;
   *units = (PhiUnits){.weight = phi->weight, .toWeighted = 1};
@@ -90,11 +90,12 @@ static PetscErrorCode SmoothWeights(PhiSolver phi, PetscReal slowest, PhiUnits *
   PetscCall(PhiPoolGet(phi, &phi->scales, UNITS_WEIGHT, &weight));
   PetscCall(VecCopy(phi->weight, weight));
   /* A sweep moves the edge of a region of large weights by one entry. An excess that stays is stiffness that the estimate missed. */
-  for (PetscReal before = PETSC_MAX_REAL; !PhiFailed(phi); before = size) {
+  while (!PhiFailed(phi)) {
     PetscCall(SetProbe(weight, probe));
     PetscCall(Multiply(phi, weight, probe, image, &size));
     if (!(size > IMBALANCE * radius && size < before / 2)) break;
     PetscCall(LowerWeights(phi, radius, weight));
+    before = size;
   }
   PetscCall(VecPointwiseDivide(probe, phi->weight, weight));
   PetscCall(VecNorm(probe, NORM_INFINITY, &units->toWeighted));

@@ -54,7 +54,6 @@ static PetscErrorCode BoundWork(PhiSolver phi, const Auto *a, const PhiProblem *
     least[m] = a->usable[m] ? 0 : PETSC_MAX_REAL;
     if (a->usable[m] && method->ops.leastwork) PetscCall(method->ops.leastwork(phi, method->data, problem, &least[m]));
     least[m] = PetscMax(least[m], phi->op.callCost);
-    if (least[m] > phi->budget - phi->op.passes) least[m] = PETSC_MAX_REAL;
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -85,6 +84,7 @@ static PetscErrorCode Solve_Auto(PhiSolver phi, void *data, const PhiProblem *pr
   PetscCall(BoundWork(phi, a, problem, least));
   ChargeSetUp(phi, a);
   RaceStart(&a->race, NCANDIDATES, least);
+  if (limit < PETSC_MAX_REAL) RaceLimit(&a->race, limit - phi->op.passes);
   phi->reason = PHI_DIVERGED_ITS;
   while (MayGoOn(phi) && RaceNext(&a->race, &m, &budget)) {
     const PetscReal before  = phi->op.passes;

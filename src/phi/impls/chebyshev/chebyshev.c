@@ -13,7 +13,7 @@
 
 /* Longer series lose about eps rho to rounding, and substeps cost little more */
 #define LARGEST_RHO 1e7
-/* Entries of A span up to 1e15 either way in single precision. This is what its range leaves for the weights and the rows of M. */
+/* What the range of single precision leaves, beside that of A, for the spread of the weights and of the rows of M */
 #define LARGEST_SPREAD 1e12
 
 typedef struct {
@@ -133,7 +133,7 @@ static PetscErrorCode SuitsSinglePrecision(PhiSolver phi, Series *series, PetscB
   PetscCall(PhiGetWeightRange(phi, &weights));
   PetscReal spread = weights.largest / weights.smallest;
 
-  if (mass->kind == PHI_MASS_DIAGONAL) spread *= mass->leastInverse > 1e-15 && mass->inverseNorm < 1e15 ? mass->inverseNorm / mass->leastInverse : LARGEST_SPREAD;
+  if (mass->kind == PHI_MASS_DIAGONAL) spread *= mass->leastInverse > 1 / SINGLE_RANGE && mass->inverseNorm < SINGLE_RANGE ? mass->inverseNorm / mass->leastInverse : LARGEST_SPREAD;
   *suits                = (PetscBool)(spread < LARGEST_SPREAD);
   series->largestWeight = weights.largest;
   PetscFunctionReturn(PETSC_SUCCESS);
