@@ -31,6 +31,7 @@ static uint64_t MixIndices(uint64_t hash, PetscInt n, const PetscInt index[])
 
 static uint64_t MixCSR(uint64_t hash, const CSR *csr)
 {
+  if (!csr->mat) return hash;
   return MixIndices(MixIndices(hash, csr->nblockrows + 1, csr->start), csr->start[csr->nblockrows], csr->column);
 }
 
