@@ -8,16 +8,17 @@ $(BUILD)/obj/tutorials/%.o: OBJECT_FLAGS += -ftree-vectorize
 # Results go to $(BUILD)/benchmark. BENCHMARK_OPTIONS=--help lists what each takes.
 
 CVODE_PLUGIN := $(BUILD)/lib/libtscvode.so
+PROBLEMS     := $(patsubst %.c,$(BUILD)/%,$(wildcard benchmarks/problems/*.c))
 CVODE_FLAGS  ?= -march=native
 CVODE_LIBS   ?= -lsundials_cvode -lsundials_nvecserial
 RUN_BENCHMARK = python=$$(config/find_python.sh matplotlib) && MPIEXEC=$(call quote,$(MPIEXEC)) $$python -B benchmarks/run.py
 
 .PHONY: benchmark benchmark-quick benchmark-paper benchmark-scaling benchmark-phi benchmark-programs
-benchmark-programs: all $(CVODE_PLUGIN) $(BUILD)/benchmarks/phi
+benchmark-programs: all $(CVODE_PLUGIN) $(PROBLEMS) $(BUILD)/benchmarks/phi
 
-benchmark: all $(CVODE_PLUGIN)
+benchmark: all $(CVODE_PLUGIN) $(PROBLEMS)
 	@$(RUN_BENCHMARK) work-precision --build $(BUILD) $(BENCHMARK_OPTIONS)
-benchmark-quick: all $(CVODE_PLUGIN)
+benchmark-quick: all $(CVODE_PLUGIN) $(PROBLEMS)
 	@$(RUN_BENCHMARK) work-precision --quick --build $(BUILD) $(BENCHMARK_OPTIONS)
 benchmark-paper: all $(CVODE_PLUGIN)
 benchmark-scaling benchmark-phi: all $(BUILD)/benchmarks/phi
@@ -30,4 +31,8 @@ $(CVODE_PLUGIN): $(BUILD)/obj/benchmarks/cvode.o
 
 $(BUILD)/obj/benchmarks/phi.o: OBJECT_FLAGS := -Itutorials
 $(BUILD)/benchmarks/phi: $(BUILD)/obj/benchmarks/phi.o $(TUTORIAL_OBJECTS) | $(LIBRARY)
+	$(call brief,LINK) $(LINK) -o $@ $^ $(PROGRAM_LIBS)
+
+$(BUILD)/obj/benchmarks/problems/%.o: OBJECT_FLAGS := -Itutorials -ftree-vectorize
+$(PROBLEMS): $(BUILD)/%: $(BUILD)/obj/%.o $(call objects,$(wildcard benchmarks/problems/common/*.c)) $(TUTORIAL_OBJECTS) | $(LIBRARY)
 	$(call brief,LINK) $(LINK) -o $@ $^ $(PROGRAM_LIBS)

@@ -6,10 +6,26 @@ def tolerances(value: float, atol_factor: float = 1) -> str:
     return f"-ts_rtol {value:.3g} -ts_atol {value * atol_factor:.3g}"
 
 
+def tight_bdf(tolerance: float) -> str:
+    solver = "-snes_type ksponly -ksp_type bcgs -ksp_rtol 1e-4"
+    return f"-ts_type bdf -ts_bdf_order 5 {solver} -ts_dt 1e-9 {tolerances(tolerance)}"
+
+
+def tight_cvode(tolerance: float) -> str:
+    return f"-ts_type cvode -ts_cvode_max_krylov 20 {tolerances(tolerance)}"
+
+
 RUNGE_KUTTA = f"-ts_type rk -ts_rk_type 5dp {tolerances(1e-11)}"
-BDF = f"-ts_type bdf -ts_bdf_order 5 -snes_type ksponly -ksp_type bcgs -ksp_rtol 1e-4 -ts_dt 1e-9 {tolerances(1e-12)}"
+BDF = tight_bdf(1e-12)
 ROSENBROCK = f"-form implicit -ts_type rosw -ts_rosw_type 4l -ksp_type bcgs -ksp_rtol 1e-6 {tolerances(1e-9)}"
-CVODE = f"-ts_type cvode -ts_cvode_max_krylov 20 {tolerances(1e-13)}"
+CVODE = tight_cvode(1e-13)
+IMPLICIT_BDF = f"-form implicit {tight_bdf(1e-11)}"
+ESDIRK = "-form implicit -ts_type arkimex -ts_arkimex_type 5 -snes_rtol 1e-4 -ksp_type bcgs -ksp_rtol 1e-4"
+WHOLE_JACOBIAN = "-form implicit -ts_cvode_precondition whole"
+RCM = "-pc_factor_mat_ordering_type rcm"
+# One symmetric Gauss-Seidel sweep needs fewer cycles than the default smoother, at half the cost of each
+SMOOTHER = "-mg_levels_ksp_type richardson -mg_levels_ksp_max_it 1 -mg_levels_pc_type sor"
+MULTIGRID = f"-pc_type mg -pc_mg_levels 4 {SMOOTHER}"
 
 
 @dataclass(frozen=True)
@@ -21,10 +37,11 @@ class Case:
     final_time: float
     reference: str = RUNGE_KUTTA
     confirmation: str = CVODE
+    folder: str = "bin"
 
     @property
     def program(self) -> str:
-        return f"bin/{self.tutorial}"
+        return f"{self.folder}/{self.tutorial}"
 
     @property
     def options(self) -> str:
@@ -32,6 +49,11 @@ class Case:
 
     def fixed_steps(self, steps: float) -> str:
         return f"-ts_adapt_type none -ts_dt {self.final_time / round(steps)!r}"
+
+
+def problem(name: str, title: str, final_time: float, reference: str, confirmation: str) -> Case:
+    """A program of benchmarks/problems, with its own parameters."""
+    return Case(name, title, name, "", final_time, reference, confirmation, "benchmarks/problems")
 
 
 CASES = {case.name: case for case in [
@@ -45,5 +67,12 @@ CASES = {case.name: case for case in [
     Case("brusselator_3d", "Brusselator, 48³", "brusselator_3d", "", 2),
     Case("finite_element", "Finite elements, 129²", "finite_element", "", 1, BDF, ROSENBROCK),
     Case("robertson", "Robertson, 64²", "robertson", "", 40, ROSENBROCK, f"{CVODE} -ts_cvode_precondition whole"),
+    problem("stretched", "Fisher, stretched 128²", 1, BDF, f"{tight_cvode(1e-11)} {WHOLE_JACOBIAN}"),
+    problem("triangles", "Graded triangles, 17,121 nodes", 1, f"{IMPLICIT_BDF} {RCM}",
+            f"{ESDIRK} {RCM} {tolerances(1e-8)}"),
+    problem("pollution", "Air pollution, 20 species, 48²", 60, f"{tight_cvode(1e-12)} {WHOLE_JACOBIAN}", IMPLICIT_BDF),
+    problem("cahn_hilliard", "Cahn-Hilliard, 96²", 0.02, IMPLICIT_BDF, f"{ESDIRK} {tolerances(1e-8)}"),
+    problem("polarity_3d", "Cell polarity, 32³", 40, f"{IMPLICIT_BDF} {MULTIGRID}",
+            f"{tight_cvode(1e-10)} {WHOLE_JACOBIAN} {MULTIGRID} -pc_mg_galerkin"),
 ]}
 PAPER_CASES = list(CASES.values())[:6]

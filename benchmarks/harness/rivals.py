@@ -1,4 +1,5 @@
 """The settings of the rivals. In each list the method expected to win comes first: its time cuts the others off."""
+from .cases import MULTIGRID, RCM
 from .ladder import Method
 
 # How many times the leader's time at the coarser headline error a rival may take to get there. The default is enough
@@ -93,6 +94,11 @@ TUNED = {
         rosw(1e-3, "-ksp_rtol 1e-2", "ra34pw2"), bdf(1e-3, "-ksp_rtol 1e-2 -ts_dt 1e-5", order=4, atol_factor=1e-4),
         Method("arkimex", "-ts_type arkimex -form implicit -ksp_rtol 1e-2 -snes_rtol 1e-4", 1e-3),
         sbdf2(80000, PLAIN_CG), rk(80000)],
+    "stretched": [bdf(1e-5, "-ksp_type bcgs -ksp_rtol 1e-2")],
+    "triangles": [bdf(1e-5, f"-ksp_type bcgs -ksp_rtol 1e-2 {RCM}")],
+    "pollution": [cvode(1e-4, "gmres", 0.05, "ilu")],
+    "cahn_hilliard": [bdf(1e-5, "-ksp_type bcgs -ksp_rtol 1e-2")],
+    "polarity_3d": [bdf(1e-5, f"-ksp_rtol 1e-2 {MULTIGRID}")],
 }
 
 # PETSc's many-stage explicit methods are made for hyperbolic problems, but are stable for about twice the step of rk
@@ -118,6 +124,11 @@ DEFAULT_STARTS = {
     "brusselator_3d": ("cvode", 1e-4, 80),
     "finite_element": ("bdf", 1e-5, 600),
     "robertson": ("rosw", 1e-4, 80000),
+    "stretched": ("bdf", 1e-5, 300),
+    "triangles": ("bdf", 1e-5, 300),
+    "pollution": ("bdf", 1e-4, 0),
+    "cahn_hilliard": ("bdf", 1e-5, 1000),
+    "polarity_3d": ("bdf", 1e-5, 200),
 }
 
 

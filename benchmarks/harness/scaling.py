@@ -7,7 +7,7 @@ import tempfile
 from dataclasses import asdict, dataclass
 from pathlib import Path
 
-from .cases import CASES
+from .cases import CASES, SMOOTHER
 from .phi import PROGRAM, first_jacobian
 from .plots import Line, draw
 from .programs import Build, Output
@@ -16,8 +16,6 @@ from .tables import markdown_table, write_report
 CASE = CASES["schnakenberg_1e3"]
 STEP = 1e-3
 COARSEST_MESH = 16
-# One symmetric Gauss-Seidel sweep needs fewer cycles than the default smoother, at half the cost of each
-SMOOTHER = "-mg_levels_ksp_type richardson -mg_levels_ksp_max_it 1 -mg_levels_pc_type sor"
 TYPES = ["auto", "davidson", "chebyshev", "krylov"]
 POLYNOMIAL_TYPES = TYPES[2:]
 PRECONDITIONERS = ["mg", "hypre"]
