@@ -4,8 +4,10 @@ $(BUILD)/obj/tutorials/%.o: OBJECT_FLAGS += -ftree-vectorize
 # make benchmark           work against precision: himexp and its rivals; benchmark-quick is a subset
 # make benchmark-paper     the experiments of Luan, Tokman and Rainwater
 # make benchmark-scaling   the cost of a step as the mesh grows
+# make benchmark-growth    the time and memory of a whole run as the mesh grows
+# make benchmark-methods   himexp's choice of method against each forced one
 # make benchmark-phi       PhiSolver against SLEPc's MFN
-# Results go to $(BUILD)/benchmark. BENCHMARK_OPTIONS=--help lists what each takes.
+# Each installs the packages that it misses. Results go to $(BUILD)/benchmark. BENCHMARK_OPTIONS=--help lists what each takes.
 
 CVODE_PLUGIN := $(BUILD)/lib/libtscvode.so
 PROBLEMS     := $(patsubst %.c,$(BUILD)/%,$(wildcard benchmarks/problems/*.c))
@@ -13,17 +15,17 @@ CVODE_FLAGS  ?= -march=native
 CVODE_LIBS   ?= -lsundials_cvode -lsundials_nvecserial
 RUN_BENCHMARK = python=$$(config/find_python.sh matplotlib) && MPIEXEC=$(call quote,$(MPIEXEC)) $$python -B benchmarks/run.py
 
-.PHONY: benchmark benchmark-quick benchmark-paper benchmark-scaling benchmark-phi benchmark-programs
+BENCHMARKS := benchmark $(addprefix benchmark-,quick paper scaling growth methods phi)
+benchmark_command = $(patsubst benchmark-%,%,$(patsubst benchmark,work-precision,$(patsubst benchmark-quick,benchmark --quick,$1)))
+
+.PHONY: $(BENCHMARKS) benchmark-programs
 benchmark-programs: all $(CVODE_PLUGIN) $(PROBLEMS) $(BUILD)/benchmarks/phi
 
-benchmark: all $(CVODE_PLUGIN) $(PROBLEMS)
-	@$(RUN_BENCHMARK) work-precision --build $(BUILD) $(BENCHMARK_OPTIONS)
-benchmark-quick: all $(CVODE_PLUGIN) $(PROBLEMS)
-	@$(RUN_BENCHMARK) work-precision --quick --build $(BUILD) $(BENCHMARK_OPTIONS)
-benchmark-paper: all $(CVODE_PLUGIN)
-benchmark-scaling benchmark-phi: all $(BUILD)/benchmarks/phi
-benchmark-paper benchmark-scaling benchmark-phi:
-	@$(RUN_BENCHMARK) $(@:benchmark-%=%) --build $(BUILD) $(BENCHMARK_OPTIONS)
+# A second make, so that nothing is compiled before its packages are there
+$(BENCHMARKS):
+	@PREPROCESS=$(call quote,$(CC) -E $(CPPFLAGS) $(CVODE_FLAGS)) config/dependencies.sh benchmark
+	@$(MAKE) benchmark-programs
+	@$(RUN_BENCHMARK) $(call benchmark_command,$@) --build $(BUILD) $(BENCHMARK_OPTIONS)
 
 $(BUILD)/obj/benchmarks/cvode.o: OBJECT_FLAGS := -fPIC -fopenmp-simd $(CVODE_FLAGS)
 $(CVODE_PLUGIN): $(BUILD)/obj/benchmarks/cvode.o

@@ -3,10 +3,11 @@
 import argparse
 from pathlib import Path
 
-from harness import paper, phi, scaling, work_precision
+from harness import growth, methods, paper, phi, scaling, work_precision
 from harness.programs import Build
 
-COMMANDS = {"work-precision": work_precision, "paper": paper, "scaling": scaling, "phi": phi}
+COMMANDS = {"work-precision": work_precision, "paper": paper, "scaling": scaling, "growth": growth, "methods": methods,
+            "phi": phi}
 
 
 def main() -> None:

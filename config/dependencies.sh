@@ -1,5 +1,6 @@
 #!/bin/sh
 # Installs whatever `make demo` and `make check` need and cannot find. A PETSc that the user named is never replaced.
+# With the argument `benchmark` it adds SUNDIALS, unless the preprocessor command in PREPROCESS finds one.
 set -eu
 config=$(dirname "$0")
 packages=
@@ -25,6 +26,9 @@ esac
 
 if ! "$config/find_python.sh" numpy h5py matplotlib >/dev/null; then
   packages="$packages python3 python3-numpy python3-h5py python3-matplotlib"
+fi
+if [ "${1:-}" = benchmark ] && ! echo '#include <cvode/cvode.h>' | ${PREPROCESS:-cc -E} - >/dev/null 2>&1; then
+  packages="$packages libsundials-dev"
 fi
 [ -n "$packages" ] || exit 0
 

@@ -17,10 +17,11 @@ def tight_cvode(tolerance: float) -> str:
 
 RUNGE_KUTTA = f"-ts_type rk -ts_rk_type 5dp {tolerances(1e-11)}"
 BDF = tight_bdf(1e-12)
-ROSENBROCK = f"-form implicit -ts_type rosw -ts_rosw_type 4l -ksp_type bcgs -ksp_rtol 1e-6 {tolerances(1e-9)}"
+ROSENBROCK_4L = "-form implicit -ts_type rosw -ts_rosw_type 4l"
+ROSENBROCK = f"{ROSENBROCK_4L} -ksp_type bcgs -ksp_rtol 1e-6 {tolerances(1e-9)}"
 CVODE = tight_cvode(1e-13)
 IMPLICIT_BDF = f"-form implicit {tight_bdf(1e-11)}"
-ESDIRK = "-form implicit -ts_type arkimex -ts_arkimex_type 5 -snes_rtol 1e-4 -ksp_type bcgs -ksp_rtol 1e-4"
+RODAS = "-form implicit -ts_type rosw -ts_rosw_type rodas3 -ksp_type bcgs -ksp_rtol 1e-6"
 WHOLE_JACOBIAN = "-form implicit -ts_cvode_precondition whole"
 RCM = "-pc_factor_mat_ordering_type rcm"
 # One symmetric Gauss-Seidel sweep needs fewer cycles than the default smoother, at half the cost of each
@@ -69,10 +70,12 @@ CASES = {case.name: case for case in [
     Case("robertson", "Robertson, 64²", "robertson", "", 40, ROSENBROCK, f"{CVODE} -ts_cvode_precondition whole"),
     problem("stretched", "Fisher, stretched 128²", 1, BDF, f"{tight_cvode(1e-11)} {WHOLE_JACOBIAN}"),
     problem("triangles", "Graded triangles, 17,121 nodes", 1, f"{IMPLICIT_BDF} {RCM}",
-            f"{ESDIRK} {RCM} {tolerances(1e-8)}"),
+            f"{ROSENBROCK_4L} -ksp_type cg -ksp_rtol 1e-7 -pc_factor_levels 3 {RCM} {tolerances(1e-8)}"),
     problem("pollution", "Air pollution, 20 species, 48²", 60, f"{tight_cvode(1e-12)} {WHOLE_JACOBIAN}", IMPLICIT_BDF),
-    problem("cahn_hilliard", "Cahn-Hilliard, 96²", 0.02, IMPLICIT_BDF, f"{ESDIRK} {tolerances(1e-8)}"),
+    problem("cahn_hilliard", "Cahn-Hilliard, 96²", 0.02, IMPLICIT_BDF,
+            f"{RODAS} -dm_mat_type baij -pc_factor_levels 2 {tolerances(1e-8)}"),
     problem("polarity_3d", "Cell polarity, 32³", 40, f"{IMPLICIT_BDF} {MULTIGRID}",
             f"{tight_cvode(1e-10)} {WHOLE_JACOBIAN} {MULTIGRID} -pc_mg_galerkin"),
 ]}
+WITH_MASS_MATRIX = ["finite_element", "triangles", "cahn_hilliard"]
 PAPER_CASES = list(CASES.values())[:6]

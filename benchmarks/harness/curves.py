@@ -7,7 +7,7 @@ from typing import Any
 @dataclass
 class Point:
     setting: float  # a tolerance, or a number of steps
-    status: str  # "ok", "failed" or "cut off"
+    status: str  # "ok", "failed", "cut off", or "ignored" if -options_left found an option unused
     seconds: float  # inside TSSolve(); of a run that was cut off, what it had surely taken by then
     error: float | None = None
     steps: int = 0

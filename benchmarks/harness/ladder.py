@@ -52,6 +52,8 @@ class Bench:
             return Point(setting, "cut off", limit)
         if output.status == "failed" or abs(output.number("time") / self.case.final_time - 1) > 1e-8:
             return Point(setting, "failed", 0)
+        if "Option left:" in output.text:
+            return Point(setting, "ignored", 0)
         error = max(output.number("error"), self.reference.agreement)
         return Point(setting, "ok", output.number("seconds"), error, int(output.number("steps")))
 
@@ -86,8 +88,11 @@ class Bench:
     def repeat(self, method: Method, curve: Curve, error: float, runs: int, seconds: float) -> None:
         """Repeats the runs that decide the time at this error, while they are short, and keeps the least time."""
         for _, point in curve.bracket(error):
-            while point.runs < runs and (point.runs + 1) * point.seconds < seconds:
-                again = self.measure(method, point.setting, 2 * point.seconds)
-                point.runs += 1
-                if again.status == "ok":
-                    point.seconds = min(point.seconds, again.seconds)
+            self.repeat_point(method, point, runs, seconds)
+
+    def repeat_point(self, method: Method, point: Point, runs: int, seconds: float) -> None:
+        while point.runs < runs and (point.runs + 1) * point.seconds < seconds:
+            again = self.measure(method, point.setting, 2 * point.seconds)
+            point.runs += 1
+            if again.status == "ok":
+                point.seconds = min(point.seconds, again.seconds)

@@ -2,6 +2,7 @@
 import os
 import shlex
 import subprocess
+import sys
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -39,8 +40,12 @@ class Build:
         folder.mkdir(parents=True, exist_ok=True)
         return folder
 
-    def run(self, program: str, options: str, timeout: float | None = None, ranks: int = 1) -> Output:
+    def run(self, program: str, options: str, timeout: float | None = None, ranks: int = 1,
+            weigh: bool = False) -> Output:
+        """`weigh` adds the value `peak bytes`, and is for runs without a timeout."""
         launcher = [*shlex.split(os.environ.get("MPIEXEC", "mpiexec")), "-n", str(ranks)] if ranks > 1 else []
+        if weigh:
+            launcher = [sys.executable, "-I", str(Path(__file__).with_name("peak_memory.py")), *launcher]
         command = [*launcher, str(self.folder / program), *shlex.split(options)]
         if "cvode" in command:
             command += ["-dll_append", str((self.folder / "lib" / "libtscvode.so").resolve())]
@@ -55,8 +60,8 @@ class Build:
             values[name] = value
         return Output("failed" if process.returncode else "ok", process.stdout, values)
 
-    def run_or_stop(self, program: str, options: str, ranks: int = 1) -> Output:
-        output = self.run(program, options, ranks=ranks)
+    def run_or_stop(self, program: str, options: str, ranks: int = 1, weigh: bool = False) -> Output:
+        output = self.run(program, options, ranks=ranks, weigh=weigh)
         if output.status != "ok":
             raise SystemExit(f"{program} {options}\nfailed: {output.complaint()}")
         return output

@@ -1,11 +1,13 @@
 """The settings of the rivals. In each list the method expected to win comes first: its time cuts the others off."""
-from .cases import MULTIGRID, RCM
+from .cases import MULTIGRID, RCM, SMOOTHER, WITH_MASS_MATRIX
 from .ladder import Method
 
 # How many times the leader's time at the coarser headline error a rival may take to get there. The default is enough
 # to settle the finer error too; on the dear cases that would take an hour, which --exhaustive spends.
 PATIENCE = {"schnakenberg_1e3": 2.0, "schnakenberg_1e4": 1.25, "schnakenberg_5e4": 1.25, "allen_cahn_0.005": 1.5,
             "allen_cahn_512": 1.25, "brusselator_3d": 1.25}
+# Seconds after which any rival is given up: at default options some take a hundred times as long as the tuned ones
+LONGEST_RUNS = {"stretched": 4.0, "triangles": 8.0, "pollution": 8.0, "cahn_hilliard": 6.0, "polarity_3d": 6.0}
 
 CG = "-ksp_type cg -ksp_norm_type natural"
 MAX_NORM = "-ts_adapt_wnormtype infinity"
@@ -39,6 +41,10 @@ def arkimex(steps: int, solver: str, scheme: str = "4") -> Method:
     return Method("arkimex", options, steps=steps, loosen=False)
 
 
+def implicit_arkimex(tolerance: float, solver: str) -> Method:
+    return Method("arkimex", f"-ts_type arkimex -form implicit {solver}", tolerance)
+
+
 def sbdf2(steps: int, solver: str) -> Method:
     return Method("sbdf2", f"-ts_type sbdf2 {solver}".strip(), steps=steps)
 
@@ -53,10 +59,17 @@ def ssp(steps: int, scheme: str = "rk104", stages: int = 0) -> Method:
     return Method("ssp", options, steps=steps, loosen=False)
 
 
+def lagged(steps: int) -> str:
+    return f"-snes_lag_preconditioner {steps} -snes_lag_preconditioner_persists"
+
+
 PLAIN_CG = f"{CG} -pc_type none"
 SSOR_CG = f"{CG} -pc_type eisenstat -pc_eisenstat_omega 1.6"
 ILU_BCGS = "-ksp_type bcgs -ksp_rtol 1e-3"
-LAGGED_BCGS = "-ksp_type bcgs -ksp_rtol 1e-2 -snes_lag_preconditioner 10 -snes_lag_preconditioner_persists"
+LAGGED_BCGS = f"-ksp_type bcgs -ksp_rtol 1e-2 {lagged(10)}"
+FILLED_CG = f"{CG} -pc_factor_levels 3 {RCM}"
+BLOCK_ILU = "-dm_mat_type baij -pc_factor_levels"
+GALERKIN = f"-pc_mg_levels 4 {SMOOTHER} -pc_mg_galerkin"
 
 TUNED = {
     "allen_cahn_0.02": [
@@ -92,13 +105,37 @@ TUNED = {
     "robertson": [
         cvode(1e-5, "gmres", 0.05, "ilu"), cvode(1e-3, "gmres", 0.05, "ilu", atol_factor=1e-2),
         rosw(1e-3, "-ksp_rtol 1e-2", "ra34pw2"), bdf(1e-3, "-ksp_rtol 1e-2 -ts_dt 1e-5", order=4, atol_factor=1e-4),
-        Method("arkimex", "-ts_type arkimex -form implicit -ksp_rtol 1e-2 -snes_rtol 1e-4", 1e-3),
+        implicit_arkimex(1e-3, "-ksp_rtol 1e-2 -snes_rtol 1e-4"),
         sbdf2(80000, PLAIN_CG), rk(80000)],
-    "stretched": [bdf(1e-5, "-ksp_type bcgs -ksp_rtol 1e-2")],
-    "triangles": [bdf(1e-5, f"-ksp_type bcgs -ksp_rtol 1e-2 {RCM}")],
-    "pollution": [cvode(1e-4, "gmres", 0.05, "ilu")],
-    "cahn_hilliard": [bdf(1e-5, "-ksp_type bcgs -ksp_rtol 1e-2")],
-    "polarity_3d": [bdf(1e-5, f"-ksp_rtol 1e-2 {MULTIGRID}")],
+    "stretched": [
+        arkimex(12, LU), arkimex(10, LU, "3"), bdf(1e-4, f"{LAGGED_BCGS} -pc_factor_levels 2"),
+        bdf(1e-6, f"{LAGGED_BCGS} -pc_factor_levels 2", order=6), cvode(1e-6, "bcgs", 0.05, "ilu"),
+        rosw(1e-4, f"{ILU_BCGS} -pc_factor_levels 2"), sbdf2(400, LU), rk(11000000)],
+    # The numbering is irregular, so ILU needs an ordering. Kept exact factors and hypre take 1.3 to 1.7 times as long.
+    "triangles": [
+        bdf(1e-4, f"{FILLED_CG} -ksp_rtol 3e-2 {lagged(10)}", order=4),
+        bdf(1e-4, f"{FILLED_CG} -ksp_rtol 1e-2 {lagged(5)} -ts_dt 1e-3"),
+        bdf(1e-4, f"{FILLED_CG} -ksp_rtol 2e-2 {lagged(10)}"),
+        bdf(1e-4, f"{CG} -ksp_rtol 3e-2 -pc_type cholesky -pc_factor_mat_ordering_type nd {lagged(15)}"),
+        rosw(1e-4, f"{FILLED_CG} -ksp_rtol 1e-3"), implicit_arkimex(1e-3, f"{FILLED_CG} -ksp_rtol 1e-2"),
+        sbdf2(600, LU)],
+    # The unknowns are scaled, so atol = rtol. No step of a method that treats the chemistry explicitly is stable.
+    "pollution": [
+        cvode(1e-4, "gmres", 0.02, "ilu"), cvode(1e-4, "gmres", 0.05, "ilu"),
+        bdf(1e-4, f"-ksp_rtol 1e-1 {lagged(5)}", order=4), rosw(3e-4, "-ksp_rtol 1e-1", "ra34pw2"),
+        implicit_arkimex(1e-3, "-ksp_rtol 1e-2 -snes_rtol 1e-4")],
+    # ILU must pivot on the 2 x 2 blocks, or have more fill
+    "cahn_hilliard": [
+        bdf(1e-4, f"{LAGGED_BCGS} {BLOCK_ILU} 2"), bdf(2e-4, f"{LAGGED_BCGS} {BLOCK_ILU} 1 -ts_dt 2e-5"),
+        bdf(1e-4, f"-ksp_rtol 1e-2 -dm_mat_type baij {MULTIGRID}"), rosw(3e-4, f"{ILU_BCGS} {BLOCK_ILU} 2", "rodas3"),
+        implicit_arkimex(1e-3, f"{ILU_BCGS} {BLOCK_ILU} 2")],
+    # rosw and CVODE make no Jacobians on coarse meshes
+    "polarity_3d": [
+        bdf(1e-4, f"-ksp_rtol 3e-2 {MULTIGRID} -ts_dt 2e-2", order=4),
+        bdf(1e-4, f"-ksp_rtol 2e-2 {MULTIGRID} -ts_dt 2e-2"), cvode(1e-4, "gmres", 0.05, f"mg {GALERKIN}"),
+        rosw(1e-4, f"-ksp_rtol 1e-2 -pc_type mg {GALERKIN}", "ra34pw2"),
+        arkimex(40, f"{CG} -ksp_rtol 1e-2 -pc_type mg {GALERKIN}", "3"),
+        sbdf2(200, f"{CG} -ksp_rtol 1e-2 {MULTIGRID}"), rk(2460000)],
 }
 
 # PETSc's many-stage explicit methods are made for hyperbolic problems, but are stable for about twice the step of rk
@@ -112,7 +149,7 @@ SSP = {
     "brusselator_3d": [ssp(82), ssp(32, "rks2", 19)],
 }
 
-# The leader at default solver options, its first tolerance, and the steps that sbdf2 starts with
+# The leader at default solver options, its first tolerance, and the steps that sbdf2 starts with, or 0 if none do
 DEFAULT_STARTS = {
     "allen_cahn_0.02": ("cvode", 1e-5, 3000),
     "allen_cahn_0.01": ("cvode", 3e-6, 7500),
@@ -124,18 +161,18 @@ DEFAULT_STARTS = {
     "brusselator_3d": ("cvode", 1e-4, 80),
     "finite_element": ("bdf", 1e-5, 600),
     "robertson": ("rosw", 1e-4, 80000),
-    "stretched": ("bdf", 1e-5, 300),
-    "triangles": ("bdf", 1e-5, 300),
-    "pollution": ("bdf", 1e-4, 0),
-    "cahn_hilliard": ("bdf", 1e-5, 1000),
-    "polarity_3d": ("bdf", 1e-5, 200),
+    "stretched": ("bdf", 1e-4, 400),
+    "triangles": ("bdf", 1e-4, 600),
+    "pollution": ("rosw", 3e-5, 0),
+    "cahn_hilliard": ("bdf", 1e-4, 0),
+    "polarity_3d": ("bdf", 1e-4, 200),
 }
 
 
 def at_defaults(case: str) -> list[Method]:
     """Each type with its best scheme and problem form, but with the solvers and step control that it comes with."""
     leader, tolerance, steps = DEFAULT_STARTS[case]
-    stiff_chemistry = case == "robertson"
+    stiff_chemistry = case in ("robertson", "pollution")
     methods = [
         Method("cvode", "-ts_type cvode -form explicit", tolerance / 100 if stiff_chemistry else tolerance),
         Method("bdf", f"-ts_type bdf -form implicit -ts_bdf_order {3 if stiff_chemistry else 5}", tolerance),
@@ -143,10 +180,11 @@ def at_defaults(case: str) -> list[Method]:
         Method("arkimex", "-ts_type arkimex -ts_arkimex_type 4" + " -form implicit" * stiff_chemistry, 10 * tolerance),
         Method("rosw", f"-ts_type rosw -form implicit -ts_rosw_type {'ra34pw2' if stiff_chemistry else '4l'}",
                10 * tolerance),
-        sbdf2(steps, ""),
     ]
+    if steps:
+        methods.append(sbdf2(steps, ""))
     if leader == "rk":  # stability fixes the steps, at which 3bs is the cheaper and 5dp the more accurate
         methods.insert(0, Method("rk", "-ts_type rk -ts_rk_type 5dp", tolerance, loosen=False))
-    if case == "finite_element":
+    if case in WITH_MASS_MATRIX:
         methods = [method for method in methods if method.name not in ("rk", "cvode")]
     return sorted(methods, key=lambda method: method.name != leader)

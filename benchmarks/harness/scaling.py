@@ -53,10 +53,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
                         help="run the polynomial types, which use no preconditioner, with hypre on the finest mesh too")
 
 
-def step_options(mesh: int, preconditioner: str, steps: int) -> str:
+def preconditioner_options(mesh: int, preconditioner: str) -> str:
     levels = f" -pc_mg_levels {(mesh // COARSEST_MESH).bit_length()} {SMOOTHER}" if preconditioner == "mg" else ""
+    return f"-pc_type {preconditioner}{levels}"
+
+
+def step_options(mesh: int, preconditioner: str, steps: int) -> str:
     return (f"{CASE.options} -mesh {mesh} -ts_type himexp2j -ts_adapt_type none -ts_dt {STEP} -ts_max_steps {steps} "
-            f"-ksp_type cg -pc_type {preconditioner}{levels}")
+            f"-ksp_type cg {preconditioner_options(mesh, preconditioner)}")
 
 
 def event(output: Output, name: str) -> tuple[int, float]:

@@ -1,6 +1,7 @@
 """Work against precision: himexp with only tolerances given, against every rival, tuned and at default options."""
 import argparse
 import json
+import math
 import time
 from dataclasses import asdict
 from pathlib import Path
@@ -70,10 +71,13 @@ def measure_method(bench: Bench, group: str, method: Method, curves: list[Curve]
         best = fastest([curve for curve in curves if curve.group == "tuned"], HEADLINE_ERRORS[1])
         limit = max((10 if method.name == "himexp" else 4) * best[0], 2) if best else LONGEST_RUN
         return bench.walk(group, method, FULL_RANGE, lambda _: limit)
+    longest = rivals.LONGEST_RUNS.get(bench.case.name, math.inf)
     if not others:
-        return bench.walk(group, method, FULL_RANGE if group == "tuned" else HEADLINE_ERRORS, leader_limit)
+        errors = FULL_RANGE if group == "tuned" else HEADLINE_ERRORS
+        return bench.walk(group, method, errors, lambda curve: min(leader_limit(curve), longest))
     patience = rivals.PATIENCE.get(bench.case.name, 3)
-    return bench.walk(group, method, HEADLINE_ERRORS, lambda curve: challenger_limit(curve, others, patience))
+    return bench.walk(group, method, HEADLINE_ERRORS,
+                      lambda curve: min(challenger_limit(curve, others, patience), longest))
 
 
 def measure_group(bench: Bench, group: str, stored: list[Curve], arguments: argparse.Namespace) -> None:

@@ -2,7 +2,7 @@
 from pathlib import Path
 from statistics import geometric_mean
 
-from .cases import CASES
+from .cases import CASES, WITH_MASS_MATRIX
 from .curves import Curve, fastest
 from .plots import Line, draw
 from .tables import markdown_table, power_of_ten, write_csv, write_report
@@ -15,7 +15,8 @@ ALL_ERRORS = (1e-2, 1e-3, 1e-4, 1e-5, 1e-6)
 def describe_fastest(rivals: list[Curve], error: float) -> str:
     best = fastest(rivals, error)
     if not best:
-        return "none"
+        cut_off = [curve.cut_off_after() for curve in rivals if curve.cut_off_after()]
+        return f"> {min(cut_off):.3g}" if cut_off else "none"
     unsettled = any(curve.seconds_at(error) is None and 0 < curve.cut_off_after() < best[0] for curve in rivals)
     return f"{best[0]:.3g} ({best[1].method}){' †' if unsettled else ''}"
 
@@ -54,7 +55,7 @@ def tried(curve: Curve) -> str:
 
 def details(case: str, curves: list[Curve]) -> list[str]:
     rows = [[curve.group, *map(curve.describe_at, ALL_ERRORS), tried(curve), f"`{curve.options}`"] for curve in curves]
-    unfit = [name for name in ("rk", "cvode") if case == "finite_element" and all(c.method != name for c in curves)]
+    unfit = [name for name in ("rk", "cvode") if case in WITH_MASS_MATRIX and all(c.method != name for c in curves)]
     return [f"## {CASES[case].title}",
             f"`{CASES[case].tutorial} {CASES[case].options}`. The two reference methods agree to {curves[0].floor:.1e}."
             + (f" {' and '.join(unfit)} take no mass matrix." if unfit else ""),
