@@ -28,6 +28,8 @@ typedef struct _p_PhiSolver *PhiSolver;
 . `PHISOLVERDAVIDSON`  - preconditioned subspace method; needs `PhiSolverSetKSP()`, and accepts a singular M
 . `PHISOLVERDIRECT`    - shift-and-invert on a sparse LU of its own, for assembled matrices with little fill; accepts a singular M
 . `PHISOLVERPOINTWISE` - dense functions of each block of an assembled block-diagonal matrix
+. `PHISOLVERRATIONAL`  - for `TSHIMEXP` only: three loose solves with the preconditioner of the `TS`
+. `PHISOLVERRATIONALLU` - the same on a sparse LU of its own
 - `PHISOLVERMFN`       - SLEPc's `MFN`, as a cross-check
 
   Level: beginner
@@ -35,13 +37,15 @@ typedef struct _p_PhiSolver *PhiSolver;
 .seealso: `PhiSolver`, `PhiSolverSetType()`, `PhiSolverRegister()`
 J*/
 typedef const char *PhiSolverType;
-#define PHISOLVERAUTO      "auto"
-#define PHISOLVERKRYLOV    "krylov"
-#define PHISOLVERCHEBYSHEV "chebyshev"
-#define PHISOLVERDAVIDSON  "davidson"
-#define PHISOLVERDIRECT    "direct"
-#define PHISOLVERPOINTWISE "pointwise"
-#define PHISOLVERMFN       "mfn"
+#define PHISOLVERAUTO       "auto"
+#define PHISOLVERKRYLOV     "krylov"
+#define PHISOLVERCHEBYSHEV  "chebyshev"
+#define PHISOLVERDAVIDSON   "davidson"
+#define PHISOLVERDIRECT     "direct"
+#define PHISOLVERPOINTWISE  "pointwise"
+#define PHISOLVERRATIONAL   "rational"
+#define PHISOLVERRATIONALLU "rational_lu"
+#define PHISOLVERMFN        "mfn"
 
 /* The largest p that a PhiSolver accepts */
 #define PHISOLVER_MAX_INDEX 10

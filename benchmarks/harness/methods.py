@@ -12,8 +12,7 @@ from .references import get_reference
 from .tables import markdown_table, write_report
 from .work_precision import LONGEST_RUN
 
-FORCED = [*(f"-ts_phi_type {name}" for name in ("chebyshev", "krylov", "davidson", "direct")),
-          *(f"-ts_imexp_corrector {name}" for name in ("phi", "one_solve", "three_solves"))]
+FORCED = [f"-ts_phi_type {name}" for name in ("chebyshev", "krylov", "davidson", "direct", "rational", "rational_lu")]
 HOPELESS = 3  # times the default's seconds
 REPEATED_WITHIN = 1.15  # of the best time
 REPEATED_SECONDS = 3  # the most that the repeats of one run may take

@@ -32,12 +32,13 @@ static PetscErrorCode AgreeOnLargest(const Factorization *f, PetscInt n, PetscRe
 /* The slowest rank sets the cost, and any rank's failure is that of all */
 static PetscErrorCode AgreeOnCost(Factorization *f, Elimination count, PetscBool *ok)
 {
-  PetscReal facts[] = {*ok ? 0 : 1, count.operations, count.fill, (PetscReal)FactoredEntries(f)->n, (PetscReal)f->lu.n, f->notFinite ? 1 : 0};
+  PetscReal facts[] = {*ok ? 0 : 1, count.operations, count.fill, (PetscReal)FactoredEntries(f)->n, (PetscReal)f->lu.n, f->notFinite ? 1 : 0, f->pastEigenvalue ? 1 : 0};
 
   PetscFunctionBegin;
   PetscCall(AgreeOnLargest(f, PETSC_STATIC_ARRAY_LENGTH(facts), facts));
-  *ok          = (PetscBool)(facts[0] == 0);
-  f->notFinite = (PetscBool)(facts[5] > 0);
+  *ok               = (PetscBool)(facts[0] == 0);
+  f->notFinite      = (PetscBool)(facts[5] > 0);
+  f->pastEigenvalue = (PetscBool)(facts[6] > 0);
   if (!*ok) PetscFunctionReturn(PETSC_SUCCESS);
   const PetscReal operations = facts[1], fill = facts[2], entries = facts[3], rows = facts[4], pass = PassLength(f);
   const PetscReal gathering = f->gathered ? rows : 0, index = (PetscReal)sizeof(PetscInt) / sizeof(PetscScalar);
@@ -273,9 +274,10 @@ static PetscErrorCode Store(const Factorization *f, const PetscScalar rows[], Ve
 */
 PetscErrorCode FactorizationFactor(Factorization *f, PetscReal gamma, Vec weight, PetscBool *ok)
 {
-  const Entries *entries = FactoredEntries(f);
-  LU            *lu      = &f->lu;
-  PetscScalar   *scale   = f->work;
+  const Entries *entries      = FactoredEntries(f);
+  LU            *lu           = &f->lu;
+  PetscScalar   *scale        = f->work;
+  PetscBool      negativeMass = PETSC_FALSE; /* the product of its diagonal, which has the sign of det M if that is definite but for the signs of rows */
 
   PetscFunctionBegin;
   PetscCheck(f->ordered && !f->obstacle, PETSC_COMM_SELF, PETSC_ERR_ORDER, "FactorizationAnalyze() must succeed first");
@@ -288,6 +290,7 @@ PetscErrorCode FactorizationFactor(Factorization *f, PetscReal gamma, Vec weight
     const EntryPlace  place = entries->place[e];
     const PetscScalar value = place.isMass ? entries->value[e] : -gamma * entries->value[e];
 
+    if (place.isMass && place.row == place.column && PetscRealPart(value) < 0) negativeMass = (PetscBool)!negativeMass;
     lu->matrix.value[f->slot[e]] = value;
     lu->rowWeight[place.row - f->first] += PetscAbsScalar(value) * PetscRealPart(scale[place.column - f->first]);
   }
@@ -299,6 +302,7 @@ PetscErrorCode FactorizationFactor(Factorization *f, PetscReal gamma, Vec weight
     else lu->rowWeight[i] = 1 / lu->rowWeight[i];
   }
   if (*ok) PetscCall(LUFactor(lu, ok));
+  f->pastEigenvalue = (PetscBool)(*ok && !f->singularMass && LUDeterminantSign(lu) == (negativeMass ? 1 : -1));
   PetscCall(AgreeOnCost(f, (Elimination){(PetscReal)lu->n + (PetscReal)lu->L.start[lu->n] + (PetscReal)lu->U.start[lu->n], lu->operations}, ok));
   f->factored = *ok;
   f->gamma    = gamma;

@@ -26,8 +26,9 @@ typedef struct {
   FactorizationCost cost;     /* predicted by the analysis and corrected by each factorisation; after a refusal, `factor` is a low estimate */
   const char       *obstacle; /* why the last analysis found it impossible, or NULL */
   PetscBool         singularMass;
-  PetscBool         factored;  /* for this gamma; an analysis that finds the same values keeps the factors */
-  PetscBool         notFinite; /* why the last factorisation failed */
+  PetscBool         factored;       /* for this gamma; an analysis that finds the same values keeps the factors */
+  PetscBool         notFinite;      /* why the last factorisation failed */
+  PetscBool         pastEigenvalue; /* det S and det M differ in sign on some rank, so M^-1 A has a real eigenvalue above 1 / gamma; known only for a regular M */
   PetscReal         gamma;
 
   MPI_Comm     comm;

@@ -86,6 +86,7 @@ static void ChoosePivot(LU *lu, PetscInt k, const Search *s)
     best    = i;
   }
   if (Magnitude(lu->work[meant]) * lu->rowWeight[meant] >= CHOSEN_PIVOT * largest) return;
+  if (best != meant) lu->oddExchanges = (PetscBool)!lu->oddExchanges;
   lu->stepOfRow[meant]               = lu->stepOfRow[best];
   lu->pivotRow[lu->stepOfRow[meant]] = meant;
   lu->stepOfRow[best]                = k;
@@ -107,8 +108,9 @@ static PetscErrorCode FactorWithSearch(LU *lu, PetscBool *ok)
     s.visited[k]                = -1;
     x[k]                        = 0;
   }
-  lu->operations = 0;
-  *ok            = PETSC_TRUE;
+  lu->operations   = 0;
+  lu->oddExchanges = PETSC_FALSE;
+  *ok              = PETSC_TRUE;
   for (PetscInt k = 0; k < n; k++) {
     PetscInt nl = L->start[k], nu = U->start[k];
 
@@ -212,6 +214,18 @@ void LUSolve(const LU *lu, const PetscScalar b[], PetscScalar x[])
     x[lu->order[k]] = solved;
     SubtractColumn(&U, k, solved, y);
   }
+}
+
+/* 0 if a pivot is not real */
+int LUDeterminantSign(const LU *lu)
+{
+  int sign = lu->oddExchanges ? -1 : 1;
+
+  for (PetscInt k = 0; k < lu->n; k++) {
+    if (PetscImaginaryPart(lu->inversePivot[k]) != 0) return 0;
+    if (PetscRealPart(lu->inversePivot[k]) < 0) sign = -sign;
+  }
+  return sign;
 }
 
 PetscErrorCode LUCreate(PetscInt n, PetscInt nentries, LU *lu)

@@ -20,11 +20,12 @@ typedef struct {
   PetscScalar *inversePivot, *work;
   PetscInt    *pivotRow, *stepOfRow;
   PetscReal   *stepWeight;
-  PetscBool    hasPivots;
+  PetscBool    hasPivots, oddExchanges;
   PetscReal    operations; /* the multiplications in a factorisation with these pivots */
 } LU;
 
 PETSC_INTERN PetscErrorCode LUCreate(PetscInt, PetscInt, LU *);
 PETSC_INTERN PetscErrorCode LUFactor(LU *, PetscBool *);
 PETSC_INTERN void           LUSolve(const LU *, const PetscScalar[], PetscScalar[]);
+PETSC_INTERN int            LUDeterminantSign(const LU *);
 PETSC_INTERN PetscErrorCode LUReset(LU *);

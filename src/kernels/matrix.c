@@ -212,7 +212,12 @@ static PetscErrorCode ProbeMagnitude(Mat A, Vec s, Vec y)
     PetscCall(VecRestoreArray(probe, &sign));
     PetscCall(VecPointwiseMult(probe, probe, s));
     PetscCall(MatMult(A, probe, product));
-    PetscCall(VecPointwiseMaxAbs(y, y, product));
+    /* A VecNest has no VecPointwiseMaxAbs(), but 2 max(a, b) = a + b + |a - b| */
+    PetscCall(VecAbs(y));
+    PetscCall(VecAbs(product));
+    PetscCall(VecWAXPY(probe, -1, y, product));
+    PetscCall(VecAbs(probe));
+    PetscCall(VecAXPBYPCZ(y, 0.5, 0.5, 0.5, probe, product));
   }
   PetscCall(VecDestroy(&probe));
   PetscCall(VecDestroy(&product));

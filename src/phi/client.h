@@ -7,6 +7,9 @@
 /* Makes the KSP ready for a solve up to time t. Its operator is then scale (M - gamma L). */
 typedef PetscErrorCode PhiPrepareKSPFn(void *ctx, PetscReal t, PetscReal *gamma, PetscReal *scale);
 
+/* Keeps the KSP's preconditioner unless there is none or `renew` asks for one with this gamma. It is for (M - gammaOfPC L) / gammaOfPC, or for A in place of L. */
+typedef PetscErrorCode PhiKeepPCFn(void *ctx, PetscReal gamma, PetscBool renew, PetscReal *gammaOfPC, PetscBool *built);
+
 /* The caller raises the state of a matrix whenever it may have changed, so that copies can be kept between requests */
 typedef struct {
   PetscInt   nterms; /* A is the sum of the terms */
@@ -15,8 +18,14 @@ typedef struct {
 
   KSP              ksp; /* NULL if there is no preconditioner for A */
   PhiPrepareKSPFn *prepareKSP;
+  PhiKeepPCFn     *keepPC;
   void            *prepareCtx;
-  PetscBool        firstTermIsL; /* the KSP is for the first term alone */
+  PetscBool        keptPCIsWhole; /* keepPC builds it from all of A */
+  PetscBool        firstTermIsL;  /* the KSP is for the first term alone */
+
+  /* A positive pole lets the rational types stand in for the phi-functions, with gamma = pole t. With `mayApproximate`, auto may choose them. */
+  PetscReal pole;
+  PetscBool mayApproximate;
 
   /* The error is measured as |weight o x|_2, with positive weights. Tolerances that the user has set replace all of these. */
   Vec       weight;

@@ -69,10 +69,9 @@ struct _p_PhiSolver {
   PetscInt   size;
   PetscInt64 version; /* rises, on all ranks together, whenever A or M may have changed: copies go by this, and not by their states */
 
-  KSP              ksp;
-  PetscReal        gamma;
-  PhiPrepareKSPFn *prepareKSP;
-  void            *prepareCtx;
+  KSP        ksp;
+  PetscReal  gamma;
+  PhiRequest request; /* of the solve under way; zeros unless an integrator asks */
 
   Vec        userWeight;
   Vec        weight;        /* of the present solve, which measures x by |weight o x|_2; NULL for ones */
@@ -84,7 +83,6 @@ struct _p_PhiSolver {
   PetscBool  userTolerances; /* they replace those of a request */
   PetscInt   maxProducts, maxBasis, orthogonalization;
   PetscBool  fastLayout, singlePrecision, errorIfNotConverged, printReason, printProgress, printView;
-  PetscBool  firstTermIsL; /* the KSP is for the first term of A alone */
   PetscInt   nmonitors;
   PhiMonitor monitor[PHI_MAX_MONITORS];
 
@@ -94,7 +92,8 @@ struct _p_PhiSolver {
   PetscReal lastingAtol;  /* see PhiRequest */
   PetscReal budget;       /* the solve gives up when op.passes exceeds this */
   PetscBool solving;
-  PetscBool overflows; /* the solution itself does, so that no method can succeed */
+  PetscBool overflows;        /* the solution itself does, so that no method can succeed */
+  PetscBool needsExponential; /* a rational type has met a mode that grows too fast for it */
 
   PhiSolverConvergedReason reason;
   PetscInt64               last[PHI_NCOUNTERS], total[PHI_NCOUNTERS];
@@ -106,7 +105,7 @@ PETSC_INTERN PetscLogEvent PHI_Solve, PHI_SetUp, PHI_Product, PHI_Dense, PHI_Pre
 PETSC_INTERN PetscFunctionList PhiSolverList;
 
 PETSC_INTERN PhiMethodCreateFn PhiMethodCreate_Auto, PhiMethodCreate_Krylov, PhiMethodCreate_Chebyshev, PhiMethodCreate_Davidson, PhiMethodCreate_Direct, PhiMethodCreate_Pointwise,
-    PhiMethodCreate_MFN;
+    PhiMethodCreate_MFN, PhiMethodCreate_Rational, PhiMethodCreate_RationalLU;
 
 PETSC_INTERN PetscErrorCode PhiMethodCreate(PhiSolver, PhiSolverType, PhiMethod *);
 PETSC_INTERN PetscErrorCode PhiMethodCheck(PhiSolver, const PhiMethod *, const char **);
@@ -137,7 +136,14 @@ PETSC_INTERN PetscReal      PhiTolerance(PhiSolver, const PhiSubstep *, PetscRea
 PETSC_INTERN PetscReal      PhiForcingNorm(const PhiSubstep *);
 PETSC_INTERN PetscInt       PhiForcingTerms(const PhiSubstep *, const PetscScalar[], PetscScalar, PetscScalar[], Vec[]);
 
+PETSC_INTERN PetscErrorCode PhiUseBasis(PhiSolver, PetscBool);
 PETSC_INTERN PetscErrorCode PhiCheckKSP(PhiSolver);
+
+/* costs.c */
+PETSC_INTERN PetscReal      PhiSweepCost(PhiSolver);
+PETSC_INTERN PetscErrorCode PhiApplicationCost(PhiSolver, PetscReal *);
+PETSC_INTERN PetscReal      PhiAnalysisCost(PhiSolver, PetscBool);
+PETSC_INTERN PetscReal      PhiMostFactorWork(PhiSolver, const void *);
 
 PETSC_INTERN PetscErrorCode PhiMassSetUp(PhiSolver);
 PETSC_INTERN PetscErrorCode PhiMassSolve(PhiSolver, Vec, Vec);
@@ -153,6 +159,12 @@ static inline PetscReal PhiNormOf(const PetscScalar results[])
 static inline PetscBool PhiWeightsAreMild(PhiRange weights)
 {
   return (PetscBool)(weights.largest <= 100 * weights.smallest);
+}
+
+/* For a method whose errors break linear invariants, in a result of the given norm: such an error outlasts the species that set the tolerance */
+static inline PetscReal PhiLastingTolerance(PhiSolver phi, PetscReal tolerance, PetscReal size)
+{
+  return PetscMin(tolerance, PetscMax(phi->lastingAtol, 1e6 * PETSC_MACHINE_EPSILON * size));
 }
 
 static inline PetscBool PhiFailed(PhiSolver phi)

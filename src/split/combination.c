@@ -59,6 +59,32 @@ static PetscErrorCode MatMult_Combination(Mat A, Vec x, Vec y)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+static PetscErrorCode MatGetDiagonal_Combination(Mat A, Vec diagonal)
+{
+  Combination *sum;
+
+  PetscFunctionBegin;
+  PetscCall(MatShellGetContext(A, &sum));
+  PetscCall(VecSet(diagonal, sum->terms.shift));
+  if (sum->terms.diagonal) PetscCall(VecPointwiseMult(diagonal, diagonal, sum->terms.diagonal));
+  for (PetscInt i = 0; i < sum->terms.n; i++) {
+    PetscCall(MatGetDiagonal(sum->terms.X[i], sum->work));
+    PetscCall(VecAXPY(diagonal, sum->terms.c[i], sum->work));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode CreateShell(Combination *sum, Vec model)
+{
+  PetscBool hasDiagonal = PETSC_TRUE;
+
+  PetscFunctionBegin;
+  PetscCall(MatCreateOperator(model, MatMult_Combination, sum, &sum->mat));
+  for (PetscInt i = 0; i < sum->terms.n && hasDiagonal; i++) PetscCall(MatHasOperation(sum->terms.X[i], MATOP_GET_DIAGONAL, &hasDiagonal));
+  if (hasDiagonal) PetscCall(MatShellSetOperation(sum->mat, MATOP_GET_DIAGONAL, CompatCast(CompatCallback, MatGetDiagonal_Combination)));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode CreateZeroDiagonal(Vec model, Mat *A)
 {
   PetscInt n, N, first;
@@ -114,11 +140,12 @@ static PetscErrorCode Assemble(Combination *sum)
   MatNullSpace   nearNull;
 
   PetscFunctionBegin;
-  for (PetscInt i = 1; i < terms->n; i++) {
-    PetscBool same;
+  for (PetscInt i = 0; i < terms->n; i++) {
+    PetscBool suits;
 
-    PetscCall(PetscObjectTypeCompare((PetscObject)terms->X[i], ((PetscObject)terms->X[0])->type_name, &same));
-    if (!same) sum->converted = PETSC_TRUE;
+    if (sum->general) PetscCall(PetscObjectBaseTypeCompareAny((PetscObject)terms->X[i], &suits, MATSEQAIJ, MATMPIAIJ, ""));
+    else PetscCall(PetscObjectTypeCompare((PetscObject)terms->X[i], ((PetscObject)terms->X[0])->type_name, &suits));
+    if (!suits) sum->converted = PETSC_TRUE;
   }
   if (sum->converted) PetscCall(MatConvert(terms->X[0], MATAIJ, MAT_INITIAL_MATRIX, &sum->mat));
   else PetscCall(MatDuplicate(terms->X[0], MAT_COPY_VALUES, &sum->mat));
@@ -132,7 +159,7 @@ static PetscErrorCode Assemble(Combination *sum)
   if (nearNull) PetscCall(MatSetNearNullSpace(sum->mat, nearNull));
   PetscCall(CountEntries(sum->mat, &total));
   for (PetscInt i = 0; i < terms->n; i++) {
-    PetscCall(CountEntries(terms->X[i], &count));
+    if (!sum->converted) PetscCall(CountEntries(terms->X[i], &count));
     sum->structure[i] = count == total && !sum->converted ? SAME_NONZERO_PATTERN : SUBSET_NONZERO_PATTERN;
   }
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -147,29 +174,63 @@ static PetscErrorCode Refill(Combination *sum)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Keeps the same Mat while the terms keep their patterns. A shell refers to its terms, which the caller keeps alive. */
+/* Keeps the same Mat while the terms keep their patterns, which PETSc's nonzero state does not always tell. A shell refers to its terms, which the caller keeps alive. */
 PetscErrorCode CombinationUpdate(Combination *sum, const Terms *terms, Vec model)
 {
-  Combination now   = {.assembled = PETSC_TRUE};
-  PetscBool   reuse = (PetscBool)(sum->mat && terms->n == sum->terms.n), has;
+  Combination now   = {.general = sum->general, .assembled = PETSC_TRUE};
+  PetscBool   reuse = (PetscBool)(sum->mat && terms->n == sum->terms.n), has, dense;
 
   PetscFunctionBegin;
   for (PetscInt i = 0; i < terms->n; i++) {
-    PetscCall(PetscObjectGetId((PetscObject)terms->X[i], &now.id[i]));
-    PetscCall(MatGetNonzeroState(terms->X[i], &now.pattern[i]));
+    PetscCall(MatGetPatternHash(terms->X[i], &now.pattern[i]));
     PetscCall(MatHasEntries(terms->X[i], &has));
+    /* Once converted, a dense matrix has the pattern of its values */
+    PetscCall(PetscObjectBaseTypeCompareAny((PetscObject)terms->X[i], &dense, MATSEQDENSE, MATMPIDENSE, ""));
     if (!has) now.assembled = PETSC_FALSE;
-    if (now.id[i] != sum->id[i] || now.pattern[i] != sum->pattern[i]) reuse = PETSC_FALSE;
+    if (now.pattern[i] != sum->pattern[i] || (dense && sum->converted)) reuse = PETSC_FALSE;
   }
+  CompatAllreduce(&reuse, 1, CompatMPIBool, MPI_LAND, PetscObjectComm((PetscObject)model));
   if (!reuse) {
     PetscCall(CombinationReset(sum));
     *sum = now;
     PetscCall(VecDuplicate(model, &sum->work));
   }
   sum->terms = *terms;
-  if (!reuse && !sum->assembled) PetscCall(MatCreateOperator(model, MatMult_Combination, sum, &sum->mat));
+  if (!reuse && !sum->assembled) PetscCall(CreateShell(sum, model));
   if (!reuse && !terms->n) PetscCall(CreateZeroDiagonal(model, &sum->mat));
   if (sum->assembled) PetscCall(reuse || !terms->n ? Refill(sum) : Assemble(sum));
   PetscCall(PetscObjectStateIncrease((PetscObject)sum->mat));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Whether PETSc can convert the matrix without a product for each column */
+static PetscErrorCode IsConvertible(Mat A, PetscBool *convertible)
+{
+  PetscBool nested;
+  PetscInt  nrows, ncolumns;
+  Mat     **blocks;
+
+  PetscFunctionBegin;
+  PetscCall(PetscObjectTypeCompare((PetscObject)A, MATNEST, &nested));
+  PetscCall(MatHasOperation(A, MATOP_GET_ROW, convertible));
+  if (!nested) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(MatNestGetSubMats(A, &nrows, &ncolumns, &blocks));
+  *convertible = PETSC_TRUE;
+  for (PetscInt k = 0; k < nrows * ncolumns && *convertible; k++) {
+    if (blocks[k / ncolumns][k % ncolumns]) PetscCall(MatHasEntries(blocks[k / ncolumns][k % ncolumns], convertible));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* A shell sum as a new AIJ matrix; NULL unless every term stores its entries in some form, as a nest does */
+PetscErrorCode CombinationConvert(const Combination *sum, Mat *aij)
+{
+  Combination assembled   = {.converted = PETSC_TRUE, .terms = sum->terms, .work = sum->work};
+  PetscBool   convertible = PETSC_TRUE;
+
+  PetscFunctionBegin;
+  for (PetscInt i = 0; i < sum->terms.n && convertible; i++) PetscCall(IsConvertible(sum->terms.X[i], &convertible));
+  if (convertible) PetscCall(Assemble(&assembled));
+  *aij = assembled.mat;
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -1,7 +1,7 @@
 /* The matrix shift D + sum_i c_i X_i with a diagonal D: assembled if all its terms are, and otherwise a shell */
 #pragma once
 
-#include "sys/sys.h"
+#include "kernels/matrix.h"
 
 #define COMBINATION_MAX_TERMS 4
 
@@ -13,18 +13,19 @@ typedef struct {
 } Terms;
 
 typedef struct {
-  Mat              mat;
-  Terms            terms;
-  PetscBool        assembled, converted;
-  PetscObjectId    id[COMBINATION_MAX_TERMS];
-  PetscObjectState pattern[COMBINATION_MAX_TERMS];
-  MatStructure     structure[COMBINATION_MAX_TERMS];
-  Vec              work;
+  Mat          mat;
+  Terms        terms;
+  PetscBool    general; /* the caller wants AIJ, whose rows can be scaled */
+  PetscBool    assembled, converted;
+  uint64_t     pattern[COMBINATION_MAX_TERMS];
+  MatStructure structure[COMBINATION_MAX_TERMS];
+  Vec          work;
 } Combination;
 
 PETSC_INTERN PetscErrorCode MatHasEntries(Mat, PetscBool *);
 PETSC_INTERN PetscErrorCode MatCreateOperator(Vec, PetscErrorCode (*)(Mat, Vec, Vec), void *, Mat *);
 PETSC_INTERN PetscErrorCode CombinationUpdate(Combination *, const Terms *, Vec);
+PETSC_INTERN PetscErrorCode CombinationConvert(const Combination *, Mat *);
 PETSC_INTERN PetscErrorCode CombinationReset(Combination *);
 
 /* A NULL matrix is zero */
@@ -33,4 +34,9 @@ static inline void TermsAdd(Terms *terms, PetscScalar c, Mat X)
   if (!X) return;
   terms->c[terms->n]   = c;
   terms->X[terms->n++] = X;
+}
+
+static inline PetscBool TermsAreOneMatrix(const Terms *terms)
+{
+  return (PetscBool)(terms->n == 1 && terms->c[0] == (PetscScalar)1 && terms->shift == (PetscScalar)0);
 }

@@ -1,38 +1,51 @@
-/* Keeps a state on the constraints 0 = f_i(t, u) of the zero rows of M, by Newton's method, without changing M u */
-#include "split/split.h"
+#include "split/constraints.h"
 
-#define MAX_NEWTON_ITS 30
+/* A solve that recovers a known vector to this relative error has not lost a part of it in a null space */
+#define RECOVERED 0.02
 
 PetscErrorCode ConstraintsReset(Constraints *constraints)
 {
   PetscFunctionBegin;
   PetscCall(KSPDestroy(&constraints->ksp));
-  PetscCall(MatDestroy(&constraints->shell));
+  PetscCall(MatDestroy(&constraints->rows));
+  PetscCall(MatDestroy(&constraints->scaled));
   PetscCall(CombinationReset(&constraints->matrix));
   PetscCall(CombinationReset(&constraints->jacobian));
+  PetscCall(VecDestroy(&constraints->rowScale));
+  PetscCall(VecDestroy(&constraints->columnScale));
+  PetscCall(VecDestroy(&constraints->work));
   constraints->current = PETSC_FALSE;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 static PetscErrorCode MatMult_ConstraintRows(Mat A, Vec x, Vec y)
 {
-  Split *split;
+  Constraints *constraints;
 
   PetscFunctionBegin;
-  PetscCall(MatShellGetContext(A, &split));
-  PetscCall(MatMult(split->constraints.jacobian.mat, x, y));
-  PetscCall(VecPointwiseMult(y, y, split->mass.algebraic));
+  PetscCall(MatShellGetContext(A, &constraints));
+  PetscCall(MatMult(constraints->jacobian.mat, x, y));
+  PetscCall(VecPointwiseMult(y, y, constraints->algebraic));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* A factorisation cannot take a zero on the diagonal, which a constraint on another row's unknown has */
-static PetscErrorCode CreateSolver(Split *split, Mat S)
+static PetscErrorCode MatMult_Scaled(Mat A, Vec x, Vec y)
 {
-  PetscObject  ts          = (PetscObject)split->ts;
-  Constraints *constraints = &split->constraints;
-  PetscInt     zeros       = 0;
-  PetscBool    hasEntries, dense;
-  PC           pc;
+  Constraints *constraints;
+
+  PetscFunctionBegin;
+  PetscCall(MatShellGetContext(A, &constraints));
+  PetscCall(VecPointwiseMult(constraints->work, x, constraints->columnScale));
+  PetscCall(MatMult(constraints->matrix.mat, constraints->work, y));
+  PetscCall(VecPointwiseMult(y, y, constraints->rowScale));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* An incomplete factorisation cannot take a zero on the diagonal, which a constraint on another row's unknown has */
+static PetscErrorCode CreateSolver(Constraints *constraints, PetscObject ts, Mat S)
+{
+  PetscInt zeros = 0;
+  PC       pc;
 
   PetscFunctionBegin;
   PetscCall(KSPCreate(PetscObjectComm(ts), &constraints->ksp));
@@ -44,120 +57,118 @@ static PetscErrorCode CreateSolver(Split *split, Mat S)
   PetscCall(KSPSetType(constraints->ksp, KSPGMRES));
   PetscCall(KSPGMRESSetRestart(constraints->ksp, 60));
   PetscCall(KSPGetPC(constraints->ksp, &pc));
-  PetscCall(MatHasEntries(S, &hasEntries));
-  if (hasEntries) {
-    PetscCall(MatGetDiagonal(S, split->work[0]));
-    PetscCall(VecCountZeros(split->work[0], split->work[0], &zeros));
+  if (constraints->matrix.assembled) {
+    PetscCall(MatGetDiagonal(S, constraints->work));
+    PetscCall(VecCountZeros(constraints->work, constraints->work, &zeros));
   }
-  PetscCall(PetscObjectTypeCompare((PetscObject)S, MATMPIDENSE, &dense));
-  if (zeros || dense) PetscCall(PCSetType(pc, PCJACOBI));
+  if (zeros) PetscCall(PCSetType(pc, PCNONE));
   PetscCall(KSPSetFromOptions(constraints->ksp));
+  PetscCall(PCFactorSetShiftType(pc, MAT_SHIFT_NONZERO));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* From the Jacobian as it is */
-static PetscErrorCode FormMatrix(Split *split)
+/* From the terms of J, with the columns in the given units of the unknowns (NULL for 1), and each row scaled to the sum 1 */
+PetscErrorCode ConstraintsForm(Constraints *constraints, const Mass *mass, const Terms *J, Vec units)
 {
-  Constraints *constraints = &split->constraints;
-  Terms        terms       = {0};
-  Mat          S           = split->mass.M;
+  const Site  *site      = mass->part->site;
+  Terms        terms     = {0};
+  MatNullSpace nullSpace = NULL;
+  Mat          S;
 
   PetscFunctionBegin;
-  if (split->mass.algebraic) {
-    PetscCall(SplitGetOperator(split, TSIMEXP_OPERATOR_J, &terms));
-    PetscCall(CombinationUpdate(&constraints->jacobian, &terms, split->zero));
-    if (constraints->jacobian.assembled) PetscCall(MatDiagonalScale(constraints->jacobian.mat, split->mass.algebraic, NULL));
-    else if (!constraints->shell) PetscCall(MatCreateOperator(split->zero, MatMult_ConstraintRows, split, &constraints->shell));
-    terms = (Terms){0};
-    TermsAdd(&terms, -1, constraints->jacobian.assembled ? constraints->jacobian.mat : constraints->shell);
-    TermsAddMass(&terms, 1, &split->mass);
-    PetscCall(CombinationUpdate(&constraints->matrix, &terms, split->zero));
-    S = constraints->matrix.mat;
+  if (!constraints->work) {
+    PetscCall(VecDuplicate(site->zero, &constraints->rowScale));
+    PetscCall(VecDuplicate(site->zero, &constraints->columnScale));
+    PetscCall(VecDuplicate(site->zero, &constraints->work));
   }
-  if (!constraints->ksp) PetscCall(CreateSolver(split, S));
+  constraints->algebraic        = mass->algebraic;
+  constraints->jacobian.general = constraints->matrix.general = PETSC_TRUE;
+  if (mass->algebraic) {
+    PetscCall(CombinationUpdate(&constraints->jacobian, J, site->zero));
+    if (constraints->jacobian.assembled) PetscCall(MatDiagonalScale(constraints->jacobian.mat, mass->algebraic, NULL));
+    else if (!constraints->rows) PetscCall(MatCreateOperator(site->zero, MatMult_ConstraintRows, constraints, &constraints->rows));
+    TermsAdd(&terms, -1, constraints->jacobian.assembled ? constraints->jacobian.mat : constraints->rows);
+    PetscCall(MatGetNullSpace(mass->part->J, &nullSpace));
+  }
+  TermsAddMass(&terms, 1, mass);
+  PetscCall(CombinationUpdate(&constraints->matrix, &terms, site->zero));
+  S = constraints->matrix.mat;
+  /* The application's null vectors are not scaled */
+  PetscCall(units && !nullSpace ? VecCopy(units, constraints->columnScale) : VecSet(constraints->columnScale, 1));
+  PetscCall(MatMultMagnitude(S, constraints->columnScale, constraints->rowScale));
+  PetscCall(VecReciprocal(constraints->rowScale));
+  if (constraints->matrix.assembled) PetscCall(MatDiagonalScale(S, constraints->rowScale, constraints->columnScale));
+  else {
+    if (!constraints->scaled) PetscCall(MatCreateOperator(site->zero, MatMult_Scaled, constraints, &constraints->scaled));
+    S = constraints->scaled;
+  }
+  PetscCall(PetscObjectStateIncrease((PetscObject)S));
+  PetscCall(MatSetNullSpace(S, nullSpace));
+  if (!constraints->ksp) PetscCall(CreateSolver(constraints, (PetscObject)site->ts, S));
   PetscCall(KSPSetOperators(constraints->ksp, S, S));
   constraints->current = PETSC_TRUE;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The matrix is invertible exactly if the index is at most 1 and the zero rows are all that makes M singular */
-PetscErrorCode ConstraintsCheckIndex(Split *split, PetscBool *ok)
+/* Overwrites b */
+PetscErrorCode ConstraintsSolve(Constraints *constraints, Vec b, Vec x, PetscBool *converged)
 {
-  const char *type = ((PetscObject)split->ts)->type_name;
-  Vec        *v;
-  PetscReal   size, error;
-  Mat         S;
-
-  PetscFunctionBegin;
-  PetscCall(FormMatrix(split));
-  PetscCall(KSPGetOperators(split->constraints.ksp, &S, NULL));
-  PetscCall(VecDuplicateVecs(split->zero, 3, &v));
-  /* Recovering a known vector does not depend on how the rows are scaled, and misses its part in a null space */
-  PetscCall(VecSetProbe(v[0], 5));
-  PetscCall(VecShift(v[0], -1.4));
-  PetscCall(MatMult(S, v[0], v[1]));
-  PetscCall(VecIsFinite(v[1], ok));
-  if (*ok) PetscCall(KSPSolve(split->constraints.ksp, v[1], v[2]));
-  PetscCall(VecAXPY(v[2], -1, v[0]));
-  PetscCall(VecNorm(v[0], NORM_INFINITY, &size));
-  PetscCall(VecNorm(v[2], NORM_INFINITY, &error));
-  PetscCall(VecDestroyVecs(3, &v));
-  PetscCheck(!*ok || error < 0.02 * size, PetscObjectComm((PetscObject)split->ts), PETSC_ERR_SUP,
-             "%s is not supported by %s: reduce the system to an ODE with constraint rows of index 1, or use -ts_type bdf. If it is one already, choose a stronger -ts_imexp_constraint_pc_type",
-             split->mass.algebraic ? "A DAE of index higher than 1" : "A singular mass matrix without zero rows", type);
-  if (!split->mass.algebraic) PetscCall(ConstraintsReset(&split->constraints));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* With `relinearize` this is Newton's method proper; otherwise it keeps the Jacobian of the step */
-static PetscErrorCode Iterate(Split *split, PetscReal t, Vec u, PetscReal atol, PetscBool relinearize, PetscBool *ok)
-{
-  Constraints       *constraints = &split->constraints;
-  PetscReal          change = 0, before = PETSC_MAX_REAL, size;
-  PetscBool          fresh = PETSC_FALSE, converged = PETSC_FALSE;
   KSPConvergedReason reason;
-  Vec               *v;
 
   PetscFunctionBegin;
-  PetscCall(VecDuplicateVecs(u, 2, &v));
-  for (PetscInt its = 0; its < MAX_NEWTON_ITS && *ok && !converged; its++) {
-    if (relinearize) PetscCall(SplitLinearize(split, t, u, PETSC_TRUE, ok));
-    if (*ok) PetscCall(SplitEvaluate(split, t, u, v[0], ok));
-    if (!*ok) break;
-    if (!constraints->current || relinearize) {
-      PetscCall(FormMatrix(split));
-      fresh = PETSC_TRUE;
-    }
-    PetscCall(VecPointwiseMult(v[0], v[0], split->mass.algebraic));
-    PetscCall(KSPSolve(constraints->ksp, v[0], v[1]));
-    PetscCall(KSPGetConvergedReason(constraints->ksp, &reason));
-    PetscCall(VecNorm(v[1], NORM_2, &change));
-    if (reason < 0 || PetscIsInfOrNanReal(change)) break;
-    PetscCall(VecAXPY(u, 1, v[1]));
-    PetscCall(VecNorm(u, NORM_2, &size));
-    /* The second test accepts the floor that rounding sets */
-    converged = (PetscBool)(change <= PetscMax(atol, 1e3 * PETSC_MACHINE_EPSILON * size) || (change > before / 2 && change <= PETSC_SQRT_MACHINE_EPSILON * size));
-    if (change > before / 20 && !fresh) constraints->current = PETSC_FALSE;
-    if (relinearize && its) PetscCall(SplitDistrust(split));
-    before = change;
+  PetscCall(VecPointwiseMult(b, b, constraints->rowScale));
+  PetscCall(KSPSolve(constraints->ksp, b, x));
+  PetscCall(KSPGetConvergedReason(constraints->ksp, &reason));
+  PetscCall(VecPointwiseMult(x, x, constraints->columnScale));
+  *converged = (PetscBool)(reason > 0);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode RecoversKnownVector(Constraints *constraints, Vec work[3], PetscBool *recovers, PetscBool *ok)
+{
+  Vec          known = work[0], image = work[1], found = work[2];
+  PetscReal    size, error;
+  MatNullSpace nullSpace;
+  Mat          S;
+
+  PetscFunctionBegin;
+  PetscCall(KSPGetOperators(constraints->ksp, &S, NULL));
+  PetscCall(MatGetNullSpace(S, &nullSpace));
+  /* Both signs, and a mean that is not zero */
+  PetscCall(VecSetProbe(known, 5));
+  PetscCall(VecShift(known, -1.4));
+  if (nullSpace) PetscCall(MatNullSpaceRemove(nullSpace, known));
+  PetscCall(MatMult(S, known, image));
+  PetscCall(VecIsFinite(image, ok));
+  if (!*ok) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(KSPSolve(constraints->ksp, image, found));
+  PetscCall(VecAXPY(found, -1, known));
+  PetscCall(VecNorm(known, NORM_INFINITY, &size));
+  PetscCall(VecIsFinite(found, recovers));
+  PetscCall(VecNorm(found, NORM_INFINITY, &error));
+  if (!(error < RECOVERED * size)) *recovers = PETSC_FALSE;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/*
+  The matrix is invertible exactly if the index is at most 1 and the zero rows are all that makes M singular.
+  Any scaling in which it can be inverted proves that, so plain units get a turn if the weights' fail, as they may beside an unknown that is still zero.
+*/
+PetscErrorCode ConstraintsCheckIndex(Constraints *constraints, const Mass *mass, const Terms *J, PetscBool *ok)
+{
+  Site     *site     = mass->part->site;
+  PetscBool recovers = PETSC_FALSE;
+
+  PetscFunctionBegin;
+  for (PetscInt turn = 0; turn < 2 && *ok && !recovers; turn++) {
+    PetscCall(SiteGetUnits(site, site->u, site->work[0]));
+    PetscCall(ConstraintsForm(constraints, mass, J, turn ? NULL : site->work[0]));
+    PetscCall(RecoversKnownVector(constraints, site->work, &recovers, ok));
   }
-  PetscCall(VecDestroyVecs(2, &v));
-  if (!converged) *ok = PETSC_FALSE;
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* For a stage, which is near the constraints. Also clears `ok` if the iteration fails. */
-PetscErrorCode SplitProject(Split *split, PetscReal t, Vec u, PetscReal atol, PetscBool *ok)
-{
-  PetscFunctionBegin;
-  if (split->mass.algebraic) PetscCall(Iterate(split, t, u, atol, PETSC_FALSE, ok));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* For initial values, which may be far from them */
-PetscErrorCode SplitMakeConsistent(Split *split, PetscReal t, Vec u, PetscBool *ok)
-{
-  PetscFunctionBegin;
-  if (split->mass.algebraic) PetscCall(Iterate(split, t, u, 0, PETSC_TRUE, ok));
+  PetscCheck(recovers || !*ok, PetscObjectComm((PetscObject)site->ts), PETSC_ERR_SUP,
+             "%s is not supported by %s: reduce the system to an ODE with constraint rows of index 1, or use -ts_type bdf. If it is one already, attach its null space to the IJacobian's matrix, "
+             "or choose a stronger -ts_imexp_constraint_pc_type",
+             mass->algebraic ? "A DAE of index higher than 1" : "A singular mass matrix without zero rows", ((PetscObject)site->ts)->type_name);
+  if (!mass->algebraic) PetscCall(ConstraintsReset(constraints));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -7,23 +7,25 @@ enum {
   IFUNCTION,
   IJACOBIAN,
   RHSFUNCTION,
-  RHSJACOBIAN
+  RHSJACOBIAN,
+  SNESJACOBIAN
 };
 
-static PetscErrorCode GetId(PetscObject object, PetscObjectId *id)
+typedef PetscErrorCode SolverJacobianFn(SNES, Vec, Mat, Mat, void *);
+
+/* As -snes_fd and -snes_fd_color do */
+static PetscBool AsksForDifferences(SolverJacobianFn *jacobian)
 {
-  PetscFunctionBegin;
-  *id = 0;
-  if (object) PetscCall(PetscObjectGetId(object, id));
-  PetscFunctionReturn(PETSC_SUCCESS);
+  return (PetscBool)(jacobian == SNESComputeJacobianDefault || jacobian == SNESComputeJacobianDefaultColor);
 }
 
 PetscErrorCode SplitGetSignature(Split *split, Signature *signature)
 {
-  TS   ts = split->ts;
-  DM   dm;
-  DMTS dmts;
-  SNES snes;
+  TS                ts = split->site.ts;
+  DM                dm;
+  DMTS              dmts;
+  SNES              snes;
+  SolverJacobianFn *snesJacobian;
 
   PetscFunctionBegin;
   PetscCall(PetscMemzero(signature, sizeof(*signature)));
@@ -34,11 +36,13 @@ PetscErrorCode SplitGetSignature(Split *split, Signature *signature)
   signature->function[IJACOBIAN]   = CompatCast(CompatCallback, dmts->ops->ijacobian);
   signature->function[RHSFUNCTION] = CompatCast(CompatCallback, dmts->ops->rhsfunction);
   signature->function[RHSJACOBIAN] = CompatCast(CompatCallback, dmts->ops->rhsjacobian);
-  PetscCall(GetId((PetscObject)dm, &signature->dm));
+  PetscCall(SNESGetJacobian(snes, NULL, NULL, &snesJacobian, NULL));
+  if (AsksForDifferences(snesJacobian)) signature->function[SNESJACOBIAN] = CompatCast(CompatCallback, snesJacobian);
+  PetscCall(PetscObjectGetId((PetscObject)dm, &signature->dm));
   /* PETSc creates matrices on demand, and those that we do not use must not look like a new problem */
-  if (dmts->ops->ijacobian) PetscCall(GetId((PetscObject)snes->jacobian_pre, &signature->matrix[0]));
-  if (dmts->ops->rhsjacobian) PetscCall(GetId((PetscObject)ts->Arhs, &signature->matrix[1]));
-  PetscCall(GetId((PetscObject)split->givenL, &signature->matrix[2]));
+  if (dmts->ops->ijacobian) signature->matrix[0] = snes->jacobian_pre;
+  if (dmts->ops->rhsjacobian) signature->matrix[1] = ts->Arhs;
+  signature->matrix[2] = split->givenL;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -53,6 +57,7 @@ static PetscErrorCode RefuseUnsupported(TS ts, DMTS dmts)
   PetscCheck(dmts->ops->ifunction || dmts->ops->rhsfunction, comm, PETSC_ERR_USER, "There is no equation: call TSSetRHSFunction() or TSSetIFunction()");
   PetscCheck(!ts->snes || (!ts->snes->usersetbounds && !ts->snes->ops->computevariablebounds), comm, PETSC_ERR_SUP,
              "Bounds on the solution (TSVISetVariableBounds()) are not supported by %s: use -ts_type beuler or bdf", type);
+  PetscCheck(!ts->snes || !ts->snes->ops->update, comm, PETSC_ERR_SUP, "%s makes no Newton iterations, so SNESSetUpdate() cannot be honoured: move that work to the function or to TSSetPreStage(), or use -ts_type bdf", type);
   switch (ts->equation_type) {
   case TS_EQ_DAE_SEMI_EXPLICIT_INDEX2:
   case TS_EQ_DAE_SEMI_EXPLICIT_INDEX3:
@@ -97,19 +102,20 @@ static PetscErrorCode AdoptSolverMatrices(Part *part, SNES snes, PetscBool matri
 /* The RHSJacobian needs a matrix that the IJacobian does not overwrite */
 static PetscErrorCode AdoptRHSMatrices(Split *split, SNES snes, PetscBool matrixFree)
 {
-  TS        ts   = split->ts;
+  TS        ts   = split->site.ts;
   Part     *part = &split->rhs;
   Mat       A = ts->Arhs ? ts->Arhs : ts->Brhs, taken = split->lhs.B, own;
-  PetscBool hasEntries;
+  PetscBool hasEntries, shared                        = PETSC_FALSE;
 
   PetscFunctionBegin;
+  if (taken) shared = (PetscBool)(A == split->lhs.A || A == taken || ts->Brhs == taken);
   if (!A && !taken) PetscCall(AdoptSolverMatrices(part, snes, matrixFree));
-  else if (A && A != split->lhs.A && A != taken && (!taken || ts->Brhs != taken)) PetscCall(AdoptMatrices(part, ts->Arhs, ts->Brhs, matrixFree));
+  else if (A && !shared) PetscCall(AdoptMatrices(part, ts->Arhs, ts->Brhs, matrixFree));
   else {
     PetscCall(MatHasEntries(taken, &hasEntries));
     if (!hasEntries) PetscFunctionReturn(PETSC_SUCCESS);
     /* Only an assembled matrix can be duplicated */
-    PetscCall(PartCallJacobian(&split->lhs, 1));
+    PetscCall(PartCallJacobian(&split->lhs, 1, NULL));
     PetscCall(MatDuplicate(taken, MAT_DO_NOT_COPY_VALUES, &own));
     PetscCall(MatSetOption(own, MAT_NEW_NONZERO_ALLOCATION_ERR, PETSC_FALSE));
     PetscCall(AdoptMatrices(part, own, own, matrixFree));
@@ -135,31 +141,6 @@ static PetscErrorCode RecoverRHSMatrices(TS ts)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* A matrix whose pattern covers the Jacobian, or NULL */
-static PetscErrorCode CreatePattern(Split *split, SNES snes, PetscBool requested, Mat *pattern)
-{
-  PetscBool usable = PETSC_FALSE;
-  DM        dm;
-
-  PetscFunctionBegin;
-  *pattern = NULL;
-  if (requested && snes->jacobian_pre) PetscCall(MatHasEntries(snes->jacobian_pre, &usable));
-  if (usable) PetscCall(MatAssembled(snes->jacobian_pre, &usable));
-  if (usable) {
-    PetscCall(MatConvert(snes->jacobian_pre, MATAIJ, MAT_INITIAL_MATRIX, pattern));
-    PetscFunctionReturn(PETSC_SUCCESS);
-  }
-  PetscCall(TSGetDM(split->ts, &dm));
-  PetscCall(PetscObjectTypeCompareAny((PetscObject)dm, &usable, DMDA, DMPLEX, DMSTAG, DMNETWORK, ""));
-  if (!usable) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(DMCreateMatrix(dm, pattern));
-  PetscCall(MatHasEntries(*pattern, &usable));
-  if (usable) PetscCall(MatAssembled(*pattern, &usable));
-  if (usable) PetscCall(MatConvert(*pattern, MATAIJ, MAT_INPLACE_MATRIX, pattern));
-  else PetscCall(MatDestroy(pattern));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
 static PetscErrorCode CheckSize(Split *split, Mat A, const char name[])
 {
   PetscLayout rows, columns;
@@ -169,21 +150,50 @@ static PetscErrorCode CheckSize(Split *split, Mat A, const char name[])
   if (!A) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(MatSetUp(A));
   PetscCall(MatGetLayouts(A, &rows, &columns));
-  PetscCall(PetscLayoutCompare(rows, split->zero->map, &rowsFit));
-  PetscCall(PetscLayoutCompare(columns, split->zero->map, &columnsFit));
+  PetscCall(PetscLayoutCompare(rows, split->site.zero->map, &rowsFit));
+  PetscCall(PetscLayoutCompare(columns, split->site.zero->map, &columnsFit));
   PetscCheck(rowsFit && columnsFit, PetscObjectComm((PetscObject)A), PETSC_ERR_ARG_SIZ,
-             "The %s is %" PetscInt_FMT " x %" PetscInt_FMT ", but must have the size, %" PetscInt_FMT ", and the parallel layout of the solution", name, rows->N, columns->N, split->zero->map->N);
+             "The %s is %" PetscInt_FMT " x %" PetscInt_FMT ", but must have the size, %" PetscInt_FMT ", and the parallel layout of the solution", name, rows->N, columns->N,
+             split->site.zero->map->N);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Where differences were asked for, the application's matrix has the pattern, once its callback has filled it */
+static PetscErrorCode SetUpColoring(Part *part, SNES snes, PetscBool requested)
+{
+  Mat pattern = NULL;
+
+  PetscFunctionBegin;
+  if (part->B) PetscCall(PartCallJacobian(part, 1, NULL));
+  if (requested) PetscCall(PatternOfMatrix(part->B ? part->B : snes->jacobian_pre, &pattern));
+  if (!pattern) PetscCall(PatternOfDM(part->site->ts, &pattern));
+  PetscCall(PartSetUpDifferences(part, pattern, PETSC_TRUE));
+  PetscCall(MatDestroy(&pattern));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode AdoptCallbacks(Split *split, DMTS dmts, SNES snes, PetscBool matrixFree)
+{
+  /* That callback differences the stage equation of PETSc's own types, so we do its job */
+  const PetscBool hasIJacobian = (PetscBool)(dmts->ops->ijacobian && dmts->ops->ijacobian != TSComputeIJacobianDefaultColor);
+
+  PetscFunctionBegin;
+  if (dmts->ops->ifunction && hasIJacobian) PetscCall(AdoptSolverMatrices(&split->lhs, snes, matrixFree));
+  PetscCall(CheckSize(split, split->lhs.A, "matrix of the IJacobian"));
+  if (dmts->ops->rhsfunction && dmts->ops->rhsjacobian) PetscCall(AdoptRHSMatrices(split, snes, matrixFree));
+  PetscCall(CheckSize(split, split->rhs.A, "matrix of the RHSJacobian"));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 PetscErrorCode SplitDiscover(Split *split, Vec u)
 {
-  TS        ts = split->ts;
-  DM        dm;
-  DMTS      dmts;
-  SNES      snes;
-  PetscBool mfOperator, mf, colorRequested;
-  PetscErrorCode (*snesJacobian)(SNES, Vec, Mat, Mat, void *);
+  TS                ts       = split->site.ts;
+  Part *const       parts[2] = {&split->lhs, &split->rhs};
+  DM                dm;
+  DMTS              dmts;
+  SNES              snes;
+  PetscBool         mfOperator, mf;
+  SolverJacobianFn *snesJacobian;
 
   PetscFunctionBegin;
   PetscCall(TSGetDM(ts, &dm));
@@ -192,33 +202,19 @@ PetscErrorCode SplitDiscover(Split *split, Vec u)
   PetscCall(TSGetSNES(ts, &snes));
   PetscCall(SNESGetUseMatrixFree(snes, &mfOperator, &mf));
   PetscCall(SNESGetJacobian(snes, NULL, NULL, &snesJacobian, NULL));
-  split->lhs.split = split->rhs.split = split;
-  PetscCall(VecDuplicate(u, &split->zero));
-  PetscCall(VecZeroEntries(split->zero));
-  PetscCall(PetscObjectReference((PetscObject)u));
-  split->u = u;
-  split->t = ts->ptime;
-  for (PetscInt i = 0; i < 3; i++) PetscCall(VecDuplicate(u, &split->work[i]));
+  PetscCall(SiteSetUp(&split->site, u));
   PetscCall(CheckSize(split, split->givenL, "matrix given to TSIMEXPSetLinearOperator()"));
   PetscCall(RecoverRHSMatrices(ts));
+  const PetscBool noMatrices = (PetscBool)(mf && !mfOperator), requested = (PetscBool)(AsksForDifferences(snesJacobian) || dmts->ops->ijacobian == TSComputeIJacobianDefaultColor);
 
-  /* That callback differences the stage equation of PETSc's own types, so we do its job */
-  colorRequested = (PetscBool)(dmts->ops->ijacobian == TSComputeIJacobianDefaultColor);
-  if (!mf || mfOperator) {
-    if (dmts->ops->ifunction && dmts->ops->ijacobian && !colorRequested) PetscCall(AdoptSolverMatrices(&split->lhs, snes, mfOperator));
-    PetscCall(CheckSize(split, split->lhs.A, "matrix of the IJacobian"));
-    if (dmts->ops->rhsfunction && dmts->ops->rhsjacobian) PetscCall(AdoptRHSMatrices(split, snes, mfOperator));
-    PetscCall(CheckSize(split, split->rhs.A, "matrix of the RHSJacobian"));
-  }
-  for (Part *part = &split->lhs; part; part = NextPart(part)) {
-    Mat pattern = NULL;
+  if (!noMatrices) PetscCall(AdoptCallbacks(split, dmts, snes, mfOperator));
+  for (PetscInt i = 0; i < 2; i++) {
+    Part *part = parts[i];
 
-    if (PartIsImplicit(part) ? !dmts->ops->ifunction : !dmts->ops->rhsfunction) continue;
+    if (part->implicit ? !dmts->ops->ifunction : !dmts->ops->rhsfunction) continue;
     PetscCall(VecDuplicate(u, &part->value));
-    if (part->source == SOURCE_CALLBACK) continue;
-    if (!part->source && (!mf || mfOperator)) PetscCall(CreatePattern(split, snes, (PetscBool)(colorRequested || snesJacobian == SNESComputeJacobianDefaultColor), &pattern));
-    PetscCall(PartSetUpDifferencing(part, pattern));
-    PetscCall(MatDestroy(&pattern));
+    if (noMatrices || part->source == SOURCE_MATRIX_FREE) PetscCall(PartSetUpDifferences(part, NULL, PETSC_FALSE));
+    else if (!part->source || requested) PetscCall(SetUpColoring(part, snes, requested));
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }

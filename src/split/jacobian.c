@@ -1,53 +1,20 @@
-/* The Jacobian of one part, from the application's callback */
-#include "split/split.h"
+/* The life of a part's Jacobian: it is evaluated, kept while it fits, and replaced if it is wrong */
+#include "split/part.h"
+
+/* A Jacobian that is out of date this many times in a row is evaluated at every step from then on */
+#define MISSES_OF_A_VARIABLE_PART 2
 
 PetscErrorCode PartReset(Part *part)
 {
-  Split *split = part->split;
-
   PetscFunctionBegin;
   PetscCall(MatDestroy(&part->J));
   PetscCall(MatDestroy(&part->A));
   PetscCall(MatDestroy(&part->B));
   PetscCall(CombinationReset(&part->copy));
-  PetscCall(MatFDColoringDestroy(&part->coloring));
+  PetscCall(DifferencesReset(&part->differences));
   PetscCall(VecDestroy(&part->value));
-  PetscCall(VecDestroy(&part->base));
-  PetscCall(VecDestroy(&part->baseValue));
-  PetscCall(VecDestroy(&part->work));
-  PetscCall(VecDestroy(&part->direction));
-  PetscCall(VecDestroy(&part->response));
-  *part = (Part){.split = split};
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* Fills the application's matrices at the point of linearisation: with shift M - J for the IFunction, and with J for the RHSFunction */
-PetscErrorCode PartCallJacobian(Part *part, PetscReal shift)
-{
-  Split    *split = part->split;
-  TS        ts    = split->ts;
-  DMTS      dmts;
-  PetscBool assembled;
-
-  PetscFunctionBegin;
-  PetscCall(DMGetDMTS(ts->dm, &dmts));
-  if (PartIsImplicit(part)) {
-    PetscCall(TSComputeIJacobian(ts, split->t, split->u, split->zero, shift, part->A, part->B, PETSC_TRUE));
-    part->shift = shift;
-  } else {
-    /* PETSc's cache knows neither the output matrix nor the application's parameters, and must not serve another type later */
-    ts->rhsjacobian.time = PETSC_MIN_REAL;
-    PetscCall(TSComputeRHSJacobian(ts, split->t, split->u, part->A, part->B));
-    ts->rhsjacobian.time = PETSC_MIN_REAL;
-    if (dmts->ops->rhsjacobian == TSComputeRHSJacobianConstant) PetscFunctionReturn(PETSC_SUCCESS);
-  }
-  PetscCall(MatAssembled(part->A, &assembled));
-  if (!assembled) {
-    PetscCall(MatAssemblyBegin(part->A, MAT_FINAL_ASSEMBLY));
-    PetscCall(MatAssemblyEnd(part->A, MAT_FINAL_ASSEMBLY));
-  }
-  /* A callback that writes to a shell's context or to a value array leaves no other trace */
-  PetscCall(PetscObjectStateIncrease((PetscObject)part->A));
+  PetscCall(VecDestroy(&part->massProduct));
+  *part = (Part){.site = part->site, .implicit = part->implicit};
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -59,8 +26,8 @@ static PetscErrorCode MatMult_Unshifted(Mat J, Vec x, Vec y)
   PetscFunctionBegin;
   PetscCall(MatShellGetContext(J, &part));
   PetscCall(MatMult(part->A, x, y));
-  PetscCall(SplitMultiplyMass(part->split, x, part->work));
-  PetscCall(VecAXPBY(y, part->shift, -1, part->work));
+  if (part->M) PetscCall(MatMult(part->M, x, part->massProduct));
+  PetscCall(VecAXPBY(y, part->shift, -1, part->M ? part->massProduct : x));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -73,59 +40,156 @@ static PetscErrorCode SetJacobian(Part *part, Mat J)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode FromCallback(Part *part)
+/* J = sign A, in a matrix that the application cannot change */
+static PetscErrorCode CopyJacobian(Part *part, Mat A)
 {
-  Split    *split = part->split;
-  Terms     terms = {0};
+  Terms terms = {0};
+
+  PetscFunctionBegin;
+  TermsAdd(&terms, PartSign(part), A);
+  PetscCall(CombinationUpdate(&part->copy, &terms, part->site->zero));
+  PetscCall(SetJacobian(part, part->copy.mat));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode FromIJacobian(Part *part, PetscBool *ok)
+{
   DMTS      dmts;
   PetscBool hasEntries;
 
   PetscFunctionBegin;
-  PetscCall(DMGetDMTS(split->ts->dm, &dmts));
+  PetscCall(DMGetDMTS(part->site->ts->dm, &dmts));
   PetscCall(MatHasEntries(part->A, &hasEntries));
-  if (!PartIsImplicit(part)) {
-    PetscCall(PartCallJacobian(part, 0));
-    /* That helper evaluates the matrix again with each function value */
-    if (dmts->ops->rhsfunction != TSComputeRHSFunctionLinear || dmts->ops->rhsjacobian == TSComputeRHSJacobianConstant || !hasEntries) {
-      PetscCall(SetJacobian(part, part->A));
-      PetscFunctionReturn(PETSC_SUCCESS);
-    }
-    TermsAdd(&terms, 1, part->A);
-  } else if (dmts->ops->ijacobian == TSComputeIJacobianConstant) {
-    /* That helper stands for F = M u', and a zero shift would destroy its matrix */
-  } else if (hasEntries) {
-    PetscCall(PartCallJacobian(part, 0));
-    TermsAdd(&terms, -1, part->A);
+  /* That helper stands for F = M u', and a zero shift would destroy its matrix */
+  if (dmts->ops->ijacobian == TSComputeIJacobianConstant) PetscCall(CopyJacobian(part, NULL));
+  else if (hasEntries) {
+    PetscCall(PartCallJacobian(part, 0, ok));
+    PetscCall(CopyJacobian(part, part->A));
   } else {
-    PetscCall(PartCallJacobian(part, part->shift));
-    if (!part->J) PetscCall(MatCreateOperator(split->zero, MatMult_Unshifted, part, &part->J));
-    if (!part->work) PetscCall(VecDuplicate(split->zero, &part->work));
+    PetscCall(PartCallJacobian(part, part->shift, ok));
+    if (!part->J) PetscCall(MatCreateOperator(part->site->zero, MatMult_Unshifted, part, &part->J));
+    if (!part->massProduct) PetscCall(VecDuplicate(part->site->zero, &part->massProduct));
     PetscCall(PetscObjectStateIncrease((PetscObject)part->J));
-    PetscFunctionReturn(PETSC_SUCCESS);
   }
-  PetscCall(CombinationUpdate(&part->copy, &terms, split->zero));
-  PetscCall(SetJacobian(part, part->copy.mat));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The application's own matrix serves if it is filled anew for each step, and nothing else writes to it */
+static PetscErrorCode ProtectRHSJacobian(Part *part)
+{
+  const PetscBool exposed = (PetscBool)(part->overwritten || !PartFollowsPoint(part));
+  PetscBool       hasEntries;
+
+  PetscFunctionBegin;
+  PetscCall(MatHasEntries(part->A, &hasEntries));
+  if (hasEntries && (exposed || part->copy.mat)) PetscCall(CopyJacobian(part, part->A));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Not every preconditioner survives a NaN */
+static PetscErrorCode CheckFinite(Part *part, PetscBool *finite)
+{
+  Vec *work = part->site->work;
+
+  PetscFunctionBegin;
+  PetscCall(VecSet(work[0], 1));
+  PetscCall(MatMult(part->J, work[0], work[1]));
+  PetscCall(VecIsFinite(work[1], finite));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* A new J that does not fit exactly is nonlinear or approximate, and not worth keeping. The part's value is left alone, since a step may be using it. */
+static PetscErrorCode DecideWhetherToKeep(Part *part, PetscBool *finite)
+{
+  Site     *site  = part->site;
+  Vec       value = site->work[4];
+  PetscBool fits;
+
+  PetscFunctionBegin;
+  PetscCall(PartEvaluate(part, site->t, site->u, NULL, value));
+  PetscCall(VecIsFinite(value, finite));
+  if (!*finite) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(PartFitsExactly(part, site->t, site->u, value, &fits));
+  part->variable = (PetscBool)!fits;
+  /* The probe may have been written to the matrix */
+  CompatAllreduce(&part->overwritten, 1, CompatMPIBool, MPI_LOR, PetscObjectComm((PetscObject)value));
+  if (part->overwritten && part->J == part->A) PetscCall(PartCallJacobian(part, 0, finite));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* Evaluates J at the point of linearisation */
 PetscErrorCode PartUpdate(Part *part, PetscBool *ok)
 {
-  Split    *split  = part->split;
-  PetscBool finite = PETSC_TRUE;
+  PetscBool    finite = PETSC_TRUE;
+  MatNullSpace nullSpace;
 
   PetscFunctionBegin;
-  PetscCall(part->source == SOURCE_CALLBACK ? FromCallback(part) : PartDifference(part));
-  if (PartIsInL(part) && !(part->source == SOURCE_MATRIX_FREE && part->evaluations && split->linearity == TSIMEXP_LINEARITY_CONSTANT)) split->versionL++;
-  part->evaluations++;
-  /* Not every preconditioner survives a NaN */
-  if (PartIsInL(part) && part->source != SOURCE_MATRIX_FREE) {
-    PetscCall(VecSet(split->work[0], 1));
-    PetscCall(MatMult(part->J, split->work[0], split->work[1]));
-    PetscCall(VecIsFinite(split->work[1], &finite));
+  if (part->source != SOURCE_CALLBACK) PetscCall(PartDifference(part));
+  else if (part->implicit) PetscCall(FromIJacobian(part, &finite));
+  else {
+    PetscCall(PartCallJacobian(part, 0, &finite));
+    PetscCall(SetJacobian(part, part->A));
   }
-  if (finite) PetscCall(PartRecordResponse(part, &finite));
+  part->evaluations++;
+  part->time = part->site->t;
+  if (finite && PartHasMatrix(part) && (part->inL || PartIsWatched(part))) PetscCall(CheckFinite(part, &finite));
+  if (finite && PartIsWatched(part)) PetscCall(DecideWhetherToKeep(part, &finite));
+  if (part->J == part->A) PetscCall(ProtectRHSJacobian(part));
+  if (part->implicit && part->A) {
+    PetscCall(MatGetNullSpace(part->A, &nullSpace));
+    PetscCall(MatSetNullSpace(part->J, nullSpace));
+  }
   part->current = finite;
   if (!finite) *ok = PETSC_FALSE;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Marks a kept J that is out of date at (t, u), where the part has its value. A change that was `expected` does not count towards calling it variable. */
+PetscErrorCode PartReview(Part *part, PetscReal t, Vec u, PetscBool expected)
+{
+  PetscFunctionBegin;
+  PetscCall(PartFitsExactly(part, t, u, part->value, &part->current));
+  /* At its own time a J that depends on t alone proves nothing */
+  if (part->current && t == part->time) PetscFunctionReturn(PETSC_SUCCESS);
+  part->misses   = part->current || expected ? 0 : part->misses + 1;
+  part->variable = (PetscBool)(part->misses >= MISSES_OF_A_VARIABLE_PART);
+  if (part->variable) part->misses = 0;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* For a J that was found wrong. A kept one is first evaluated again; after the callback comes colouring in its pattern, and then differences that assume none. */
+PetscErrorCode PartReplaceJacobian(Part *part)
+{
+  Mat pattern = NULL;
+
+  PetscFunctionBegin;
+  part->current = PETSC_FALSE;
+  if (PartIsWatched(part)) {
+    part->variable = PETSC_TRUE;
+    PetscFunctionReturn(PETSC_SUCCESS);
+  }
+  if (part->source == SOURCE_CALLBACK) {
+    part->foundWrong = PETSC_TRUE;
+    part->variable   = PETSC_FALSE;
+    PetscCall(PatternOfMatrix(part->B, &pattern));
+    PetscCall(CombinationReset(&part->copy));
+  }
+  PetscCall(PartSetUpDifferences(part, pattern, (PetscBool)!part->differences.probed));
+  PetscCall(MatDestroy(&pattern));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode PartView(const Part *part, PetscViewer viewer)
+{
+  const char *const sources[] = {"", "from its callback", "differenced by colouring", "differenced matrix-free"}, *const declarations[] = {NULL, "declared constant", "declared variable"};
+  const char *name = part->implicit ? "IFunction" : "RHSFunction", *constancy = PartFollowsPoint(part) ? "variable" : "constant";
+  const char *source = part->differences.probed ? "differenced matrix-free to find its pattern, and then by colouring" : sources[part->source];
+
+  PetscFunctionBegin;
+  if (!part->source) PetscFunctionReturn(PETSC_SUCCESS);
+  if (declarations[part->linearity]) constancy = declarations[part->linearity];
+  if (!part->evaluations) PetscCall(PetscViewerASCIIPrintf(viewer, "Jacobian of the %s: not needed\n", name));
+  else PetscCall(PetscViewerASCIIPrintf(viewer, "Jacobian of the %s: %s, %s, evaluated %" PetscInt_FMT " times\n", name, source, constancy, part->evaluations));
+  if (part->foundWrong) PetscCall(PetscViewerASCIIPrintf(viewer, "  its callback was found wrong, and only preconditions; -ts_type beuler -snes_test_jacobian_view shows where\n"));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

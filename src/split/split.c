@@ -1,25 +1,28 @@
 /* The life of a Split, and f, L, N' and J as the schemes see them */
 #include "split/split.h"
 
+void SplitInitialize(Split *split, TS ts)
+{
+  *split = (Split){.site = {.ts = ts}, .useSplit = PETSC_TRUE, .lhs = {.site = &split->site, .implicit = PETSC_TRUE}, .rhs = {.site = &split->site}};
+}
+
 /* Keeps the user's choices */
 PetscErrorCode SplitReset(Split *split)
 {
   PetscFunctionBegin;
+  PetscCall(ConstraintsReset(&split->constraints));
+  PetscCall(MassReset(&split->mass));
   PetscCall(PartReset(&split->lhs));
   PetscCall(PartReset(&split->rhs));
-  PetscCall(MassReset(&split->mass));
-  PetscCall(ConstraintsReset(&split->constraints));
+  PetscCall(SiteReset(&split->site));
   PetscCall(CombinationReset(&split->nonlinear));
   PetscCall(CombinationReset(&split->shifted));
   PetscCall(CombinationReset(&split->shiftedP));
-  PetscCall(MatDestroy(&split->dense));
-  PetscCall(VecDestroy(&split->zero));
-  PetscCall(VecDestroy(&split->u));
-  for (PetscInt i = 0; i < 3; i++) PetscCall(VecDestroy(&split->work[i]));
+  PetscCall(MatDestroy(&split->explicitP));
+  PetscCall(FingerprintReset(&split->givenPrint));
+  for (PetscInt i = 0; i < 3; i++) PetscCall(MatDestroy(&split->signature.matrix[i]));
   PetscCall(SplitDistrust(split));
-  split->ready = PETSC_FALSE;
-  split->versionL++;
-  split->versionM++;
+  split->ready = split->analysed = PETSC_FALSE;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -28,24 +31,80 @@ PetscErrorCode SplitDistrust(Split *split)
 {
   PetscFunctionBegin;
   PetscCall(ObjectStampUpdate(&split->valueStamp, NULL, NULL));
-  PetscCall(ObjectStampUpdate(&split->stamp, NULL, NULL));
+  PetscCall(ObjectStampUpdate(&split->pointStamp, NULL, NULL));
   split->lhs.current = split->rhs.current = split->constraints.current = PETSC_FALSE;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode SetPoint(Split *split, PetscReal t, Vec u, PetscBool *moved)
+static PetscErrorCode SetPoint(Split *split, PetscReal t, Vec u)
 {
+  PetscBool moved;
+
   PetscFunctionBegin;
-  PetscCall(PetscObjectReference((PetscObject)u));
-  PetscCall(VecDestroy(&split->u));
-  split->u = u;
-  PetscCall(ObjectStampUpdate(&split->stamp, (PetscObject)u, moved));
-  if (t != split->t) *moved = PETSC_TRUE;
-  split->t = t;
-  for (Part *part = &split->lhs; part && *moved; part = NextPart(part)) {
-    if (PartIsDeclared(part, TSIMEXP_LINEARITY_CONSTANT) && part->source != SOURCE_MATRIX_FREE) continue;
-    if (part->variable || PartIsDeclared(part, TSIMEXP_LINEARITY_VARIABLE) || part->source == SOURCE_MATRIX_FREE) part->current = PETSC_FALSE;
+  PetscCall(ObjectStampUpdate(&split->pointStamp, (PetscObject)u, &moved));
+  if (t != split->site.t) moved = PETSC_TRUE;
+  PetscCall(SiteMove(&split->site, t, u));
+  SplitForEachPart(split, part)
+  {
+    part->linearity = part->inL ? split->linearity : TSIMEXP_LINEARITY_DETECT;
+    if (moved && PartFollowsPoint(part)) part->current = PETSC_FALSE;
   }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode RHSEntersConstraints(Split *split, PetscBool *enters, PetscBool *ok)
+{
+  Site     *site = &split->site;
+  Vec       near = site->work[0], change = site->work[1], value = site->work[2];
+  PetscReal norm;
+
+  PetscFunctionBegin;
+  PetscCall(SiteGetUnits(site, site->u, value));
+  PetscCall(SiteGetProbe(value, 3, PROBE_SIZE, near));
+  PetscCall(VecAXPY(near, 1, site->u));
+  PetscCall(PartEvaluate(&split->rhs, site->t, near, NULL, change));
+  PetscCall(PartEvaluate(&split->rhs, site->t, site->u, NULL, value));
+  PetscCall(VecIsFinite(value, ok));
+  PetscCall(VecAXPY(change, -1, value));
+  PetscCall(VecPointwiseMult(change, change, split->mass.algebraic));
+  PetscCall(VecNorm(change, NORM_1, &norm));
+  *enters = (PetscBool)(norm != 0);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The solves with M - h L need the whole constraint in L */
+static PetscErrorCode ChooseForm(Split *split, PetscBool *ok)
+{
+  const PetscBool hasBothParts = (PetscBool)(split->lhs.source && split->rhs.source);
+  PetscBool       whole        = (PetscBool)(!hasBothParts || !split->useSplit);
+
+  PetscFunctionBegin;
+  if (!whole && !split->givenL && split->mass.algebraic) PetscCall(RHSEntersConstraints(split, &whole, ok));
+  split->form    = split->givenL ? L_IS_GIVEN : whole ? L_IS_JACOBIAN : L_IS_IMPLICIT_PART;
+  split->lhs.inL = (PetscBool)(split->form != L_IS_GIVEN);
+  split->rhs.inL = (PetscBool)(split->form == L_IS_JACOBIAN);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Finds M and the constraints, and decides what L is */
+static PetscErrorCode Analyse(Split *split, PetscReal t, Vec u, PetscBool *ok)
+{
+  const Mass *mass = &split->mass;
+  Terms       J;
+
+  PetscFunctionBegin;
+  PetscCall(ConstraintsReset(&split->constraints));
+  PetscCall(MassReset(&split->mass));
+  PetscCall(SplitDistrust(split));
+  PetscCall(SetPoint(split, t, u));
+  split->versionM++;
+  split->versionL++;
+  if (split->lhs.source) PetscCall(MassFind(&split->mass, &split->lhs, ok));
+  if (*ok) PetscCall(ChooseForm(split, ok));
+  if (*ok && mass->algebraic) PetscCall(SplitLinearize(split, t, u, PETSC_TRUE, ok));
+  PetscCall(SplitGetOperator(split, TSIMEXP_OPERATOR_J, &J));
+  if (*ok && (mass->algebraic || mass->kind == MASS_GENERAL)) PetscCall(ConstraintsCheckIndex(&split->constraints, mass, &J, ok));
+  split->analysed = *ok;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -53,7 +112,7 @@ static PetscErrorCode SetPoint(Split *split, PetscReal t, Vec u, PetscBool *move
 PetscErrorCode SplitPrepare(Split *split, PetscReal t, Vec u, PetscBool *renewed, PetscBool *ok)
 {
   Signature signature;
-  PetscBool same, moved;
+  PetscBool same;
 
   PetscFunctionBegin;
   PetscCall(SplitGetSignature(split, &signature));
@@ -62,21 +121,11 @@ PetscErrorCode SplitPrepare(Split *split, PetscReal t, Vec u, PetscBool *renewed
     PetscCall(SplitReset(split));
     PetscCall(SplitDiscover(split, u));
     PetscCall(SplitGetSignature(split, &split->signature));
+    for (PetscInt i = 0; i < 3; i++) PetscCall(PetscObjectReference((PetscObject)split->signature.matrix[i]));
     split->ready = PETSC_TRUE;
   }
-  *renewed = (PetscBool)!split->mass.known;
-  if (split->mass.known) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(SetPoint(split, t, u, &moved));
-  PetscCall(MassAnalyse(split, ok));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* F(t, u, udot), with NULL for u' = 0, or G(t, u) */
-PetscErrorCode PartEvaluate(Part *part, PetscReal t, Vec u, Vec udot, Vec value)
-{
-  PetscFunctionBegin;
-  if (PartIsImplicit(part)) PetscCall(TSComputeIFunction(part->split->ts, t, u, udot ? udot : part->split->zero, value, PETSC_TRUE));
-  else PetscCall(TSComputeRHSFunction(part->split->ts, t, u, value));
+  *renewed = (PetscBool)!split->analysed;
+  if (*renewed) PetscCall(Analyse(split, t, u, ok));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -103,12 +152,12 @@ PetscErrorCode SplitRequireValues(Split *split, PetscReal t, Vec u)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode SplitEvaluate(Split *split, PetscReal t, Vec u, Vec f, PetscBool *ok)
+/* f, from the parts' values */
+PetscErrorCode SplitSumValues(Split *split, Vec f, PetscBool *ok)
 {
   PetscBool finite;
 
   PetscFunctionBegin;
-  PetscCall(SplitEvaluateParts(split, t, u, NULL));
   if (!split->lhs.source) PetscCall(VecCopy(split->rhs.value, f));
   else if (!split->rhs.source) PetscCall(VecAXPBY(f, -1, 0, split->lhs.value));
   else PetscCall(VecWAXPY(f, -1, split->lhs.value, split->rhs.value));
@@ -117,18 +166,52 @@ PetscErrorCode SplitEvaluate(Split *split, PetscReal t, Vec u, Vec f, PetscBool 
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+PetscErrorCode SplitEvaluate(Split *split, PetscReal t, Vec u, Vec f, PetscBool *ok)
+{
+  PetscFunctionBegin;
+  PetscCall(SplitEvaluateParts(split, t, u, NULL));
+  PetscCall(SplitSumValues(split, f, ok));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Adds to f what the parts in L change by until a later time; they have their values at u */
+PetscErrorCode SplitAdvanceTimeInL(Split *split, PetscReal later, Vec u, Vec f, PetscBool *ok)
+{
+  Vec       value = split->site.work[0];
+  PetscBool finite;
+
+  PetscFunctionBegin;
+  SplitForEachPart(split, part)
+  {
+    if (!part->inL) continue;
+    PetscCall(PartEvaluate(part, later, u, NULL, value));
+    PetscCall(VecAXPY(value, -1, part->value));
+    PetscCall(VecAXPY(f, PartSign(part), value));
+  }
+  PetscCall(VecIsFinite(f, &finite));
+  if (!finite) *ok = PETSC_FALSE;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* Brings L up to (t, u), and with `whole` N' too. The caller leaves u alone while it uses them. */
 PetscErrorCode SplitLinearize(Split *split, PetscReal t, Vec u, PetscBool whole, PetscBool *ok)
 {
-  PetscBool changed;
+  PetscBool changed = PETSC_FALSE;
 
   PetscFunctionBegin;
-  PetscCall(ObjectStampUpdate(&split->givenStamp, (PetscObject)split->givenL, &changed));
-  if (changed) split->versionL++;
-  PetscCall(SetPoint(split, t, u, &changed));
-  for (Part *part = &split->lhs; part && *ok; part = NextPart(part)) {
-    if (part->source && !part->current && (whole || PartIsInL(part))) PetscCall(PartUpdate(part, ok));
+  if (split->givenL) PetscCall(FingerprintUpdate(&split->givenPrint, split->givenL, split->site.zero, &changed));
+  if (changed) PetscCall(PetscObjectStateIncrease((PetscObject)split->givenL));
+  PetscCall(SetPoint(split, t, u));
+  SplitForEachPart(split, part)
+  {
+    /* A matrix-free J moves with the point even if it is declared constant */
+    const PetscBool lasts = (PetscBool)(part->source == SOURCE_MATRIX_FREE && part->evaluations && part->linearity == TSIMEXP_LINEARITY_CONSTANT);
+
+    if (part->current || !(whole || part->inL)) continue;
+    if (*ok) PetscCall(PartUpdate(part, ok));
+    if (part->inL && !lasts) changed = PETSC_TRUE;
   }
+  if (changed) split->versionL++;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -147,7 +230,7 @@ PetscErrorCode SplitGetOperator(Split *split, TSIMEXPOperator which, Terms *term
   }
   if (onlyN && split->form != L_IS_IMPLICIT_PART) {
     if (split->form == L_IS_GIVEN) TermsAdd(terms, -1, split->givenL);
-    if (terms->n || !split->nonlinear.mat) PetscCall(CombinationUpdate(&split->nonlinear, terms, split->zero));
+    if (terms->n || !split->nonlinear.mat) PetscCall(CombinationUpdate(&split->nonlinear, terms, split->site.zero));
     *terms = (Terms){0};
     TermsAdd(terms, 1, split->nonlinear.mat);
   }
@@ -162,33 +245,9 @@ PetscErrorCode SplitMultiplyAdd(Split *split, TSIMEXPOperator which, PetscScalar
   PetscFunctionBegin;
   PetscCall(SplitGetOperator(split, which, &terms));
   for (PetscInt i = 0; i < terms.n; i++) {
-    PetscCall(MatMult(terms.X[i], x, split->work[0]));
-    PetscCall(VecAXPY(y, alpha, split->work[0]));
+    PetscCall(MatMult(terms.X[i], x, split->site.work[0]));
+    PetscCall(VecAXPY(y, alpha, split->site.work[0]));
   }
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* y = M x */
-PetscErrorCode SplitMultiplyMass(Split *split, Vec x, Vec y)
-{
-  PetscFunctionBegin;
-  if (split->mass.kind == MASS_IDENTITY) PetscCall(VecCopy(x, y));
-  else if (split->mass.kind == MASS_DIAGONAL) PetscCall(VecPointwiseMult(y, split->mass.diagonal, x));
-  else PetscCall(MatMult(split->mass.M, x, y));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-static PetscErrorCode PartView(const Part *part, PetscViewer viewer)
-{
-  const char *const sources[] = {"", "from its callback", "differenced by colouring", "differenced matrix-free"};
-  const char       *name = PartIsImplicit(part) ? "IFunction" : "RHSFunction", *constancy = part->variable || part->source == SOURCE_MATRIX_FREE ? "variable" : "constant";
-
-  PetscFunctionBegin;
-  if (!part->source) PetscFunctionReturn(PETSC_SUCCESS);
-  if (PartIsDeclared(part, TSIMEXP_LINEARITY_CONSTANT)) constancy = "declared constant";
-  if (PartIsDeclared(part, TSIMEXP_LINEARITY_VARIABLE)) constancy = "declared variable";
-  if (!part->evaluations) PetscCall(PetscViewerASCIIPrintf(viewer, "Jacobian of the %s: not needed\n", name));
-  else PetscCall(PetscViewerASCIIPrintf(viewer, "Jacobian of the %s: %s, %s, evaluated %" PetscInt_FMT " times\n", name, sources[part->source], constancy, part->evaluations));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -199,7 +258,7 @@ PetscErrorCode SplitView(Split *split, PetscViewer viewer)
   const char *const masses[]    = {"the identity", "diagonal", "a general matrix"};
 
   PetscFunctionBegin;
-  if (!split->mass.known) {
+  if (!split->analysed) {
     PetscCall(PetscViewerASCIIPrintf(viewer, "L, N and M are found at the first step\n"));
     PetscFunctionReturn(PETSC_SUCCESS);
   }

@@ -56,6 +56,18 @@ typedef PetscErrorCodeFn *CompatCallback;
   #define CompatUnlimited PETSC_UNLIMITED
 #endif
 
+#if PETSC_VERSION_LT(3, 25, 0)
+  #define CompatFunctionDomainError(snes) ((snes)->domainerror)
+#else
+  #define CompatFunctionDomainError(snes) ((snes)->functiondomainerror)
+#endif
+
+#if PETSC_VERSION_LT(3, 25, 0)
+  #define CompatMaxRejectionsOption "-ts_max_reject"
+#else
+  #define CompatMaxRejectionsOption "-ts_max_step_rejections"
+#endif
+
 /* Whether the step is the first after an event, and whether the event handler has chosen its length */
 #if PETSC_VERSION_LT(3, 21, 0)
   #define CompatFollowsEvent(ts) ((ts)->event && (ts)->event->status == TSEVENT_RESET_NEXTSTEP)

@@ -15,9 +15,14 @@ static PetscErrorCode TSReset_IMEXP(TS ts)
   PetscCall(FusedReset(&imexp->vectors));
   PetscCall(VecDestroy(&imexp->start));
   PetscCall(VecDestroy(&imexp->end));
-  PetscCall(VecDestroy(&imexp->weight));
+  PetscCall(VecDestroy(&imexp->scratch));
+  PetscCall(VecDestroy(&imexp->estimate));
+  PetscCall(VecDestroy(&imexp->weights.weight));
+  PetscCall(VecDestroy(&imexp->weights.ofError));
   for (PetscInt i = 0; i < IMEXP_NWORK; i++) PetscCall(VecDestroy(&imexp->work[i]));
   imexp->hasStep = PETSC_FALSE;
+  imexp->error   = -1;
+  imexp->audits  = (Audits){0};
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -50,7 +55,10 @@ static PetscErrorCode TSSetUp_IMEXP(TS ts)
   if (imexp->start) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(VecDuplicate(ts->vec_sol, &imexp->start));
   PetscCall(VecDuplicate(ts->vec_sol, &imexp->end));
-  PetscCall(VecDuplicateAligned(ts->vec_sol, &imexp->weight));
+  PetscCall(VecDuplicate(ts->vec_sol, &imexp->scratch));
+  PetscCall(VecDuplicate(ts->vec_sol, &imexp->estimate));
+  PetscCall(VecDuplicateAligned(ts->vec_sol, &imexp->weights.weight));
+  imexp->split.site.weight = imexp->weights.weight;
   for (PetscInt i = 0; i < IMEXP_NWORK; i++) PetscCall(VecDuplicate(ts->vec_sol, &imexp->work[i]));
   PetscCall(FusedSetUp(&imexp->vectors, 0, NULL, ts->vec_sol, PETSC_TRUE));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -58,9 +66,16 @@ static PetscErrorCode TSSetUp_IMEXP(TS ts)
 
 static PetscErrorCode TSEvaluateWLTE_IMEXP(TS ts, NormType type, PetscInt *order, PetscReal *wlte)
 {
+  const IMEXP *imexp = IMEXPOf(ts);
+  PetscReal    own, asked;
+
   PetscFunctionBegin;
-  *wlte = IMEXPOf(ts)->error;
-  if (order) *order = IMEXPOf(ts)->errorOrder;
+  *wlte = imexp->error;
+  if (order) *order = imexp->errorOrder;
+  if (!(imexp->error > 0) || type == ts->adapt->wnormtype) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(IMEXPNorm(ts, imexp->estimate, &own));
+  PetscCall(IMEXPNormOfType(ts, type, 1, (PetscScalar[]){1}, &imexp->estimate, &asked));
+  if (own > 0) *wlte *= asked / own;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -89,13 +104,12 @@ PetscErrorCode TSCreate_IMEXP(TS ts, const Family *family, PetscInt order, Petsc
 
   PetscFunctionBegin;
   PetscCall(PetscNew(&imexp));
-  ts->data              = imexp;
-  imexp->family         = family;
-  imexp->order          = order;
-  imexp->maxOrder       = order;
-  imexp->error          = -1;
-  imexp->split.ts       = ts;
-  imexp->split.useSplit = PETSC_TRUE;
+  ts->data        = imexp;
+  imexp->family   = family;
+  imexp->order    = order;
+  imexp->maxOrder = order;
+  imexp->error    = -1;
+  SplitInitialize(&imexp->split, ts);
   PetscCall(PhiSolverCreate(PetscObjectComm((PetscObject)ts), &imexp->phi));
   PetscCall(PetscObjectIncrementTabLevel((PetscObject)imexp->phi, (PetscObject)ts, 0));
 

@@ -8,6 +8,8 @@
 
 /* An error estimate needs no more digits than this */
 #define ESTIMATE_RTOL 0.02
+/* An error of which a solve leaves less than this counts as stiff */
+#define SMOOTH_SHARE (1.0 / 3)
 
 enum {
   WORK_INCREMENT,
@@ -31,7 +33,7 @@ static PetscErrorCode FormDefect(TS ts, PetscReal t, PetscReal h, Vec f, Vec b[4
   PetscCall(VecWAXPY(work[WORK_STATE], 0.5, work[WORK_INCREMENT], imexp->start));
   PetscCall(IMEXPEvaluate(ts, t + h / 2, work[WORK_STATE], work[WORK_MIDDLE]));
   PetscCall(IMEXPEvaluate(ts, t + h, imexp->end, work[WORK_END]));
-  PetscCall(SplitMultiplyMass(&imexp->split, work[WORK_INCREMENT], work[WORK_STATE]));
+  PetscCall(MassMultiply(&imexp->split.mass, work[WORK_INCREMENT], work[WORK_STATE]));
   b[0] = NULL;
   PetscCall(PetscArraycpy(b + 1, work + WORK_FIRST, 3));
   PetscCall(FusedTransform(4, (Vec[]){f, work[WORK_MIDDLE], work[WORK_END], work[WORK_STATE]}, 3, b + 1, c));
@@ -56,7 +58,7 @@ static PetscErrorCode EstimateBySolves(TS ts, PetscReal h, Vec f, PetscReal gamm
   PetscCall(FusedTransform(3, (Vec[]){imexp->start, imexp->end, work[WORK_SECOND]}, 1, &work[WORK_STATE], (PetscReal[]){0.5, 0.5, -h / 8}));
   PetscCall(IMEXPProject(ts, t + h / 2, work[WORK_STATE]));
   PetscCall(IMEXPEvaluate(ts, t + h / 2, work[WORK_STATE], work[WORK_MIDDLE]));
-  PetscCall(SplitMultiplyMass(&imexp->split, work[WORK_INCREMENT], work[WORK_SECOND]));
+  PetscCall(MassMultiply(&imexp->split.mass, work[WORK_INCREMENT], work[WORK_SECOND]));
   PetscCall(FusedTransform(4, (Vec[]){f, work[WORK_MIDDLE], work[WORK_END], work[WORK_SECOND]}, 1, &work[WORK_FIRST], (PetscReal[]){h / 6, 2 * h / 3, h / 6, -1}));
   PetscCall(IMEXPSolve(ts, gamma, ESTIMATE_RTOL / 4, work[WORK_FIRST], error, PETSC_FALSE));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -69,21 +71,23 @@ static PetscErrorCode EstimateBySolves(TS ts, PetscReal h, Vec f, PetscReal gamm
 static PetscErrorCode DampStiffModes(TS ts, PetscReal gamma, PetscReal scale, Vec error)
 {
   IMEXP    *imexp    = IMEXPOf(ts);
-  Vec       momentum = imexp->work[WORK_FIRST], smooth = imexp->work[WORK_SECOND];
-  PetscReal inertia, stiffness, whole, rest;
+  Vec       momentum = imexp->work[WORK_FIRST], smooth = imexp->work[WORK_SECOND], guess = imexp->work[WORK_THIRD];
+  PetscReal whole, rest;
 
   PetscFunctionBegin;
-  PetscCall(SplitMultiplyMass(&imexp->split, error, momentum));
+  PetscCall(IMEXPNorm(ts, error, &whole));
+  PetscCall(MassMultiply(&imexp->split.mass, error, momentum));
+  /* A guess, row by row, mostly spares the solve */
   PetscCall(VecZeroEntries(smooth));
-  PetscCall(SplitMultiplyAdd(&imexp->split, TSIMEXP_OPERATOR_L, gamma, error, smooth));
-  PetscCall(VecNorm(momentum, NORM_2, &inertia));
-  PetscCall(VecNorm(smooth, NORM_2, &stiffness));
-  if (stiffness <= 2 * inertia) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(SplitMultiplyAdd(&imexp->split, TSIMEXP_OPERATOR_L, 1, error, smooth));
+  PetscCall(VecAXPBY(guess, 1 / gamma, 0, momentum));
+  PetscCall(SplitWeighMisfit(&imexp->split, gamma, error, smooth, guess));
+  PetscCall(VecNorm(guess, ts->adapt->wnormtype, &rest));
+  if (rest >= 2 * SMOOTH_SHARE * whole * imexp->weights.unit) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(IMEXPSolve(ts, gamma, ESTIMATE_RTOL / 4, momentum, smooth, PETSC_FALSE));
   if (!imexp->ok) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(VecNorm(error, NORM_2, &whole));
-  PetscCall(VecNorm(smooth, NORM_2, &rest));
-  if (rest < whole / 3) PetscCall(VecAXPBYPCZ(imexp->end, scale, -scale, 1, error, smooth));
+  PetscCall(IMEXPNorm(ts, smooth, &rest));
+  if (rest < SMOOTH_SHARE * whole) PetscCall(VecAXPBYPCZ(imexp->end, scale, -scale, 1, error, smooth));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -101,12 +105,11 @@ static PetscReal StiffErrorScale(PetscReal R, PetscReal ratio)
 */
 static PetscErrorCode TightenLowOrder(TS ts)
 {
-  IMEXP            *imexp = IMEXPOf(ts);
-  const PetscScalar one   = 1;
-  PetscReal         size;
+  IMEXP    *imexp = IMEXPOf(ts);
+  PetscReal size;
 
   PetscFunctionBegin;
-  PetscCall(IMEXPWeightedNorm(ts, 1, &one, &imexp->end, &size));
+  PetscCall(IMEXPNorm(ts, imexp->end, &size));
   imexp->error *= PetscPowReal(PetscClipInterval(1e-3 * size, 1, 1e6), 0.125);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -114,9 +117,8 @@ static PetscErrorCode TightenLowOrder(TS ts)
 /* Sets the error of the attempt. f is the value at its start, gamma that of the scheme's last solve, and R its stability function at infinity. */
 PetscErrorCode IMEXPEstimateError(TS ts, PetscReal h, Vec f, PetscReal gamma, PetscBool hasJacobian, PetscReal R)
 {
-  IMEXP            *imexp = IMEXPOf(ts);
-  const PetscScalar one   = 1;
-  Vec               b[4], error = imexp->work[WORK_STATE];
+  IMEXP *imexp = IMEXPOf(ts);
+  Vec    b[4], error = imexp->estimate;
 
   PetscFunctionBegin;
   if (!imexp->ok) PetscFunctionReturn(PETSC_SUCCESS);
@@ -124,13 +126,39 @@ PetscErrorCode IMEXPEstimateError(TS ts, PetscReal h, Vec f, PetscReal gamma, Pe
   PetscCall(IMEXPUpdateWeights(ts, imexp->start, imexp->end));
   if (hasJacobian) {
     PetscCall(FormDefect(ts, ts->ptime, h, f, b));
-    PetscCall(IMEXPPhi(ts, TSIMEXP_OPERATOR_J, h, ESTIMATE_RTOL, ESTIMATE_RTOL * imexp->unitError, 3, b, error));
+    PetscCall(IMEXPPhi(ts, TSIMEXP_OPERATOR_J, h, ESTIMATE_RTOL, ESTIMATE_RTOL, 3, b, error));
   } else PetscCall(EstimateBySolves(ts, h, f, gamma, error));
-  if (imexp->ok) PetscCall(IMEXPWeightedNorm(ts, 1, &one, &error, &imexp->error));
+  if (imexp->ok) PetscCall(IMEXPNorm(ts, error, &imexp->error));
   if (imexp->ok && imexp->order <= 2) PetscCall(TightenLowOrder(ts));
   imexp->errorOrder = PetscMin(imexp->order, 3) + 1;
   if (imexp->ok && PetscAbsReal(R) > 0.5 && imexp->error <= 1) PetscCall(DampStiffModes(ts, gamma, hasJacobian ? 1 : StiffErrorScale(R, h / gamma), error));
   PetscCall(PetscLogEventEnd(IMEXP_Estimate, ts, 0, 0, 0));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/*
+  An exponential step can be exact over many turns of the solution, and pass over pairs of events. This holds it to what a classical method
+  of order 4 would take: if u is of a size and varies on a time scale T, it bends from its chord by size (h/T)^2, and that error is size (h/T)^5.
+*/
+PetscErrorCode IMEXPResolvePath(TS ts, PetscReal h, Vec f)
+{
+  IMEXP    *imexp = IMEXPOf(ts);
+  Vec       b[4], bend = imexp->work[WORK_MIDDLE];
+  PetscReal size, deviation;
+
+  PetscFunctionBegin;
+  if (!imexp->ok || imexp->error > 1) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(IMEXPNorm(ts, imexp->start, &size));
+  size = PetscMax(size, 1);
+  PetscCall(FormDefect(ts, ts->ptime, h, f, b));
+  PetscCall(IMEXPPhi(ts, TSIMEXP_OPERATOR_J, h / 2, ESTIMATE_RTOL, ESTIMATE_RTOL * PetscSqrtReal(size), 3, b, bend));
+  if (!imexp->ok) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(IMEXPNorm(ts, bend, &deviation));
+  const PetscReal classical = size * PetscPowReal(deviation / size, 2.5);
+
+  if (classical <= imexp->error) PetscFunctionReturn(PETSC_SUCCESS);
+  imexp->error      = classical;
+  imexp->errorOrder = 5;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -140,20 +168,20 @@ static PetscErrorCode InterpolateByDefect(TS ts, PetscReal t, Vec u)
   IMEXP          *imexp = IMEXPOf(ts);
   Vec            *work  = imexp->work;
   const PetscReal h = imexp->endTime - imexp->startTime, s = (t - imexp->startTime) / h;
-  PetscReal       atol;
+  PetscReal       share;
   Vec             b[4], f;
 
   PetscFunctionBegin;
   imexp->ok = PETSC_TRUE;
   PetscCall(IMEXPUpdateWeights(ts, imexp->start, imexp->end));
-  PetscCall(IMEXPPhiAtol(ts, ESTIMATE_RTOL, &atol));
+  PetscCall(IMEXPPhiShare(ts, ESTIMATE_RTOL, &share));
   PetscCall(VecDuplicate(u, &f));
   PetscCall(IMEXPEvaluate(ts, imexp->startTime, imexp->start, f));
-  PetscCall(IMEXPLinearize(ts, imexp->startTime, imexp->start, PETSC_TRUE, PETSC_FALSE));
+  PetscCall(IMEXPLinearize(ts, imexp->startTime, imexp->start, PETSC_TRUE));
   PetscCall(FormDefect(ts, imexp->startTime, h, f, b));
   PetscCall(VecDestroy(&f));
-  PetscCall(IMEXPPhi(ts, TSIMEXP_OPERATOR_J, h, 0, atol, 3, b, work[WORK_END]));
-  PetscCall(IMEXPPhi(ts, TSIMEXP_OPERATOR_J, s * h, 0, atol, 3, b, work[WORK_MIDDLE]));
+  PetscCall(IMEXPPhi(ts, TSIMEXP_OPERATOR_J, h, 0, share, 3, b, work[WORK_END]));
+  PetscCall(IMEXPPhi(ts, TSIMEXP_OPERATOR_J, s * h, 0, share, 3, b, work[WORK_MIDDLE]));
   PetscCall(FusedTransform(4, (Vec[]){imexp->start, imexp->end, work[WORK_MIDDLE], work[WORK_END]}, 1, &work[WORK_STATE], (PetscReal[]){1 - s, s, 1, -s}));
   PetscCall(IMEXPProject(ts, t, work[WORK_STATE]));
   PetscCheck(imexp->ok, PetscObjectComm((PetscObject)ts), PETSC_ERR_NOT_CONVERGED, "Cannot interpolate, because %s: end a step at that time, with -ts_exact_final_time matchstep", imexp->failure);

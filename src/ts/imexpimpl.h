@@ -10,27 +10,54 @@
 typedef struct _Tableau Tableau;
 
 typedef struct {
-  /* From imexp->start to imexp->end. Each stage passes through IMEXPCheckStage(); an adaptive step also sets the error. */
+  /* From imexp->start to imexp->end. Each stage passes through IMEXPCheckStage(), and f is evaluated at the end; an adaptive step also sets the error. */
   PetscErrorCode (*attempt)(TS, PetscReal h);
   /* These may be NULL. `conclude` follows each attempt, and again with `keep` false at a rollback. */
   PetscErrorCode (*conclude)(TS, PetscBool keep);
   PetscErrorCode (*interpolate)(TS, PetscReal t, Vec u, PetscBool *done);
   PetscErrorCode (*view)(TS, PetscViewer);
   PetscErrorCode (*reset)(TS);
+  PetscBool weighsMisfit; /* an adaptive step measures what J missed, and corrects for it */
 } Family;
+
+#define REFINEMENT_NWORK 3
+
+typedef struct {
+  KSP gmres, ksp; /* ours, and the borrowed one of the solve under way */
+  Vec weight, work[REFINEMENT_NWORK];
+} Refinement;
 
 /* The solves with M - gamma L */
 typedef struct {
   PetscReal     gamma, gammaOfPC; /* 0 if there is none */
+  ShiftedKind   kind;
   PetscInt64    versionL;
   ObjectStamp   stamp;
+  Fingerprint   print; /* of the operator, if that is the application's own matrix */
   PetscObjectId idOfPC;
   PetscBool     borrowed; /* we have used the KSP, and read the next three from it */
   PetscBool     userRtol, userReuse, keepPC;
+  PetscBool     userDiagonalScale, userEW; /* turned off while we borrow it */
   PetscBool     stalePC, exactPC;
-  PetscReal     freshRate, excess; /* iterations for each digit with a new preconditioner, and those lost since */
+  PetscBool     knowsPC, chosenPC, canKeepPC; /* asked once in a solve */
+  PetscReal     freshRate, excess;            /* iterations for each digit with a new preconditioner, and those lost since */
   PetscInt      solves, setups;
+  Refinement    refinement;
 } LinearSolver;
+
+typedef struct {
+  Vec       weight;       /* one over each unknown's tolerance; always positive */
+  Vec       ofError;      /* the same, with zeros for the unknowns that do not count in the error; NULL if all count */
+  PetscReal count;        /* of those that count */
+  PetscReal unit;         /* no vector of this weighted 2-norm is more than one tolerance large */
+  PetscReal lastingShare; /* the least that is left of a tolerance if its unknown decays to zero */
+} Weights;
+
+typedef struct {
+  PetscInt64 attempts, nextRegular, nextOnSuspicion;
+  PetscInt   falseAlarms;
+  PetscBool  suspicion; /* raised by the attempt under way */
+} Audits;
 
 #define IMEXP_NWORK 7
 
@@ -39,11 +66,15 @@ typedef struct {
   const Tableau *tableau;
   void          *data; /* the family's */
   PetscInt       order, maxOrder;
+  PetscBool      needsExactJacobian;
 
   Split        split;
   LinearSolver solver;
   PhiSolver    phi;
+  Weights      weights;
+  Audits       audits;
   Fused        vectors; /* for passes with no product */
+  Vec          scratch; /* for the operations themselves; the work vectors are the formula's */
 
   /* The last step, or the one under way */
   Vec         start, end, work[IMEXP_NWORK];
@@ -51,20 +82,16 @@ typedef struct {
   ObjectStamp solutionStamp;
   PetscBool   hasStep; /* `end` is the solution that the last step left */
   PetscBool   restart; /* nothing from earlier steps may be used */
-  PetscInt    nevents;
+  PetscInt    nevents, stepsInPlace;
 
   /* The attempt under way */
   PetscBool   adaptive, ok, rejectedByStage;
-  PetscInt    rejections;
-  const char *failure; /* why the last failed attempt failed */
-  PetscReal   error;   /* weighted; negative if unknown */
+  PetscInt    rejections, failures; /* in this step; the second are those not due to the error */
+  const char *failure;              /* why the last failed attempt failed */
+  PetscReal   error;                /* in tolerances; negative if unknown */
+  Vec         estimate;             /* the error is in proportion to this vector */
   PetscInt    errorOrder;
   PetscReal   maxGrowth;
-
-  /* The error weights */
-  Vec       weight;
-  PetscReal nweighted;
-  PetscReal unitError; /* no vector of this 2-norm has a weighted norm above 1 */
 
   PetscBool liftedFailureLimit;
 } IMEXP;
@@ -87,22 +114,36 @@ PETSC_INTERN PetscErrorCode TSView_IMEXP(TS, PetscViewer);
 PETSC_INTERN PetscErrorCode TSLoad_IMEXP(TS, PetscViewer);
 PETSC_INTERN PetscErrorCode IMEXPComposeMethods(TS, PetscBool);
 
+PETSC_INTERN PetscErrorCode IMEXPAudit(TS, PetscBool *);
+
 /* For the families. Each does nothing once the attempt has failed. */
-PETSC_INTERN PetscErrorCode IMEXPCheckStage(TS, PetscReal, PetscInt, Vec[]);
 PETSC_INTERN PetscErrorCode IMEXPEvaluate(TS, PetscReal, Vec, Vec);
-PETSC_INTERN PetscErrorCode IMEXPLinearize(TS, PetscReal, Vec, PetscBool, PetscBool);
+PETSC_INTERN PetscErrorCode IMEXPReview(TS);
+PETSC_INTERN PetscErrorCode IMEXPLinearize(TS, PetscReal, Vec, PetscBool);
 PETSC_INTERN PetscErrorCode IMEXPProject(TS, PetscReal, Vec);
 PETSC_INTERN PetscErrorCode IMEXPSolve(TS, PetscReal, PetscReal, Vec, Vec, PetscBool);
 PETSC_INTERN PetscErrorCode IMEXPPhi(TS, TSIMEXPOperator, PetscReal, PetscReal, PetscReal, PetscInt, const Vec[], Vec);
-PETSC_INTERN PetscErrorCode IMEXPMultiplyMass(TS, Vec, Vec);
+PETSC_INTERN PetscErrorCode IMEXPCorrect(TS, PetscReal, PetscReal, PetscReal, PetscReal, PetscInt, const Vec[], Vec);
 PETSC_INTERN PetscErrorCode IMEXPEstimateError(TS, PetscReal, Vec, PetscReal, PetscBool, PetscReal);
+PETSC_INTERN PetscErrorCode IMEXPResolvePath(TS, PetscReal, Vec);
+PETSC_INTERN PetscErrorCode IMEXPCheckStage(TS, PetscReal, PetscInt, Vec[]);
+PETSC_INTERN PetscErrorCode IMEXPCheckSigns(TS, PetscReal, PetscReal, Vec, Vec);
+PETSC_INTERN PetscErrorCode IMEXPCheckEnd(TS, PetscReal);
+
+PETSC_INTERN PetscErrorCode IMEXPMultiplyMass(TS, Vec, Vec);
+PETSC_INTERN PetscErrorCode IMEXPMultiplyJacobian(TS, Vec, PetscInt, const PetscScalar[], const Vec[], Vec);
+
 PETSC_INTERN PetscErrorCode IMEXPUpdateWeights(TS, Vec, Vec);
-PETSC_INTERN PetscErrorCode IMEXPWeightedNorm(TS, PetscInt, const PetscScalar[], const Vec[], PetscReal *);
-PETSC_INTERN PetscErrorCode IMEXPPhiAtol(TS, PetscReal, PetscReal *);
+PETSC_INTERN PetscErrorCode IMEXPNormOfType(TS, NormType, PetscInt, const PetscScalar[], const Vec[], PetscReal *);
+PETSC_INTERN PetscErrorCode IMEXPNorm(TS, Vec, PetscReal *);
+PETSC_INTERN PetscErrorCode IMEXPPhiShare(TS, PetscReal, PetscReal *);
 PETSC_INTERN PetscErrorCode IMEXPStepRtol(TS, PetscReal, Vec, PetscReal *);
 
+PETSC_INTERN PetscErrorCode Refine(Refinement *, KSP, Vec, PetscReal, Vec, Vec, PetscReal *, PetscInt *);
+PETSC_INTERN PetscErrorCode RefinementReset(Refinement *);
 PETSC_INTERN PetscErrorCode IMEXPGetKSP(TS, KSP *);
 PETSC_INTERN PetscErrorCode IMEXPPrepareKSP(void *, PetscReal, PetscReal *, PetscReal *);
+PETSC_INTERN PetscErrorCode IMEXPOfferKeptPC(TS, PhiRequest *);
 PETSC_INTERN PetscErrorCode IMEXPReturnKSP(TS);
 
 static inline IMEXP *IMEXPOf(TS ts)
@@ -118,4 +159,10 @@ static inline void IMEXPRequire(IMEXP *imexp, PetscBool condition, const char ca
   imexp->failure = cause;
 }
 
-#define FAILURE_NAN "a function or Jacobian of the application returned NaN or Inf"
+/* An extrapolation may leave the domain of f at any step size, if the last solution is at its edge. A formula should then do without its history. */
+static inline PetscBool IMEXPKeepsFailing(const IMEXP *imexp)
+{
+  return (PetscBool)(imexp->failures > 1);
+}
+
+#define FAILURE_NAN "a function or Jacobian of the application returned NaN or Inf, or flagged a domain error"

@@ -1,11 +1,16 @@
 /* The solves with M - gamma L, by the KSP of the TS, whose operator is M / gamma - L as in PETSc's own types */
 #include "ts/imexpimpl.h"
+#include <petsc/private/pcimpl.h>
 
 /* A preconditioner serves while gamma stays within this factor, and it has cost fewer extra iterations than a new one would */
-#define PC_GAMMA_RANGE   2
-#define PC_WORTH_IN_ITS  30
-#define DEFAULT_KSP_RTOL 1e-5
-#define MAX_REFINEMENTS  20
+#define PC_GAMMA_RANGE     2
+#define PC_WORTH_IN_ITS    30
+#define DEFAULT_KSP_RTOL   1e-5
+#define DEFAULT_ZERO_PIVOT (100 * PETSC_MACHINE_EPSILON)
+/* The KSP's own norm serves while it understates the weighted one by no more than this factor */
+#define TRUSTED_SPREAD 10
+/* A fixed step cannot tell what accuracy it needs, and takes the user's word up to here */
+#define LOOSEST_FIXED_STEP_RTOL 1e-6
 
 PetscErrorCode IMEXPGetKSP(TS ts, KSP *ksp)
 {
@@ -17,15 +22,28 @@ PetscErrorCode IMEXPGetKSP(TS ts, KSP *ksp)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode Borrow(TS ts, KSP ksp)
+/* Eisenstat and Walker's tolerances need a Newton iteration, and a scaling in place would change the operator under us. Neither changes the answer of PETSc's own types. */
+static PetscErrorCode Borrow(TS ts, KSP *ksp)
 {
   LinearSolver *solver = &IMEXPOf(ts)->solver;
+  PetscBool     scales, usesEW;
   PetscInt      lag;
 
   PetscFunctionBegin;
+  PetscCall(IMEXPGetKSP(ts, ksp));
+  PetscCall(KSPGetDiagonalScale(*ksp, &scales));
+  PetscCall(SNESKSPGetUseEW(ts->snes, &usesEW));
+  if (scales) {
+    solver->userDiagonalScale = PETSC_TRUE;
+    PetscCall(KSPSetDiagonalScale(*ksp, PETSC_FALSE));
+  }
+  if (usesEW) {
+    solver->userEW = PETSC_TRUE;
+    PetscCall(SNESKSPSetUseEW(ts->snes, PETSC_FALSE));
+  }
   if (solver->borrowed) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(PetscOptionsHasName(((PetscObject)ksp)->options, ((PetscObject)ksp)->prefix, "-ksp_rtol", &solver->userRtol));
-  PetscCall(KSPGetReusePreconditioner(ksp, &solver->userReuse));
+  PetscCall(PetscOptionsHasName(((PetscObject)*ksp)->options, ((PetscObject)*ksp)->prefix, "-ksp_rtol", &solver->userRtol));
+  PetscCall(KSPGetReusePreconditioner(*ksp, &solver->userReuse));
   PetscCall(SNESGetLagPreconditioner(ts->snes, &lag));
   solver->keepPC   = (PetscBool)(solver->userReuse || lag < 0);
   solver->borrowed = PETSC_TRUE;
@@ -40,9 +58,13 @@ PetscErrorCode IMEXPReturnKSP(TS ts)
   Mat           A, P;
 
   PetscFunctionBegin;
+  PetscCall(RefinementReset(&solver->refinement));
+  PetscCall(FingerprintReset(&solver->print));
   if (!solver->borrowed || !ts->snes) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(IMEXPGetKSP(ts, &ksp));
   PetscCall(KSPSetReusePreconditioner(ksp, solver->userReuse));
+  if (solver->userDiagonalScale) PetscCall(KSPSetDiagonalScale(ksp, PETSC_TRUE));
+  if (solver->userEW) PetscCall(SNESKSPSetUseEW(ts->snes, PETSC_TRUE));
   PetscCall(SNESGetJacobian(ts->snes, &A, &P, NULL, NULL));
   /* A KSP that was set up cannot go without operators, and a reset would forget the fields of a split */
   PetscCall(A && P ? KSPSetOperators(ksp, A, P) : KSPReset(ksp));
@@ -50,13 +72,24 @@ PetscErrorCode IMEXPReturnKSP(TS ts)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* The application may write to its own matrices at any time */
+static PetscErrorCode OperatorHasChanged(IMEXP *imexp, Mat K, PetscBool *changed)
+{
+  PetscBool hasEntries;
+
+  PetscFunctionBegin;
+  PetscCall(MatHasEntries(K, &hasEntries));
+  PetscCall(ObjectStampUpdate(&imexp->solver.stamp, (PetscObject)K, changed));
+  if (K == imexp->split.lhs.A && hasEntries) PetscCall(FingerprintUpdate(&imexp->solver.print, K, imexp->start, changed));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* Whether L, or the application's matrix that holds the operator, has changed since it was formed */
 static PetscErrorCode IsOutOfDate(TS ts, KSP ksp, PetscBool *outOfDate)
 {
-  IMEXP      *imexp = IMEXPOf(ts);
-  ObjectStamp stamp = imexp->solver.stamp;
-  PetscBool   hasOperator;
-  Mat         K;
+  IMEXP    *imexp = IMEXPOf(ts);
+  PetscBool hasOperator;
+  Mat       K;
 
   PetscFunctionBegin;
   /* SNESSetFromOptions() replaces the operators, perhaps by none */
@@ -64,33 +97,74 @@ static PetscErrorCode IsOutOfDate(TS ts, KSP ksp, PetscBool *outOfDate)
   *outOfDate = (PetscBool)(!hasOperator || imexp->solver.gamma == 0 || imexp->solver.versionL != imexp->split.versionL);
   if (*outOfDate) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(KSPGetOperators(ksp, &K, NULL));
-  PetscCall(ObjectStampUpdate(&stamp, (PetscObject)K, outOfDate));
+  PetscCall(OperatorHasChanged(imexp, K, outOfDate));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode FormOperator(TS ts, KSP ksp, PetscReal gamma, PetscBool mayKeepPC)
+static PetscBool HasOutlivedItsWorth(const LinearSolver *solver)
 {
-  IMEXP          *imexp  = IMEXPOf(ts);
-  LinearSolver   *solver = &imexp->solver;
-  const PetscReal ratio  = solver->gammaOfPC / gamma;
-  PetscObjectId   before = solver->idOfPC;
-  Mat             K, P;
+  return (PetscBool)(!solver->keepPC && solver->excess >= PC_WORTH_IN_ITS);
+}
+
+static PetscBool PreconditionerServes(const LinearSolver *solver, PetscReal gamma)
+{
+  const PetscReal ratio = solver->gammaOfPC / gamma;
+
+  if (solver->keepPC) return (PetscBool)(ratio > 0);
+  return (PetscBool)(ratio * PC_GAMMA_RANGE > 1 && ratio < PC_GAMMA_RANGE && !HasOutlivedItsWorth(solver));
+}
+
+/* PETSc's factorisations call a pivot zero below a fixed size, which is a matter of the equation's units. The blocks of a set-up PC exist, but are not factored yet. */
+static PetscErrorCode AllowSmallPivots(PC pc)
+{
+  PetscBool factors, blocks, overlaps;
+  PetscReal threshold;
+  PetscInt  n = 0;
+  KSP      *sub;
 
   PetscFunctionBegin;
-  PetscCall(Borrow(ts, ksp));
-  PetscCall(SplitFormShifted(&imexp->split, 1 / gamma, ksp));
+  PetscCall(PetscObjectTypeCompareAny((PetscObject)pc, &factors, PCILU, PCICC, PCLU, PCCHOLESKY, ""));
+  PetscCall(PetscObjectTypeCompare((PetscObject)pc, PCBJACOBI, &blocks));
+  PetscCall(PetscObjectTypeCompare((PetscObject)pc, PCASM, &overlaps));
+  if (factors) PetscCall(PCFactorGetZeroPivot(pc, &threshold));
+  if (factors && threshold == DEFAULT_ZERO_PIVOT) PetscCall(PCFactorSetZeroPivot(pc, 1 / PetscSqrtReal(PETSC_MAX_REAL)));
+  if (blocks && pc->setupcalled) PetscCall(PCBJacobiGetSubKSP(pc, &n, NULL, &sub));
+  if (overlaps && pc->setupcalled) PetscCall(PCASMGetSubKSP(pc, &n, NULL, &sub));
+  for (PetscInt i = 0; i < n; i++) {
+    PetscCall(KSPGetPC(sub[i], &pc));
+    PetscCall(AllowSmallPivots(pc));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode FormOperator(TS ts, KSP ksp, ShiftedKind kind, PetscReal gamma, PetscBool mayKeepPC)
+{
+  IMEXP        *imexp  = IMEXPOf(ts);
+  LinearSolver *solver = &imexp->solver;
+  PetscObjectId before = solver->idOfPC;
+  PetscBool     changed;
+  Mat           K, P;
+  PC            pc;
+
+  PetscFunctionBegin;
+  PetscCall(SplitFormShifted(&imexp->split, kind, 1 / gamma, ksp));
   PetscCall(KSPGetOperators(ksp, &K, &P));
-  PetscCall(ObjectStampUpdate(&solver->stamp, (PetscObject)K, NULL));
+  PetscCall(OperatorHasChanged(imexp, K, &changed));
   PetscCall(PetscObjectGetId((PetscObject)P, &solver->idOfPC));
+  solver->kind     = kind;
   solver->gamma    = gamma;
   solver->versionL = imexp->split.versionL;
-  solver->stalePC  = (PetscBool)(mayKeepPC && ratio > 0 && before == solver->idOfPC && (solver->keepPC || (ratio * PC_GAMMA_RANGE > 1 && ratio < PC_GAMMA_RANGE && solver->excess < PC_WORTH_IN_ITS)));
+  solver->exactPC  = PETSC_FALSE;
+  solver->stalePC  = (PetscBool)(mayKeepPC && before == solver->idOfPC && PreconditionerServes(solver, gamma));
   PetscCall(KSPSetReusePreconditioner(ksp, solver->stalePC));
   if (solver->stalePC) PetscFunctionReturn(PETSC_SUCCESS);
   solver->gammaOfPC = gamma;
   solver->freshRate = solver->excess = 0;
   solver->setups++;
+  PetscCall(KSPGetPC(ksp, &pc));
+  PetscCall(AllowSmallPivots(pc));
   PetscCall(KSPSetUp(ksp));
+  PetscCall(AllowSmallPivots(pc));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -103,109 +177,171 @@ PetscErrorCode IMEXPPrepareKSP(void *ctx, PetscReal t, PetscReal *gamma, PetscRe
   KSP           ksp;
 
   PetscFunctionBegin;
-  PetscCall(IMEXPGetKSP(ts, &ksp));
+  PetscCall(Borrow(ts, &ksp));
   PetscCall(IsOutOfDate(ts, ksp, &outOfDate));
-  if (outOfDate || (!solver->solves && (solver->gamma < t / 10 || solver->gamma > t / 2))) PetscCall(FormOperator(ts, ksp, t / 4, PETSC_FALSE));
+  const PetscBool suits = (PetscBool)(solver->solves || (solver->gamma >= t / 10 && solver->gamma <= t / 2));
+
+  if (outOfDate || !suits || solver->kind == SHIFTED_KEPT_J) PetscCall(FormOperator(ts, ksp, solver->kind == SHIFTED_L ? SHIFTED_L : SHIFTED_KEPT_L, t / 4, PETSC_FALSE));
   *gamma = solver->gamma;
   *scale = 1 / solver->gamma;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode RunKSP(TS ts, KSP ksp, Vec b, Vec x, PetscInt *iterations)
+/* A preconditioner that the user has chosen is for L. PETSc's default serves any matrix, and gets all of J. */
+static PetscBool KeptPCIsWhole(const IMEXP *imexp)
 {
-  KSPConvergedReason reason;
-
-  PetscFunctionBegin;
-  PetscCall(KSPSolve(ksp, b, x));
-  PetscCall(KSPGetConvergedReason(ksp, &reason));
-  PetscCall(KSPGetIterationNumber(ksp, iterations));
-  ts->ksp_its += *iterations;
-  IMEXPRequire(IMEXPOf(ts), (PetscBool)(reason > 0), "the linear solve diverged (see -ksp_converged_reason)");
-  PetscFunctionReturn(PETSC_SUCCESS);
+  return (PetscBool)(imexp->split.form == L_IS_JACOBIAN || (imexp->split.form == L_IS_IMPLICIT_PART && (!imexp->split.rhs.source || !imexp->solver.chosenPC)));
 }
 
-/*
-  KSPPREONLY reports success whatever its preconditioner does, and no Newton iteration follows here to make up for it.
-  So each new operator is tested by a step of iterative refinement, and an inexact preconditioner is iterated.
-*/
-static PetscErrorCode Refine(TS ts, KSP ksp, PetscReal rtol, Vec b, Vec x)
+/* For the rational phi methods, which apply the preconditioner alone and decide when it is too old. It stays since our copy of its matrix does. */
+static PetscErrorCode KeepPC(void *ctx, PetscReal gamma, PetscBool renew, PetscReal *gammaOfPC, PetscBool *built)
 {
-  IMEXP    *imexp = IMEXPOf(ts);
-  Vec      *v;
-  PetscReal size, change      = 0;
-  PetscInt  iterations, count = 0;
-  Mat       K;
-
-  PetscFunctionBegin;
-  PetscCall(KSPGetOperators(ksp, &K, NULL));
-  PetscCall(VecDuplicateVecs(x, 2, &v));
-  PetscCall(VecNorm(x, NORM_2, &size));
-  rtol = PetscMax(rtol, PETSC_SQRT_MACHINE_EPSILON);
-  do {
-    PetscCall(MatResidual(K, b, x, v[0]));
-    PetscCall(RunKSP(ts, ksp, v[0], v[1], &iterations));
-    PetscCall(VecAXPY(x, 1, v[1]));
-    PetscCall(VecNorm(v[1], NORM_2, &change));
-  } while (++count < MAX_REFINEMENTS && change > rtol * size && imexp->ok);
-  PetscCall(VecDestroyVecs(2, &v));
-  imexp->solver.exactPC = (PetscBool)(count == 1 && size > 0 && change <= PETSC_SQRT_MACHINE_EPSILON * size);
-  IMEXPRequire(imexp, (PetscBool)(change <= rtol * size), "-ksp_type preonly did not solve the linear system; it needs a direct solver");
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-static PetscErrorCode Iterate(TS ts, KSP ksp, PetscReal rtol, Vec b, Vec x, PetscBool guess)
-{
+  TS            ts     = (TS)ctx;
   LinearSolver *solver = &IMEXPOf(ts)->solver;
-  PetscReal     given, atol, dtol;
-  PetscInt      maxit, iterations;
-  PetscBool     nonzero;
+  PetscBool     hasOperator;
+  KSP           ksp;
+  PC            pc;
+
+  PetscFunctionBegin;
+  PetscCall(Borrow(ts, &ksp));
+  PetscCall(KSPGetPC(ksp, &pc));
+  PetscCall(KSPGetOperatorsSet(ksp, &hasOperator, NULL));
+  *built = (PetscBool)(!hasOperator || !pc->setupcalled || solver->kind == SHIFTED_L || (renew && !solver->keepPC));
+  if (hasOperator && pc->pmat && ((PetscObject)pc->pmat)->id != solver->idOfPC) *built = PETSC_TRUE;
+  if (*built) {
+    PetscCall(FormOperator(ts, ksp, KeptPCIsWhole(IMEXPOf(ts)) ? SHIFTED_KEPT_J : SHIFTED_KEPT_L, gamma, PETSC_FALSE));
+    PetscCall(KSPSetUpOnBlocks(ksp));
+  }
+  *gammaOfPC = solver->gammaOfPC;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Unless it would be built from a shell or a nest of the application's, which the next linearisation overwrites */
+PetscErrorCode IMEXPOfferKeptPC(TS ts, PhiRequest *request)
+{
+  IMEXP        *imexp  = IMEXPOf(ts);
+  LinearSolver *solver = &imexp->solver;
+  KSP           ksp;
+  PC            pc;
+
+  PetscFunctionBegin;
+  if (imexp->restart || !solver->knowsPC) {
+    PetscCall(IMEXPGetKSP(ts, &ksp));
+    PetscCall(KSPGetPC(ksp, &pc));
+    PetscCall(PCIsChosen(pc, &solver->chosenPC));
+    solver->knowsPC = solver->canKeepPC = PETSC_TRUE;
+    if (imexp->split.lhs.inL && imexp->split.lhs.B) PetscCall(MatHasEntries(imexp->split.lhs.B, &solver->canKeepPC));
+  }
+  request->keepPC        = solver->canKeepPC ? KeepPC : NULL;
+  request->keptPCIsWhole = KeptPCIsWhole(imexp);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* With the given tolerance and guess; the KSP's own settings are put back */
+static PetscErrorCode RunKSP(TS ts, KSP ksp, PetscReal rtol, Vec b, Vec x, PetscBool guess, KSPConvergedReason *reason)
+{
+  LinearSolver   *solver = &IMEXPOf(ts)->solver;
+  const PetscReal digits = -PetscLog10Real(PetscClipInterval(rtol, PETSC_MACHINE_EPSILON, 0.5));
+  PetscReal       given, atol, dtol;
+  PetscInt        maxit, iterations;
+  PetscBool       nonzero;
 
   PetscFunctionBegin;
   PetscCall(KSPGetTolerances(ksp, &given, &atol, &dtol, &maxit));
   PetscCall(KSPGetInitialGuessNonzero(ksp, &nonzero));
-  if (solver->userRtol || given != (PetscReal)DEFAULT_KSP_RTOL) rtol = given;
   PetscCall(KSPSetTolerances(ksp, rtol, atol, dtol, maxit));
   PetscCall(KSPSetInitialGuessNonzero(ksp, guess));
-  PetscCall(RunKSP(ts, ksp, b, x, &iterations));
+  PetscCall(KSPSolve(ksp, b, x));
   PetscCall(KSPSetTolerances(ksp, given, atol, dtol, maxit));
   PetscCall(KSPSetInitialGuessNonzero(ksp, nonzero));
-
-  const PetscReal digits = -PetscLog10Real(PetscClipInterval(rtol, PETSC_MACHINE_EPSILON, 0.5));
-
+  PetscCall(KSPGetConvergedReason(ksp, reason));
+  PetscCall(KSPGetIterationNumber(ksp, &iterations));
+  ts->ksp_its += iterations;
   if (!solver->stalePC && solver->freshRate == 0) solver->freshRate = (PetscReal)iterations / digits;
   if (solver->stalePC) solver->excess += PetscMax(0, (PetscReal)iterations - solver->freshRate * digits);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Whether a small error in the 2-norm is a small one in the weighted norm too; and whether x is finite */
+static PetscErrorCode NormsAgree(IMEXP *imexp, Vec x, PetscBool *agree)
+{
+  PetscReal plain, weighted, heaviest;
+
+  PetscFunctionBegin;
+  PetscCall(VecPointwiseMult(imexp->scratch, x, imexp->weights.weight));
+  PetscCall(VecNormBegin(x, NORM_2, &plain));
+  PetscCall(VecNormBegin(imexp->scratch, NORM_2, &weighted));
+  PetscCall(VecNormEnd(x, NORM_2, &plain));
+  PetscCall(VecNormEnd(imexp->scratch, NORM_2, &weighted));
+  PetscCall(VecNorm(imexp->weights.weight, NORM_INFINITY, &heaviest));
+  IMEXPRequire(imexp, (PetscBool)!PetscIsInfOrNanReal(plain), "the linear solve returned NaN or Inf");
+  *agree = (PetscBool)(plain * heaviest <= TRUSTED_SPREAD * weighted);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* A KSP that tested no norm, as KSPPREONLY, or was asked for less than rtol, needs no second look once its preconditioner has proved to be a direct solver for this operator */
+static PetscErrorCode EnsureAccuracy(TS ts, KSP ksp, KSPConvergedReason reason, PetscReal asked, PetscReal rtol, Vec b, Vec x)
+{
+  IMEXP          *imexp    = IMEXPOf(ts);
+  LinearSolver   *solver   = &imexp->solver;
+  const PetscBool measured = (PetscBool)(reason != KSP_CONVERGED_ITS && asked <= rtol);
+  PetscBool       trusted  = PETSC_FALSE;
+  PetscReal       residual;
+  PetscInt        iterations;
+
+  PetscFunctionBegin;
+  IMEXPRequire(imexp, (PetscBool)(reason > 0), "the linear solve diverged (see -ksp_converged_reason)");
+  if (imexp->ok) PetscCall(NormsAgree(imexp, x, &trusted));
+  if (!imexp->ok || (measured ? trusted : solver->exactPC)) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(Refine(&solver->refinement, ksp, imexp->weights.weight, rtol, b, x, &residual, &iterations));
+  IMEXPRequire(imexp, (PetscBool)(iterations >= 0), "the linear solve did not reach each unknown's tolerance, and needs a stronger -pc_type");
+  ts->ksp_its += PetscMax(iterations, 0);
+  solver->exactPC = (PetscBool)(reason == KSP_CONVERGED_ITS && residual <= PETSC_SQRT_MACHINE_EPSILON);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Newton's method makes up for a loose -ksp_rtol in PETSc's own types, unless the SNES is told not to iterate; and so do we */
+static PetscErrorCode GetNeededRtol(TS ts, PetscReal asked, PetscReal *rtol)
+{
+  PetscBool once;
+
+  PetscFunctionBegin;
+  PetscCall(PetscObjectTypeCompare((PetscObject)ts->snes, SNESKSPONLY, &once));
+  *rtol = once ? asked : PetscMin(asked, IMEXPOf(ts)->adaptive ? *rtol : LOOSEST_FIXED_STEP_RTOL);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* Solves (M - gamma L) x = b, to rtol unless the user has chosen a tolerance. With `guess`, x holds one. */
 PetscErrorCode IMEXPSolve(TS ts, PetscReal gamma, PetscReal rtol, Vec b, Vec x, PetscBool guess)
 {
-  IMEXP        *imexp  = IMEXPOf(ts);
-  LinearSolver *solver = &imexp->solver;
-  PetscBool     once, outOfDate, finite;
-  PetscInt      iterations;
-  KSP           ksp;
+  IMEXP             *imexp  = IMEXPOf(ts);
+  LinearSolver      *solver = &imexp->solver;
+  PetscBool          once, outOfDate;
+  PetscReal          given;
+  KSPConvergedReason reason;
+  KSP                ksp;
 
   PetscFunctionBegin;
   if (!imexp->ok) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(PetscLogEventBegin(IMEXP_Solve, ts, 0, 0, 0));
-  PetscCall(IMEXPGetKSP(ts, &ksp));
+  PetscCall(Borrow(ts, &ksp));
   PetscCall(PetscObjectTypeCompare((PetscObject)ksp, KSPPREONLY, &once));
   PetscCall(IsOutOfDate(ts, ksp, &outOfDate));
   /* The last of many equal steps differs from them by the rounding in the time */
-  if (outOfDate || PetscAbsReal(gamma - solver->gamma) > PETSC_SQRT_MACHINE_EPSILON * 1e-1 * gamma || (solver->stalePC && !solver->keepPC && solver->excess >= PC_WORTH_IN_ITS)) {
-    PetscCall(FormOperator(ts, ksp, gamma, (PetscBool)!once));
-    solver->exactPC = PETSC_FALSE;
-  }
+  if (PetscAbsReal(gamma - solver->gamma) > PETSC_SQRT_MACHINE_EPSILON / 10 * gamma) outOfDate = PETSC_TRUE;
+  if (outOfDate || (solver->stalePC && HasOutlivedItsWorth(solver))) PetscCall(FormOperator(ts, ksp, SHIFTED_L, gamma, (PetscBool)!once));
   /* A differenced product is no better than this */
   if (SplitHasMatrixFreeL(&imexp->split)) rtol = PetscMax(rtol, 10 * PETSC_SQRT_MACHINE_EPSILON);
+  PetscCall(KSPGetTolerances(ksp, &given, NULL, NULL, NULL));
+  const PetscReal asked = solver->userRtol || given != (PetscReal)DEFAULT_KSP_RTOL ? given : rtol;
+
+  PetscCall(GetNeededRtol(ts, asked, &rtol));
   solver->solves++;
-  if (guess && !once) PetscCall(VecScale(x, solver->gamma));
-  PetscCall(once ? RunKSP(ts, ksp, b, x, &iterations) : Iterate(ts, ksp, rtol, b, x, guess));
-  if (once && !solver->exactPC && imexp->ok) PetscCall(Refine(ts, ksp, rtol, b, x));
+  if (once) guess = PETSC_FALSE;
+  if (guess) PetscCall(VecScale(x, solver->gamma));
+  PetscCall(RunKSP(ts, ksp, asked, b, x, guess, &reason));
+  PetscCall(EnsureAccuracy(ts, ksp, reason, asked, rtol, b, x));
   PetscCall(VecScale(x, 1 / solver->gamma));
-  PetscCall(VecIsFinite(x, &finite));
-  IMEXPRequire(imexp, finite, "the linear solve returned NaN or Inf");
   PetscCall(PetscLogEventEnd(IMEXP_Solve, ts, 0, 0, 0));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

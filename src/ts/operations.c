@@ -1,30 +1,49 @@
 /* What a formula is made of, apart from the linear solve: f, its linearisation, the constraints and the phi-functions */
 #include "ts/imexpimpl.h"
 
+/* Of the tolerance, for moving a stage onto the constraints */
+#define PROJECTION_SHARE 1e-2
+
+/* Leaves f(t, u) in the parts' values too */
 PetscErrorCode IMEXPEvaluate(TS ts, PetscReal t, Vec u, Vec f)
 {
   IMEXP    *imexp  = IMEXPOf(ts);
   PetscBool finite = PETSC_TRUE;
 
   PetscFunctionBegin;
-  if (imexp->ok) PetscCall(SplitEvaluate(&imexp->split, t, u, f, &finite));
+  if (!imexp->ok) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(SplitEvaluate(&imexp->split, t, u, f, &finite));
   IMEXPRequire(imexp, finite, FAILURE_NAN);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Brings L, and with `whole` all of J, to (t, u). With `check` it first tests what was found to be constant. */
-PetscErrorCode IMEXPLinearize(TS ts, PetscReal t, Vec u, PetscBool whole, PetscBool check)
+/* Tests whether M, and the Jacobians that were kept, still hold at the start of the step */
+PetscErrorCode IMEXPReview(TS ts)
 {
   IMEXP           *imexp    = IMEXPOf(ts);
   const PetscInt64 versionM = imexp->split.versionM;
   PetscBool        finite   = PETSC_TRUE;
 
   PetscFunctionBegin;
+  if (!imexp->ok || imexp->restart) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(PetscLogEventBegin(IMEXP_Linearize, ts, 0, 0, 0));
+  PetscCall(SplitReview(&imexp->split, ts->ptime, imexp->start, PETSC_FALSE, &finite));
+  PetscCall(PetscLogEventEnd(IMEXP_Linearize, ts, 0, 0, 0));
+  if (imexp->split.versionM != versionM) imexp->restart = PETSC_TRUE;
+  IMEXPRequire(imexp, finite, FAILURE_NAN);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Brings L, and with `whole` all of J, to (t, u) */
+PetscErrorCode IMEXPLinearize(TS ts, PetscReal t, Vec u, PetscBool whole)
+{
+  IMEXP    *imexp  = IMEXPOf(ts);
+  PetscBool finite = PETSC_TRUE;
+
+  PetscFunctionBegin;
   if (!imexp->ok) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(PetscLogEventBegin(IMEXP_Linearize, ts, 0, 0, 0));
-  if (check) PetscCall(SplitCheck(&imexp->split, t, u, PETSC_FALSE, &finite));
-  if (imexp->split.versionM != versionM) imexp->restart = PETSC_TRUE;
-  if (finite) PetscCall(SplitLinearize(&imexp->split, t, u, (PetscBool)(whole || imexp->split.mass.algebraic), &finite));
+  PetscCall(SplitLinearize(&imexp->split, t, u, (PetscBool)(whole || imexp->split.mass.algebraic), &finite));
   PetscCall(PetscLogEventEnd(IMEXP_Linearize, ts, 0, 0, 0));
   IMEXPRequire(imexp, finite, FAILURE_NAN);
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -36,18 +55,20 @@ PetscErrorCode IMEXPProject(TS ts, PetscReal t, Vec u)
   PetscBool converged = PETSC_TRUE;
 
   PetscFunctionBegin;
-  if (imexp->ok) PetscCall(SplitProject(&imexp->split, t, u, imexp->adaptive ? 1e-2 * imexp->unitError : 0, &converged));
+  if (!imexp->ok || !imexp->split.mass.algebraic) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(SplitProject(&imexp->split, t, u, imexp->adaptive ? PROJECTION_SHARE * imexp->weights.unit : 0, &converged));
   IMEXPRequire(imexp, converged, "a stage could not be brought onto the constraints");
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* x = sum_k t^k phi_k(t M^-1 A) M^-1 b_k for k = 1..p, with the given tolerances unless the user has chosen some */
-PetscErrorCode IMEXPPhi(TS ts, TSIMEXPOperator which, PetscReal t, PetscReal rtol, PetscReal atol, PetscInt p, const Vec b[], Vec x)
+static PetscErrorCode RequestPhi(TS ts, TSIMEXPOperator which, PetscReal pole, PetscReal t, PetscReal rtol, PetscReal share, PetscInt p, const Vec b[], Vec x)
 {
-  IMEXP                   *imexp = IMEXPOf(ts);
+  IMEXP                   *imexp   = IMEXPOf(ts);
+  const Weights           *weights = &imexp->weights;
   Terms                    terms;
-  PhiRequest               request = {.terms = terms.X, .M = imexp->split.mass.M, .prepareKSP = IMEXPPrepareKSP, .prepareCtx = ts, .rtol = rtol, .atol = atol, .lastingAtol = atol};
+  PhiRequest               request = {.terms = terms.X, .M = imexp->split.mass.M, .prepareKSP = IMEXPPrepareKSP, .prepareCtx = ts, .pole = pole, .weight = weights->weight, .rtol = rtol};
   PhiSolverConvergedReason reason;
+  PetscInt64               applications;
 
   PetscFunctionBegin;
   if (!imexp->ok) PetscFunctionReturn(PETSC_SUCCESS);
@@ -56,11 +77,34 @@ PetscErrorCode IMEXPPhi(TS ts, TSIMEXPOperator which, PetscReal t, PetscReal rto
   PetscCall(SplitGetOperator(&imexp->split, which, &terms));
   request.nterms       = terms.n;
   request.firstTermIsL = (PetscBool)(imexp->split.form == L_IS_IMPLICIT_PART);
+  request.atol         = share * weights->unit;
+  request.lastingAtol  = weights->lastingShare * weights->unit;
+  /* Only an error estimate can see a mode for which the rational methods are not stable */
+  request.mayApproximate = (PetscBool)(pole > 0 && imexp->adaptive);
+  if (pole > 0) PetscCall(IMEXPOfferKeptPC(ts, &request));
   if (which != TSIMEXP_OPERATOR_N) PetscCall(IMEXPGetKSP(ts, &request.ksp));
   PetscCall(PhiSolverServe(imexp->phi, &request, t, p, b, x));
   PetscCall(PhiSolverGetConvergedReason(imexp->phi, &reason));
+  PetscCall(PhiSolverGetCount(imexp->phi, PHI_COUNT_PRECONDITIONERS, &applications, NULL));
+  ts->ksp_its += (PetscInt)applications;
   IMEXPRequire(imexp, (PetscBool)(reason != PHI_DIVERGED_NANORINF), "a phi-function met a NaN or Inf, from the application or from an overflow");
   IMEXPRequire(imexp, (PetscBool)(reason > 0), "a phi-function did not converge (see -ts_phi_converged_reason)");
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* x = sum_k t^k phi_k(t M^-1 A) M^-1 b_k for k = 1..p, to a relative tolerance or a share of the step's, unless the user has chosen tolerances */
+PetscErrorCode IMEXPPhi(TS ts, TSIMEXPOperator which, PetscReal t, PetscReal rtol, PetscReal share, PetscInt p, const Vec b[], Vec x)
+{
+  PetscFunctionBegin;
+  PetscCall(RequestPhi(ts, which, 0, t, rtol, share, p, b, x));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The same with J, for a corrector that is stable if a rational function with the given pole stands in for the exponential; 0 if there is no such pole */
+PetscErrorCode IMEXPCorrect(TS ts, PetscReal pole, PetscReal t, PetscReal rtol, PetscReal share, PetscInt p, const Vec b[], Vec x)
+{
+  PetscFunctionBegin;
+  PetscCall(RequestPhi(ts, TSIMEXP_OPERATOR_J, pole, t, rtol, share, p, b, x));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -72,5 +116,16 @@ PetscErrorCode IMEXPMultiplyMass(TS ts, Vec x, Vec y)
   PetscFunctionBegin;
   PetscCall(PhiSolverGetProducts(IMEXPOf(ts)->phi, NULL, &M));
   PetscCall(FusedRun(M, &(FusedPass){.x = x, .alpha = 1, .y = y}, NULL));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* y = J x + sum_i c_i z_i, likewise */
+PetscErrorCode IMEXPMultiplyJacobian(TS ts, Vec x, PetscInt n, const PetscScalar c[], const Vec z[], Vec y)
+{
+  Fused *J;
+
+  PetscFunctionBegin;
+  PetscCall(PhiSolverGetProducts(IMEXPOf(ts)->phi, &J, NULL));
+  PetscCall(FusedRun(J, &(FusedPass){.x = x, .alpha = 1, .nz = n, .c = c, .z = z, .y = y}, NULL));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -3,58 +3,30 @@
 
 /* With a matrix to rebuild, the step grows only by more than this factor, and shrinks by at least it */
 #define STEP_HYSTERESIS 1.2
-
-/* The application's checks may look at the entries of one rank only, so the ranks agree first and shrink the step after */
-static PetscErrorCode CheckOnAllRanks(TS ts, PetscReal t, Vec stage, PetscBool *accept)
-{
-  TSAdapt adapt = ts->adapt;
-
-  PetscFunctionBegin;
-  PetscCall(TSFunctionDomainError(ts, t, stage, accept));
-  CompatAllreduce(accept, 1, CompatMPIBool, MPI_LAND, PetscObjectComm((PetscObject)ts));
-  if (*accept && adapt->checkstage) {
-    PetscCall(adapt->checkstage(adapt, ts, t, stage, accept));
-    CompatAllreduce(accept, 1, CompatMPIBool, MPI_LAND, PetscObjectComm((PetscObject)ts));
-  }
-  if (*accept) PetscFunctionReturn(PETSC_SUCCESS);
-  ts->time_step *= adapt->scale_solve_failed;
-  adapt->timestepjustdecreased += adapt->timestepjustdecreased_delay;
-  if (adapt->monitor) PetscCall(PetscViewerASCIIPrintf(adapt->monitor, "      The application rejected the stage at t=%g, retrying with dt=%g\n", (double)t, (double)ts->time_step));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* Hands a stage to the application's callbacks */
-PetscErrorCode IMEXPCheckStage(TS ts, PetscReal t, PetscInt index, Vec stages[])
-{
-  IMEXP    *imexp  = IMEXPOf(ts);
-  PetscBool accept = PETSC_TRUE;
-
-  PetscFunctionBegin;
-  if (!imexp->ok) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(TSPostStage(ts, t, index, stages));
-  if (ts->functiondomainerror || ts->adapt->checkstage) PetscCall(CheckOnAllRanks(ts, t, stages[index], &accept));
-  imexp->rejectedByStage = (PetscBool)!accept;
-  if (!accept) imexp->ok = PETSC_FALSE;
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
+/* The search for an event may go on below the rounding of the time, by the solution alone; but bisection needs no more steps than this */
+#define MAX_STEPS_IN_PLACE 100
 
 /* TSAdapt learns of a failure only from the SNES */
 static PetscErrorCode ReportFailure(TS ts)
 {
   IMEXP    *imexp = IMEXPOf(ts);
   PetscBool accept;
+  /* TSAdapt would not shorten the step once a callback has asked for the end of the run */
+  const TSConvergedReason reason = ts->reason;
 
   PetscFunctionBegin;
+  ts->reason = TS_CONVERGED_ITERATING;
   PetscCall(PetscInfo(ts, "Step %" PetscInt_FMT " failed: %s\n", ts->steps, imexp->failure));
   PetscCall(SplitDistrust(&imexp->split));
   imexp->solver.gamma = imexp->solver.gammaOfPC = 0;
   PetscCall(SNESSetConvergedReason(ts->snes, SNES_DIVERGED_LINEAR_SOLVE));
   PetscCall(TSAdaptCheckStage(ts->adapt, ts, ts->ptime, ts->vec_sol, &accept));
   PetscCall(SNESSetConvergedReason(ts->snes, SNES_CONVERGED_ITERATING));
+  if (!ts->reason) ts->reason = reason;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* A monitor that takes write access changes the state of the solution, but not its values */
+/* The values decide whether the solution has changed: a program may write to its own array, and a monitor may take write access only to look */
 static PetscErrorCode ContinuesLastStep(TS ts, PetscBool *continues)
 {
   IMEXP          *imexp    = IMEXPOf(ts);
@@ -66,24 +38,43 @@ static PetscErrorCode ContinuesLastStep(TS ts, PetscBool *continues)
   /* An event that changes only parameters does not ask for a restart */
   *continues     = (PetscBool)(imexp->hasStep && ts->ptime == imexp->endTime && nevents == imexp->nevents);
   imexp->nevents = nevents;
-  PetscCall(ObjectStampUpdate(&imexp->solutionStamp, (PetscObject)ts->vec_sol, &touched));
-  /* Ranks may disagree on the state */
-  if (*continues) CompatAllreduce(&touched, 1, CompatMPIBool, MPI_LOR, PetscObjectComm((PetscObject)ts));
-  /* PETSc asks for a restart whenever a step callback has had write access, which would cost a multistep scheme its order */
-  if (ts->steprestart && !(touched && hasHooks && ts->steps)) *continues = PETSC_FALSE;
-  if (*continues && touched) PetscCall(VecEqual(ts->vec_sol, imexp->end, continues));
+  if (*continues && ts->steprestart) {
+    /* PETSc asks for a restart whenever a step callback has had write access, which would cost a multistep scheme its order */
+    PetscCall(ObjectStampUpdate(&imexp->solutionStamp, (PetscObject)ts->vec_sol, &touched));
+    CompatAllreduce(&touched, 1, CompatMPIBool, MPI_LOR, PetscObjectComm((PetscObject)ts));
+    *continues = (PetscBool)(touched && hasHooks && ts->steps);
+  }
+  if (*continues) PetscCall(VecEqual(ts->vec_sol, imexp->end, continues));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode CheckStepSize(TS ts)
+{
+  MPI_Comm comm  = PetscObjectComm((PetscObject)ts);
+  IMEXP   *imexp = IMEXPOf(ts);
+  /* A search may also go back and forth between neighbouring times */
+  const PetscReal resolution = (CompatLocatesEvent(ts) ? 16 : 0.5) * PETSC_MACHINE_EPSILON * PetscAbsReal(ts->ptime);
+
+  PetscFunctionBegin;
+  imexp->stepsInPlace = ts->time_step > resolution ? 0 : imexp->stepsInPlace + 1;
+  const PetscBool stuck = (PetscBool)(!(ts->time_step > 0) || imexp->stepsInPlace > MAX_STEPS_IN_PLACE);
+
+  PetscCheck(!stuck || !CompatLocatesEvent(ts), comm, PETSC_ERR_NOT_CONVERGED,
+             "The search for an event has reached the rounding of the time, at t = %g: raise -ts_event_tol or -ts_event_dt_min, or count the time from a nearer origin", (double)ts->ptime);
+  PetscCheck(ts->time_step > 0 && !PetscIsInfOrNanReal(ts->time_step), comm, PETSC_ERR_ARG_OUTOFRANGE, "The step is %g, but must be positive and finite: call TSSetTimeStep()", (double)ts->time_step);
+  PetscCheck(!stuck, comm, PETSC_ERR_ARG_OUTOFRANGE, "The step of %g is below the rounding of the time, at t = %g: take a longer one, or count the time from a nearer origin", (double)ts->time_step,
+             (double)ts->ptime);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 static PetscErrorCode BeginStep(TS ts)
 {
-  MPI_Comm  comm  = PetscObjectComm((PetscObject)ts);
   IMEXP    *imexp = IMEXPOf(ts);
   PetscBool continues, fixed, finite;
   SNES      snes;
 
   PetscFunctionBegin;
-  PetscCheck(ts->time_step > 0 && !PetscIsInfOrNanReal(ts->time_step), comm, PETSC_ERR_ARG_OUTOFRANGE, "The step is %g, but must be positive and finite: call TSSetTimeStep()", (double)ts->time_step);
+  PetscCall(CheckStepSize(ts));
   PetscCall(PetscObjectTypeCompare((PetscObject)ts->adapt, TSADAPTNONE, &fixed));
   imexp->adaptive = (PetscBool)!fixed;
   PetscCall(TSGetSNES(ts, &snes));
@@ -95,35 +86,64 @@ static PetscErrorCode BeginStep(TS ts)
     imexp->end   = imexp->start;
     imexp->start = last;
   } else {
-    PetscCall(VecIsFinite(ts->vec_sol, &finite));
-    PetscCheck(finite, comm, PETSC_ERR_FP, "The solution holds a NaN or Inf before the step: check the initial values");
+    /* The norms that PETSc has cached may be those of earlier values, and a copy would inherit them */
+    PetscCall(PetscObjectStateIncrease((PetscObject)ts->vec_sol));
     PetscCall(VecCopy(ts->vec_sol, imexp->start));
-    imexp->restart = PETSC_TRUE;
+    PetscCall(VecIsFinite(imexp->start, &finite));
+    PetscCheck(finite, PetscObjectComm((PetscObject)ts), PETSC_ERR_FP, "The solution holds a NaN or Inf before the step: check the initial values");
+    imexp->restart       = PETSC_TRUE;
+    imexp->split.site.announcedTime = PETSC_MIN_REAL;
   }
   imexp->hasStep   = PETSC_FALSE;
   imexp->startTime = ts->ptime;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode Attempt(TS ts)
+/* After a restart nothing is known: the application may have changed the equation, and the state need not meet the constraints */
+static PetscErrorCode PrepareProblem(TS ts)
 {
   IMEXP    *imexp = IMEXPOf(ts);
   PetscBool renewed, finite = PETSC_TRUE, consistent = PETSC_TRUE;
 
   PetscFunctionBegin;
-  imexp->ok              = PETSC_TRUE;
-  imexp->rejectedByStage = PETSC_FALSE;
-  imexp->error           = -1;
-  imexp->maxGrowth       = PETSC_MAX_REAL;
+  if (imexp->restart) PetscCall(IMEXPUpdateWeights(ts, imexp->start, imexp->start));
   PetscCall(SplitPrepare(&imexp->split, ts->ptime, imexp->start, &renewed, &finite));
   if (renewed) imexp->restart = PETSC_TRUE;
-  if (finite && imexp->restart && !renewed) PetscCall(SplitCheck(&imexp->split, ts->ptime, imexp->start, PETSC_TRUE, &finite));
+  else if (imexp->restart) PetscCall(SplitReview(&imexp->split, ts->ptime, imexp->start, PETSC_TRUE, &finite));
   IMEXPRequire(imexp, finite, FAILURE_NAN);
   if (imexp->ok && imexp->restart) PetscCall(SplitMakeConsistent(&imexp->split, ts->ptime, imexp->start, &consistent));
   IMEXPRequire(imexp, consistent, "no initial values were found that satisfy the constraints");
   if (!consistent) PetscCall(VecCopy(ts->vec_sol, imexp->start));
-  if (imexp->ok) PetscCall(imexp->family->attempt(ts, ts->time_step));
-  IMEXPRequire(imexp, (PetscBool)!PetscIsInfOrNanReal(imexp->error), "the error estimate overflowed");
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Conclude(TS ts, PetscBool keep)
+{
+  const IMEXP *imexp = IMEXPOf(ts);
+
+  PetscFunctionBegin;
+  if (imexp->data && imexp->family->conclude) PetscCall(imexp->family->conclude(ts, keep));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* An attempt with a Jacobian that turns out to be wrong does not count */
+static PetscErrorCode Attempt(TS ts)
+{
+  IMEXP    *imexp = IMEXPOf(ts);
+  PetscBool again = PETSC_FALSE;
+
+  PetscFunctionBegin;
+  do {
+    if (again) PetscCall(Conclude(ts, PETSC_FALSE));
+    imexp->ok              = PETSC_TRUE;
+    imexp->rejectedByStage = PETSC_FALSE;
+    imexp->error           = -1;
+    imexp->maxGrowth       = PETSC_MAX_REAL;
+    PetscCall(PrepareProblem(ts));
+    if (imexp->ok) PetscCall(imexp->family->attempt(ts, ts->time_step));
+    IMEXPRequire(imexp, (PetscBool)!PetscIsInfOrNanReal(imexp->error), "the error estimate overflowed");
+    PetscCall(IMEXPAudit(ts, &again));
+  } while (again);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -156,47 +176,69 @@ static PetscErrorCode ChooseStep(TS ts, PetscBool usedMatrix, PetscReal *next, P
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode GiveUp(TS ts)
+/* At a singularity the steps shrink until they no longer move the time, and would be accepted for ever */
+static PetscBool ShrinksIntoRounding(TS ts, PetscReal next)
+{
+  const PetscBool shrinks = (PetscBool)(IMEXPOf(ts)->error > 0 && next > 0 && next <= ts->time_step);
+
+  return (PetscBool)(shrinks && ts->ptime + next == ts->ptime && !CompatLocatesEvent(ts));
+}
+
+/* What would let a step that has just been rejected go on; NULL if it may be tried again as things are */
+static const char *WhyNotRetry(TS ts)
+{
+  const IMEXP *imexp = IMEXPOf(ts);
+
+  if (ts->ptime + ts->time_step == ts->ptime)
+    return "The step has reached the rounding of the time, so more attempts cannot help. If the solution is not singular here, mark a jump in f by an event, loosen the tolerances, or count the "
+           "time from a nearer origin";
+  if (ts->reason < 0) return "Mend that, or raise -ts_max_snes_failures";
+  if (!imexp->ok && ts->time_step < ts->adapt->dt_min) return "Mend that, or lower -ts_adapt_dt_min";
+  if (imexp->rejections > ts->max_reject && ts->max_reject >= 0) return "Mend that, start with a smaller step, or raise " CompatMaxRejectionsOption;
+  return NULL;
+}
+
+static PetscErrorCode GiveUp(TS ts, const char advice[])
 {
   const IMEXP *imexp = IMEXPOf(ts);
   const char  *cause = imexp->ok ? "the error estimate stayed above the tolerance" : imexp->rejectedByStage ? "the application rejected a stage" : imexp->failure;
 
   PetscFunctionBegin;
-  if (!ts->reason) ts->reason = TS_DIVERGED_STEP_REJECTED;
+  if (ts->reason >= 0) ts->reason = TS_DIVERGED_STEP_REJECTED;
   PetscCall(PetscInfo(ts, "Step %" PetscInt_FMT " given up: %s\n", ts->steps, cause));
   /* TSStep() would raise the same error, without the cause */
-  PetscCheck(!ts->errorifstepfailed, PetscObjectComm((PetscObject)ts), PETSC_ERR_NOT_CONVERGED,
-             "TSStep has failed due to %s at t = %g, after %" PetscInt_FMT " attempts; in the last, %s. Mend that, start with a smaller step, or allow more step rejections",
-             TSConvergedReasons[ts->reason], (double)ts->ptime, imexp->rejections, cause);
+  PetscCheck(!ts->errorifstepfailed, PetscObjectComm((PetscObject)ts), PETSC_ERR_NOT_CONVERGED, "TSStep has failed due to %s at t = %g, after %" PetscInt_FMT " attempts; in the last, %s. %s",
+             TSConvergedReasons[ts->reason], (double)ts->ptime, imexp->rejections, cause, advice);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 PetscErrorCode TSStep_IMEXP(TS ts)
 {
-  IMEXP    *imexp  = IMEXPOf(ts);
-  PetscBool accept = PETSC_FALSE;
-  PetscReal next   = 0;
+  IMEXP      *imexp  = IMEXPOf(ts);
+  PetscBool   accept = PETSC_FALSE;
+  PetscReal   next   = 0;
+  const char *advice = NULL;
 
   PetscFunctionBegin;
   PetscCall(BeginStep(ts));
-  for (imexp->rejections = 0; !accept;) {
+  for (imexp->rejections = imexp->failures = 0; !advice;) {
     const PetscInt solves = imexp->solver.solves;
 
     PetscCall(Attempt(ts));
     if (imexp->ok) PetscCall(ChooseStep(ts, (PetscBool)(imexp->solver.solves > solves), &next, &accept));
     else if (!imexp->rejectedByStage) PetscCall(ReportFailure(ts));
-    /* At a singularity the steps shrink until they no longer move the time, and would be accepted for ever */
-    if (accept && ts->ptime + next == ts->ptime && next > 0 && next <= ts->time_step && imexp->error > 0 && !CompatLocatesEvent(ts)) accept = PETSC_FALSE;
+    if (accept && ShrinksIntoRounding(ts, next)) accept = PETSC_FALSE;
     if (accept) imexp->restart = PETSC_FALSE;
-    if (imexp->data && imexp->family->conclude) PetscCall(imexp->family->conclude(ts, accept));
+    PetscCall(Conclude(ts, accept));
     if (accept) break;
     if (imexp->ok) ts->time_step = next;
+    else imexp->failures++;
     ts->reject++;
-    if (++imexp->rejections > ts->max_reject && ts->max_reject >= 0) break;
-    if (ts->reason || ts->ptime + ts->time_step == ts->ptime || (!imexp->ok && ts->time_step < ts->adapt->dt_min)) break;
+    imexp->rejections++;
+    advice = WhyNotRetry(ts);
   }
   if (!accept) {
-    PetscCall(GiveUp(ts));
+    PetscCall(GiveUp(ts, advice));
     PetscFunctionReturn(PETSC_SUCCESS);
   }
   PetscCall(VecCopy(imexp->end, ts->vec_sol));
@@ -215,7 +257,7 @@ PetscErrorCode TSRollBack_IMEXP(TS ts)
 
   PetscFunctionBegin;
   PetscCheck(imexp->hasStep, PetscObjectComm((PetscObject)ts), PETSC_ERR_ARG_WRONGSTATE, "There is no step to roll back: call TSStep() first");
-  if (imexp->family->conclude) PetscCall(imexp->family->conclude(ts, PETSC_FALSE));
+  PetscCall(Conclude(ts, PETSC_FALSE));
   PetscCall(VecCopy(imexp->start, imexp->end));
   PetscCall(VecCopy(imexp->start, ts->vec_sol));
   imexp->endTime = imexp->startTime;

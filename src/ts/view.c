@@ -1,5 +1,7 @@
 /* TSView() and TSLoad() */
 #include "ts/imexpimpl.h"
+#include <petsc/private/linesearchimpl.h>
+#include <petsc/private/snesimpl.h>
 
 /* What a binary viewer stores for us, as PetscInts. A later format may only add to this, under a higher version. */
 #define BINARY_VERSION 1
@@ -10,6 +12,32 @@ enum {
   STORED_USE_SPLIT,
   NSTORED
 };
+
+/* These only steer Newton's method to the same answer */
+static PetscErrorCode ViewIdleCallbacks(TS ts, PetscViewer viewer)
+{
+  SNES           snes   = ts->snes;
+  SNESLineSearch search = snes ? snes->linesearch : NULL;
+  PetscErrorCode (*jacobian)(SNES, Vec, Mat, Mat, void *) = NULL;
+
+  PetscFunctionBegin;
+  if (!snes) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(SNESGetJacobian(snes, NULL, NULL, &jacobian, NULL));
+  const PetscBool differences = (PetscBool)(jacobian == SNESComputeJacobianDefault || jacobian == SNESComputeJacobianDefaultColor || jacobian == MatMFFDComputeJacobian);
+  const struct {
+    const char *setter;
+    int         isSet;
+  } callbacks[] = {{"SNESLineSearchSetPreCheck", search && search->ops->precheck},
+                   {"SNESLineSearchSetPostCheck", search && search->ops->postcheck},
+                   {"SNESSetJacobian", jacobian && jacobian != SNESTSFormJacobian && !differences},
+                   {"SNESSetNPC", snes->npc != NULL},
+                   {"SNESMonitorSet", snes->numbermonitors > 0}};
+
+  for (size_t i = 0; i < PETSC_STATIC_ARRAY_LENGTH(callbacks); i++) {
+    if (callbacks[i].isSet) PetscCall(PetscViewerASCIIPrintf(viewer, "%s() has no effect, since the SNES does not iterate\n", callbacks[i].setter));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
 
 static PetscErrorCode ViewASCII(TS ts, PetscViewer viewer)
 {
@@ -22,6 +50,7 @@ static PetscErrorCode ViewASCII(TS ts, PetscViewer viewer)
   PetscCall(PetscViewerASCIIPrintf(viewer, "linear systems solved: %" PetscInt_FMT ", in %" PetscInt_FMT " iterations\n", imexp->solver.solves, ts->ksp_its));
   PetscCall(PetscViewerASCIIPrintf(viewer, "preconditioners built: %" PetscInt_FMT "\n", imexp->solver.setups));
   if (imexp->failure) PetscCall(PetscViewerASCIIPrintf(viewer, "failed attempts: %" PetscInt_FMT "; in the last, %s\n", ts->num_snes_failures, imexp->failure));
+  PetscCall(ViewIdleCallbacks(ts, viewer));
   PetscCall(PhiSolverView(imexp->phi, viewer));
   PetscCall(IMEXPGetKSP(ts, &ksp));
   if (imexp->solver.setups) PetscCall(KSPView(ksp, viewer));

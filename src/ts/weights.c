@@ -1,114 +1,160 @@
-/* The weighted norm of TSErrorWeightedNorm(), as a vector of weights that fused passes can use, and the inner tolerances that follow from it */
+/* The error weights, which give each unknown its scale in every norm; and the inner tolerances that follow from them */
 #include "ts/imexpimpl.h"
 
-/* Entries with no tolerance, or below -ts_adapt_max_ignore, get no weight */
-static PetscErrorCode GeneralWeights(TS ts, PetscInt n, const PetscScalar u[], const PetscScalar v[], PetscScalar weight[], PetscReal *largest, PetscReal *count)
+/* Weights stay so small that their squares can be summed */
+#define SMALLEST_TOLERANCE PetscPowReal(PETSC_MAX_REAL, (PetscReal)-1 / 3)
+/* The error of a linear solve can be far above its residual, so that gets this share of the tolerance; and a solve gains some digits in any case */
+#define SOLVE_SHARE  1e-3
+#define LOOSEST_RTOL 1e-4
+/* A fixed step has no measure of its error, and so gets a tolerance that is far below any */
+#define FIXED_STEP_RTOL 1e-10
+
+/* The arrays of IMEXPUpdateWeights(); those of the tolerances may be NULL */
+typedef struct {
+  const PetscScalar *start, *u, *v, *atol, *rtol;
+  PetscScalar       *weight, *errorWeight;
+} Arrays;
+
+/*
+  Entries with no tolerance, or below -ts_adapt_max_ignore, do not count in the error, but still need a scale.
+  With no absolute tolerance, an unknown that starts the step at zero would have to be exact; it gets the rounding of the largest.
+*/
+static void GeneralWeights(TS ts, PetscInt n, const Arrays *a, PetscReal largest, PetscReal *count, PetscReal *lastingShare)
 {
-  const PetscScalar *atol = NULL, *rtol = NULL;
+  for (PetscInt i = 0; i < n; i++) {
+    const PetscReal size = PetscMax(PetscAbsScalar(a->u[i]), PetscAbsScalar(a->v[i])), atol = a->atol ? PetscRealPart(a->atol[i]) : ts->atol;
+    PetscReal       tolerance = atol + (a->rtol ? PetscRealPart(a->rtol[i]) : ts->rtol) * size;
+    const PetscBool counts    = (PetscBool)(tolerance > 0 && size >= ts->adapt->ignore_max);
+
+    if (!(tolerance > 0)) tolerance = PROBE_SIZE * (largest > 0 ? largest : 1);
+    else if (atol == 0 && a->start[i] == (PetscScalar)0) tolerance += PETSC_MACHINE_EPSILON * largest;
+    a->weight[i]      = 1 / PetscMax(tolerance, SMALLEST_TOLERANCE);
+    a->errorWeight[i] = counts ? a->weight[i] : 0;
+    if (!counts) continue;
+    *count += 1;
+    *lastingShare = PetscMin(*lastingShare, atol / tolerance);
+  }
+}
+
+static PetscErrorCode UpdateGeneral(TS ts, Vec U, Vec V, PetscReal largest)
+{
+  IMEXP              *imexp     = IMEXPOf(ts);
+  Weights            *weights   = &imexp->weights;
+  Arrays              a         = {NULL};
+  const Vec           inputs[5] = {imexp->start, U, V, ts->vatol, ts->vrtol};
+  const PetscScalar **arrays[5] = {&a.start, &a.u, &a.v, &a.atol, &a.rtol};
+  PetscInt            n;
 
   PetscFunctionBegin;
-  *largest = *count = 0;
-  if (ts->vatol) PetscCall(VecGetArrayRead(ts->vatol, &atol));
-  if (ts->vrtol) PetscCall(VecGetArrayRead(ts->vrtol, &rtol));
-  for (PetscInt i = 0; i < n; i++) {
-    const PetscReal a = PetscAbsScalar(u[i]), b = PetscAbsScalar(v[i]);
-    const PetscReal tolerance = (atol ? PetscRealPart(atol[i]) : ts->atol) + (rtol ? PetscRealPart(rtol[i]) : ts->rtol) * PetscMax(a, b);
-
-    weight[i] = 0;
-    if (!(tolerance > 0) || PetscMin(a, b) < ts->adapt->ignore_max) continue;
-    weight[i] = 1 / tolerance;
-    *largest  = PetscMax(*largest, 1 / tolerance);
-    *count += 1;
+  if (!weights->ofError) PetscCall(VecDuplicate(weights->weight, &weights->ofError));
+  weights->count        = 0;
+  weights->lastingShare = 1;
+  PetscCall(VecGetLocalSize(U, &n));
+  for (PetscInt i = 0; i < 5; i++) {
+    if (inputs[i]) PetscCall(VecGetArrayRead(inputs[i], arrays[i]));
   }
-  if (ts->vatol) PetscCall(VecRestoreArrayRead(ts->vatol, &atol));
-  if (ts->vrtol) PetscCall(VecRestoreArrayRead(ts->vrtol, &rtol));
+  PetscCall(VecGetArrayWrite(weights->weight, &a.weight));
+  PetscCall(VecGetArrayWrite(weights->ofError, &a.errorWeight));
+  GeneralWeights(ts, n, &a, largest, &weights->count, &weights->lastingShare);
+  PetscCall(VecRestoreArrayWrite(weights->ofError, &a.errorWeight));
+  PetscCall(VecRestoreArrayWrite(weights->weight, &a.weight));
+  for (PetscInt i = 0; i < 5; i++) {
+    if (inputs[i]) PetscCall(VecRestoreArrayRead(inputs[i], arrays[i]));
+  }
+  CompatAllreduce(&weights->count, 1, MPIU_REAL, MPIU_SUM, PetscObjectComm((PetscObject)ts));
+  CompatAllreduce(&weights->lastingShare, 1, MPIU_REAL, MPIU_MIN, PetscObjectComm((PetscObject)ts));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* From the larger of two states */
-PetscErrorCode IMEXPUpdateWeights(TS ts, Vec U, Vec V)
+static PetscErrorCode UpdateUniform(TS ts, Vec U, Vec V, PetscReal largest)
 {
-  MPI_Comm           comm   = PetscObjectComm((PetscObject)ts);
-  IMEXP             *imexp  = IMEXPOf(ts);
-  const PetscBool    simple = (PetscBool)(!ts->vatol && !ts->vrtol && ts->atol > 0 && ts->adapt->ignore_max <= 0);
+  Weights           *weights = &IMEXPOf(ts)->weights;
   const PetscScalar *u, *v;
   PetscScalar       *weight;
-  PetscReal          largest = 0;
   PetscInt           n, N;
 
   PetscFunctionBegin;
-  PetscCheck((ts->vatol || ts->atol >= 0) && (ts->vrtol || ts->rtol >= 0), comm, PETSC_ERR_ARG_OUTOFRANGE, "The tolerances are %g and %g, but -ts_atol and -ts_rtol must be non-negative",
-             (double)ts->atol, (double)ts->rtol);
-  PetscCheck(ts->vatol || ts->vrtol || ts->atol + ts->rtol > 0 || !imexp->adaptive, comm, PETSC_ERR_ARG_OUTOFRANGE,
-             "Both -ts_atol and -ts_rtol are zero: make one positive, or use -ts_adapt_type none");
+  PetscCall(VecDestroy(&weights->ofError));
   PetscCall(VecGetLocalSize(U, &n));
   PetscCall(VecGetSize(U, &N));
   PetscCall(VecGetArrayRead(U, &u));
   PetscCall(VecGetArrayRead(V, &v));
-  PetscCall(VecGetArrayWrite(imexp->weight, &weight));
-  imexp->nweighted = (PetscReal)N;
-  if (simple) largest = ActiveLoops()->weights(n, u, v, ts->atol, ts->rtol, weight);
-  else PetscCall(GeneralWeights(ts, n, u, v, weight, &largest, &imexp->nweighted));
-  PetscCall(VecRestoreArrayWrite(imexp->weight, &weight));
+  PetscCall(VecGetArrayWrite(weights->weight, &weight));
+  (void)ActiveLoops()->weights(n, u, v, ts->atol, ts->rtol, weight);
+  PetscCall(VecRestoreArrayWrite(weights->weight, &weight));
   PetscCall(VecRestoreArrayRead(V, &v));
   PetscCall(VecRestoreArrayRead(U, &u));
-  if (!simple) CompatAllreduce(&imexp->nweighted, 1, MPIU_REAL, MPIU_SUM, comm);
-  CompatAllreduce(&largest, 1, MPIU_REAL, MPIU_MAX, comm);
-  imexp->unitError = largest > 0 ? (ts->adapt->wnormtype == NORM_2 ? PetscSqrtReal(imexp->nweighted) : 1) / largest : 0;
+  weights->count        = (PetscReal)N;
+  weights->lastingShare = ts->atol / (ts->atol + ts->rtol * largest);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Of sum_i c_i z_i */
-PetscErrorCode IMEXPWeightedNorm(TS ts, PetscInt n, const PetscScalar c[], const Vec z[], PetscReal *norm)
+/* Those of TSErrorWeightedNorm(), from the larger of two states */
+PetscErrorCode IMEXPUpdateWeights(TS ts, Vec U, Vec V)
 {
-  IMEXP      *imexp = IMEXPOf(ts);
-  FusedPass   pass  = {.nz = n, .c = c, .z = z, .weight = imexp->weight};
-  PetscScalar results[SWEEP_DOTS];
+  MPI_Comm        comm       = PetscObjectComm((PetscObject)ts);
+  IMEXP          *imexp      = IMEXPOf(ts);
+  const PetscBool hasVectors = (PetscBool)(ts->vatol || ts->vrtol), allCount = (PetscBool)(ts->atol > SMALLEST_TOLERANCE && ts->adapt->ignore_max <= 0);
+  const PetscBool atolValid = (PetscBool)(ts->vatol || ts->atol >= 0), rtolValid = (PetscBool)(ts->vrtol || ts->rtol >= 0);
+  PetscReal       largest;
 
   PetscFunctionBegin;
-  if (ts->adapt->wnormtype == NORM_INFINITY) pass.y = imexp->split.work[0];
+  PetscCheck(atolValid && rtolValid, comm, PETSC_ERR_ARG_OUTOFRANGE, "The tolerances are %g and %g, but -ts_atol and -ts_rtol must be non-negative", (double)ts->atol, (double)ts->rtol);
+  PetscCheck(hasVectors || ts->atol + ts->rtol > 0 || !imexp->adaptive, comm, PETSC_ERR_ARG_OUTOFRANGE, "Both -ts_atol and -ts_rtol are zero: make one positive, or use -ts_adapt_type none");
+  PetscCall(VecNorm(V, NORM_INFINITY, &largest));
+  PetscCall(allCount && !hasVectors ? UpdateUniform(ts, U, V, largest) : UpdateGeneral(ts, U, V, largest));
+  imexp->weights.unit = ts->adapt->wnormtype == NORM_2 ? PetscSqrtReal(PetscMax(imexp->weights.count, 1)) : 1;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Of sum_i c_i z_i, in tolerances */
+PetscErrorCode IMEXPNormOfType(TS ts, NormType type, PetscInt n, const PetscScalar c[], const Vec z[], PetscReal *norm)
+{
+  IMEXP         *imexp   = IMEXPOf(ts);
+  const Weights *weights = &imexp->weights;
+  FusedPass      pass    = {.nz = n, .c = c, .z = z, .weight = weights->ofError ? weights->ofError : weights->weight};
+  PetscScalar    results[SWEEP_DOTS];
+
+  PetscFunctionBegin;
+  if (type == NORM_INFINITY) pass.y = imexp->scratch;
   PetscCall(FusedRun(&imexp->vectors, &pass, results));
   PetscCall(FusedReduce(&imexp->vectors, PetscObjectComm((PetscObject)ts), 1, results));
-  *norm = PetscSqrtReal(PetscRealPart(results[SWEEP_NORM])) / PetscSqrtReal(PetscMax(imexp->nweighted, 1));
+  *norm = PetscSqrtReal(PetscRealPart(results[SWEEP_NORM]) / PetscMax(weights->count, 1));
   if (!pass.y || PetscIsInfOrNanReal(*norm)) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(VecPointwiseMult(pass.y, pass.y, imexp->weight));
+  PetscCall(VecPointwiseMult(pass.y, pass.y, pass.weight));
   PetscCall(VecNorm(pass.y, NORM_INFINITY, norm));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/*
-  The relative tolerance of a solve for the increment of a step, of which h slope is an estimate.
-  A fixed step has no measure of its error, and so gets a tolerance that is far below any.
-*/
-PetscErrorCode IMEXPStepRtol(TS ts, PetscReal h, Vec slope, PetscReal *rtol)
+/* Of one vector, in the norm of the TSAdapt */
+PetscErrorCode IMEXPNorm(TS ts, Vec v, PetscReal *norm)
 {
-  const IMEXP      *imexp    = IMEXPOf(ts);
-  const PetscScalar scale    = h;
-  const PetscReal   tightest = 1e3 * PETSC_MACHINE_EPSILON;
-  PetscReal         size;
-
   PetscFunctionBegin;
-  *rtol = PetscMax(1e-10, tightest);
-  if (!imexp->adaptive || !slope) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(IMEXPWeightedNorm(ts, 1, &scale, &slope, &size));
-  /* The error of a solve can be far above its residual */
-  *rtol = PetscClipInterval(1e-3 / PetscMax(size, 1), tightest, 1e-4);
+  PetscCall(IMEXPNormOfType(ts, ts->adapt->wnormtype, 1, (PetscScalar[]){1}, &v, norm));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/*
-  The absolute tolerance of a phi-function that may use that share of the error. At a fixed step it only spares the work on an input
-  that is mere rounding, and not even that if the unknowns differ so much in size that the rounding of one would drown another.
-*/
-PetscErrorCode IMEXPPhiAtol(TS ts, PetscReal share, PetscReal *atol)
+/* The relative tolerance of a solve for the increment of a step, of which h slope is an estimate */
+PetscErrorCode IMEXPStepRtol(TS ts, PetscReal h, Vec slope, PetscReal *rtol)
 {
-  const IMEXP *imexp = IMEXPOf(ts);
-  PetscReal    size;
+  const PetscReal tightest = 1e3 * PETSC_MACHINE_EPSILON;
+  PetscReal       size;
 
   PetscFunctionBegin;
-  *atol = share * imexp->unitError;
-  if (imexp->adaptive) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(VecNorm(imexp->start, NORM_2, &size));
-  *atol = PetscMin(10 * PETSC_MACHINE_EPSILON * size, 1e-4 * *atol);
+  *rtol = PetscMax(FIXED_STEP_RTOL, tightest);
+  if (!IMEXPOf(ts)->adaptive || !slope) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(IMEXPNorm(ts, slope, &size));
+  *rtol = PetscClipInterval(SOLVE_SHARE / PetscMax(h * size, 1), tightest, LOOSEST_RTOL);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The share of the tolerance that a phi-function may use. At a fixed step it only spares the work on an input that is mere rounding. */
+PetscErrorCode IMEXPPhiShare(TS ts, PetscReal wanted, PetscReal *share)
+{
+  PetscFunctionBegin;
+  *share = wanted;
+  if (IMEXPOf(ts)->adaptive) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(IMEXPNorm(ts, IMEXPOf(ts)->start, share));
+  *share *= 10 * PETSC_MACHINE_EPSILON;
   PetscFunctionReturn(PETSC_SUCCESS);
 }

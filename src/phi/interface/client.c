@@ -10,9 +10,6 @@ PetscErrorCode PhiSolverServe(PhiSolver phi, const PhiRequest *request, PetscRea
   PetscCall(PhiSolverSetOperatorSum(phi, request->nterms, request->terms));
   PetscCall(PhiSolverSetMassMatrix(phi, request->M));
   PetscCall(PhiSolverSetKSP(phi, request->ksp, t));
-  phi->prepareKSP   = request->prepareKSP;
-  phi->prepareCtx   = request->prepareCtx;
-  phi->firstTermIsL = request->firstTermIsL;
   if (!phi->userTolerances) {
     phi->rtol = PetscMax(request->rtol, 100 * PETSC_MACHINE_EPSILON);
     phi->atol = request->atol;

@@ -74,8 +74,7 @@ PetscErrorCode PhiSolverReset(PhiSolver phi)
   PetscCall(MatDestroy(&phi->mass.M));
   PetscCall(KSPDestroy(&phi->ksp));
   PetscCall(VecDestroy(&phi->userWeight));
-  phi->nterms     = 0;
-  phi->prepareKSP = NULL;
+  phi->nterms = 0;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -290,8 +289,7 @@ PetscErrorCode PhiSolverSetKSP(PhiSolver phi, KSP ksp, PetscReal gamma)
   }
   PetscCall(PetscObjectReference((PetscObject)ksp));
   PetscCall(KSPDestroy(&phi->ksp));
-  phi->ksp        = ksp;
-  phi->gamma      = gamma;
-  phi->prepareKSP = NULL;
+  phi->ksp   = ksp;
+  phi->gamma = gamma;
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -219,10 +219,8 @@ PetscErrorCode PhiMarch(PhiSolver phi, PhiMethod *method, const PhiProblem *give
   Retry           retry;
 
   PetscFunctionBegin;
-  if (aligned != phi->basis.aligned) PetscCall(PhiPoolReset(&phi->basis));
-  phi->basis.aligned = aligned;
-  phi->normCap       = PETSC_MAX_REAL;
-  method->runs++;
+  PetscCall(PhiUseBasis(phi, aligned));
+  phi->normCap = PETSC_MAX_REAL;
   if (phi->mass.kind != PHI_MASS_NONE && !method->ops.usesMass) PetscCall(DivideInputsByMass(phi, &problem));
   PetscCall(MarchOnce(phi, method, &problem, &retry));
   const PetscBool mayImprove = (PetscBool)(phi->last[PHI_COUNT_SUBSTEPS] > 1 || method->ops.usesMass);

@@ -97,6 +97,7 @@ PetscErrorCode PhiMethodSolve(PhiSolver phi, PhiMethod *method, const PhiProblem
   PetscFunctionBegin;
   phi->reason   = PHI_CONVERGED_ITERATING;
   phi->lastType = method->name;
+  method->runs++;
   if (method->ops.solve) PetscCall(method->ops.solve(phi, method->data, problem));
   else PetscCall(PhiMarch(phi, method, problem));
   PetscCheck(phi->reason != PHI_CONVERGED_ITERATING, PetscObjectComm((PetscObject)phi), PETSC_ERR_ARG_WRONGSTATE,

@@ -93,3 +93,12 @@ PetscErrorCode PhiNorm(PhiSolver phi, Vec x, PetscReal *norm)
   PetscCall(PhiCombine(phi, 1, (PetscScalar[]){1}, &x, NULL, norm));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
+
+/* Before a method takes vectors from the basis pool: aligned ones suit only the fused products, and others any Mat or PC */
+PetscErrorCode PhiUseBasis(PhiSolver phi, PetscBool aligned)
+{
+  PetscFunctionBegin;
+  if (aligned != phi->basis.aligned) PetscCall(PhiPoolReset(&phi->basis));
+  phi->basis.aligned = aligned;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

@@ -52,6 +52,8 @@ PetscErrorCode PhiSolverInitializePackage(void)
   PetscCall(PhiSolverRegister(PHISOLVERDAVIDSON, PhiMethodCreate_Davidson));
   PetscCall(PhiSolverRegister(PHISOLVERDIRECT, PhiMethodCreate_Direct));
   PetscCall(PhiSolverRegister(PHISOLVERPOINTWISE, PhiMethodCreate_Pointwise));
+  PetscCall(PhiSolverRegister(PHISOLVERRATIONAL, PhiMethodCreate_Rational));
+  PetscCall(PhiSolverRegister(PHISOLVERRATIONALLU, PhiMethodCreate_RationalLU));
   PetscCall(PhiSolverRegister(PHISOLVERMFN, PhiMethodCreate_MFN));
   PetscCall(PetscRegisterFinalize(PhiSolverFinalizePackage));
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -233,6 +233,7 @@ PetscErrorCode PhiSolve(PhiSolver phi, const PhiRequest *request, PetscInt nt, c
 
   PetscFunctionBegin;
   PetscCall(CheckRequest(phi, nt, t, p, b, x));
+  phi->request = request ? *request : (PhiRequest){0};
   PetscCall(TakeWeights(phi, request));
   PetscCall(SetUpOperator(phi, x[0], (PetscBool)(request != NULL)));
   const PetscReal passes = phi->op.passes;
@@ -244,8 +245,8 @@ PetscErrorCode PhiSolve(PhiSolver phi, const PhiRequest *request, PetscInt nt, c
   reductions     = phi->op.reductions;
   phi->reason    = PHI_CONVERGED_ITERATING;
   phi->budget    = request && request->budget > 0 ? passes + request->budget : PETSC_MAX_REAL;
-  phi->overflows = PETSC_FALSE;
-  phi->solving   = PETSC_TRUE;
+  phi->overflows = phi->needsExponential = PETSC_FALSE;
+  phi->solving                           = PETSC_TRUE;
   PetscCall(PrepareInputs(phi, &problem, copies, &scale));
   finite = (PetscBool)(!PhiFailed(phi) && OperatorIsFinite(phi));
   if (finite) PetscCall(Evaluate(phi, &problem, nt, t, x, scale));

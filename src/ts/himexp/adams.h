@@ -1,6 +1,7 @@
 /*
   TSHIMEXP, the exponential multistep method of Adams type; docs/methods.md derives it.
   Nodes are times in units of the step, with the new solution at 1 and the last one at 0.
+  The files stand on each other in the order of the declarations below.
 */
 #pragma once
 
@@ -16,58 +17,81 @@ typedef struct {
   PetscReal h;        /* the step that led here */
 } Point;
 
+/* One step of the formula, from the newest point at the time t */
+typedef struct {
+  PetscReal t, h, nodes[ADAMS_CAPACITY + 1];
+  PetscInt  order;
+  PetscReal newWeight[ADAMS_DEGREE + 1]; /* of the defect at the new time, in each input */
+  PetscReal size;                        /* of the correction, in tolerances */
+} Piece;
+
 typedef struct {
   Point      history[ADAMS_CAPACITY]; /* the newest first */
   PetscInt   count, order;            /* the order of the next piece; IMEXP has that of the last */
   PetscInt64 versionM;
   Vec        b[ADAMS_DEGREE + 2];
 
-  /* Steps since we last tested what was found constant, compared orders, and measured the nonlinearity */
-  PetscInt  sinceCheck, sinceChoice, sinceRemainder;
-  PetscReal correction; /* the weighted norm of the last one */
-  PetscReal curvature;  /* the error of linearising, over the square of that norm */
-  PetscBool iterated;   /* the last correction had to be repeated */
-  PetscReal roughUntil; /* f may have a jump before this time */
-  PetscReal smoothRate; /* the correction over the step, when there was no such suspicion */
+  PetscInt  untilReview, sinceChoice; /* in steps */
+  PetscReal lastSize;                 /* of the correction of the last piece */
+  PetscReal misfitGain;               /* the measured effect of a misfit over its estimate */
+  PetscReal noise;                    /* the part of the tolerance below which an unknown may be noise */
+  PetscReal jumpBefore;               /* f seems to have a jump or a kink between the newest point and this time */
 
   /* The last attempt */
-  PetscReal newWeight[ADAMS_DEGREE + 1]; /* of the defect at the new time, in each input */
   PetscInt  pushed, orderBefore;
+  PetscBool crossedJump;
 
-  PetscInt stepsOfOrder[ADAMS_MAX_ORDER + 1];
+  PetscInt stepsOfOrder[ADAMS_MAX_ORDER + 1], repeatedCorrections, jumps;
 } Adams;
 
-/* The places in imexp->work */
+/* The places in imexp->work; the correction is imexp->estimate */
 enum {
   WORK_PREDICTOR,
   WORK_VELOCITY,
-  WORK_CORRECTION,
   WORK_MOMENTUM,
-  WORK_REMAINDER,
-  WORK_SPARE
+  WORK_MISFIT,
+  WORK_CHANGE,
+  WORK_PRODUCT
 };
 
+/* coefficients.c */
 PETSC_INTERN void      LagrangeBasis(PetscInt, const PetscReal[], PetscReal, PetscReal[], PetscReal[]);
 PETSC_INTERN void      ProjectLagrangeBasis(PetscInt, const PetscReal[], PetscInt, PetscReal[][ADAMS_DEGREE + 1]);
 PETSC_INTERN PetscReal AdamsErrorConstant(PetscInt, const PetscReal[]);
 
+/* history.c */
 PETSC_INTERN PetscErrorCode AdamsReserve(IMEXP *, Vec *);
-PETSC_INTERN PetscErrorCode AdamsPush(IMEXP *, Vec, PetscReal);
+PETSC_INTERN PetscErrorCode AdamsPush(TS, Vec, PetscReal);
 PETSC_INTERN void           AdamsGetNodes(const Adams *, PetscReal, PetscReal[]);
+PETSC_INTERN PetscErrorCode AdamsExtrapolationError(TS, Vec, PetscInt, PetscInt, const PetscReal[], PetscReal *);
 PETSC_INTERN PetscErrorCode AdamsConclude(TS, PetscBool);
 PETSC_INTERN PetscErrorCode AdamsInterpolate(TS, PetscReal, Vec, PetscBool *);
 PETSC_INTERN PetscErrorCode AdamsReset(TS);
 
-PETSC_INTERN PetscErrorCode AdamsAdvance(TS, PetscReal, PetscReal);
-PETSC_INTERN PetscErrorCode AdamsEvaluate(IMEXP *, PetscReal, Vec);
-PETSC_INTERN PetscErrorCode AdamsCorrectAgain(TS, PetscReal, Vec, Vec);
-PETSC_INTERN PetscInt       AdamsFunctionTerms(const IMEXP *, PetscScalar[], Vec[]);
+/* formula.c */
+PETSC_INTERN PetscErrorCode AdamsAdvance(TS, Piece *);
+PETSC_INTERN PetscErrorCode AdamsCorrectMisfit(TS, const Piece *, PetscReal, Vec, Vec);
 
-PETSC_INTERN PetscReal      AdamsNoiseLevel(const Adams *, PetscInt);
-PETSC_INTERN PetscErrorCode AdamsEstimateError(TS, PetscReal, PetscReal, const PetscReal[]);
-PETSC_INTERN PetscErrorCode AdamsCheckRemainder(TS, PetscReal, PetscReal, Vec);
+/* iteration.c */
+PETSC_INTERN PetscErrorCode AdamsSettle(TS, Piece *, Vec, PetscReal *);
+
+/* control.c */
+PETSC_INTERN PetscErrorCode AdamsControl(TS, const Piece *, PetscReal);
+PETSC_INTERN PetscReal      AdamsMaxGrowth(PetscInt);
 
 static inline Adams *AdamsOf(const IMEXP *imexp)
 {
   return (Adams *)imexp->data;
+}
+
+/* Below this part of the tolerance, no error is worth chasing */
+#define ADAMS_NEGLIGIBLE 1e-4
+
+/*
+  The next predictor magnifies an error in the new solution by up to 2^order. This is the part of the tolerance at which that
+  stays below a correction of the given size. It matters for a species so dilute that the absolute tolerance does not see it.
+*/
+static inline PetscReal AdamsNoiseLevel(PetscReal size, PetscInt order)
+{
+  return PetscClipInterval(size / (PetscReal)(2 << order), ADAMS_NEGLIGIBLE, 1);
 }

@@ -1,169 +1,119 @@
-/* The errors of a step, and the choice of order */
+/* The error of a step, and the choice of order */
 #include "ts/himexp/adams.h"
 
 /* Steps between two comparisons of orders, each of which reads the whole history */
 #define CHOICE_INTERVAL 3
-/* The nonlinearity is measured at least this often, and whenever it is expected to use more than this part of its allowance */
-#define REMAINDER_INTERVAL 6
-#define REMAINDER_CONCERN  0.05
-/* Once the start is over, an estimate this far above the tolerance does not come from a smooth change */
-#define JUMP_ERROR 20
-/* Near a suspected jump, a correction that has grown by this factor has crossed it */
-#define JUMP_GROWTH 3
-/* About the weight of the new point in an implicit Adams formula */
-#define LAST_WEIGHT     0.3
-#define MAX_CORRECTIONS 10
+/* From one step to the next, no derivative of a smooth solution grows by this factor */
+#define JUMP_GROWTH 8
+/* A correction below this part of the tolerance may be noise, and proves no jump */
+#define SMALLEST_JUMP 0.05
+
+/* Extrapolation magnifies the noise in the history by about the growth to the power order - 1 */
+PetscReal AdamsMaxGrowth(PetscInt order)
+{
+  return order <= 2 ? 8 : order == 3 ? 4 : 2;
+}
+
+/* At a fixed step the smallest error wins; otherwise the longest step */
+static PetscReal Merit(const IMEXP *imexp, PetscInt order, PetscReal error)
+{
+  if (!imexp->adaptive) return -error;
+  return error > 0 ? PetscMin(PetscPowReal(error, -1 / (PetscReal)order), AdamsMaxGrowth(order)) : AdamsMaxGrowth(order);
+}
 
 /*
-  The next predictor magnifies an error in the new solution by up to 2^k. This is the part of the tolerance at which that
-  stays below the correction itself. It matters for a species so dilute that the absolute tolerance does not see it.
+  Moves to a neighbouring order if it is better, and returns the error that the next step should be chosen from.
+  An error above the tolerance stands. It need not mean a rejection, which a filtering controller spares, and only a rejection takes a rise back.
 */
-PetscReal AdamsNoiseLevel(const Adams *adams, PetscInt k)
-{
-  return k < 2 ? 1e-2 : PetscClipInterval(adams->correction / (PetscReal)(2 << k), 1e-4, 1);
-}
-
-/* The estimate that the step just computed would have had at order k */
-static PetscErrorCode ErrorAtOrder(TS ts, const Adams *adams, PetscInt k, const PetscReal nodes[], PetscReal *error)
-{
-  PetscReal   value[ADAMS_MAX_ORDER];
-  PetscScalar c[ADAMS_MAX_ORDER + 1] = {1};
-  Vec         z[ADAMS_MAX_ORDER + 1] = {IMEXPOf(ts)->end};
-
-  PetscFunctionBegin;
-  LagrangeBasis(k, nodes + 1, 1, value, NULL);
-  for (PetscInt j = 0; j < k; j++) {
-    c[j + 1] = -value[j];
-    z[j + 1] = adams->history[j].u;
-  }
-  PetscCall(IMEXPWeightedNorm(ts, k + 1, c, z, error));
-  *error *= AdamsErrorConstant(k, nodes);
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* Moves to a neighbouring order if it allows a longer step, and returns the error that the next step should be chosen from */
-static PetscErrorCode ChooseOrder(TS ts, Adams *adams, const PetscReal nodes[], PetscReal *error)
+static PetscErrorCode ChooseOrder(TS ts, Adams *adams, const Piece *piece, PetscReal *error)
 {
   const IMEXP    *imexp  = IMEXPOf(ts);
-  const PetscInt  k      = adams->order;
+  const PetscInt  k      = piece->order;
   const PetscBool failed = (PetscBool)(imexp->adaptive && *error > 1);
-  /* At a fixed step, the smallest error wins; otherwise, the longest step */
-  PetscReal best = imexp->adaptive ? PetscPowReal(*error, 1 / (PetscReal)k) : *error;
+  PetscReal       best   = Merit(imexp, k, *error), estimate;
 
   PetscFunctionBegin;
   if (!failed && adams->count >= imexp->maxOrder && ++adams->sinceChoice < CHOICE_INTERVAL) PetscFunctionReturn(PETSC_SUCCESS);
   adams->sinceChoice = 0;
-  for (PetscInt other = k - 1; other <= k + 1; other += 2) {
-    PetscReal estimate, merit;
-
-    if (other < 2 || other > imexp->maxOrder || (other > k && failed)) continue;
-    /* While the history fills up, the order rises on trust, unless a lower one was better */
+  for (PetscInt other = k > 2 ? k - 1 : k + 1; other <= PetscMin(k + 1, imexp->maxOrder); other += 2) {
+    /* While the history fills up, the order rises on trust, unless a lower one was better or the error sets no limit yet */
     if (other > adams->count) {
-      if (adams->order == k && !imexp->rejections) adams->order = other;
+      if (adams->order == k && best < AdamsMaxGrowth(other)) adams->order = other;
       continue;
     }
-    PetscCall(ErrorAtOrder(ts, adams, other, nodes, &estimate));
-    merit = (imexp->adaptive ? PetscPowReal(estimate, 1 / (PetscReal)other) : estimate);
-    if (!(merit < best) || (imexp->adaptive && !failed && estimate > 1)) continue;
-    best         = merit;
+    PetscCall(AdamsExtrapolationError(ts, imexp->end, 0, other, piece->nodes, &estimate));
+    estimate *= AdamsErrorConstant(other, piece->nodes);
+    const PetscBool rejects = (PetscBool)(imexp->adaptive && !failed && estimate > 1);
+
+    if (rejects || !(Merit(imexp, other, estimate) > best)) continue;
+    best         = Merit(imexp, other, estimate);
     adams->order = other;
     if (!failed) *error = estimate;
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Raises the error of the attempt to that of this piece, and chooses the next order */
-PetscErrorCode AdamsEstimateError(TS ts, PetscReal t, PetscReal h, const PetscReal nodes[])
+/* The correction that the history alone foretells for this piece at the given order, from the last divided difference of that order */
+static PetscErrorCode ForetellCorrection(TS ts, const Piece *piece, PetscInt order, PetscReal *size)
 {
-  IMEXP            *imexp = IMEXPOf(ts);
-  Adams            *adams = AdamsOf(imexp);
-  const PetscInt    k     = adams->order;
-  const PetscScalar one   = 1;
-  PetscReal         error = 0;
+  const PetscReal *nodes = piece->nodes;
 
   PetscFunctionBegin;
-  PetscCall(IMEXPWeightedNorm(ts, 1, &one, &imexp->work[WORK_CORRECTION], &adams->correction));
-  /* The correction of the very first piece is its whole increment, and the second piece checks both */
-  if (k > 1) {
-    const PetscReal constant = AdamsErrorConstant(k, nodes);
-
-    error = adams->correction * constant;
-    /* The constant holds for a smooth f only. Across a jump, which shows as a sudden large error, much of the correction is wrong. */
-    if (imexp->adaptive && adams->count > 3 && error > JUMP_ERROR) adams->roughUntil = PetscMax(adams->roughUntil, t + h);
-    if (t < adams->roughUntil && adams->correction > JUMP_GROWTH * adams->smoothRate * h) {
-      error        = adams->correction * PetscMax(constant, LAST_WEIGHT);
-      adams->order = PetscMax(k - 1, 2);
-    } else {
-      if (error <= 1 && t >= adams->roughUntil) adams->smoothRate = adams->correction / h;
-      PetscCall(ChooseOrder(ts, adams, nodes, &error));
-    }
-  } else {
-    adams->order      = 2;
-    adams->correction = PetscMin(adams->correction, 1);
-  }
-  if (imexp->adaptive && !(error <= imexp->error)) {
-    imexp->error      = error;
-    imexp->errorOrder = error > 1 ? k : adams->order;
-  }
+  PetscCall(AdamsExtrapolationError(ts, AdamsOf(IMEXPOf(ts))->history[0].u, 1, order, nodes, size));
+  for (PetscInt j = 1; j <= order; j++) *size *= (1 - nodes[j]) / -nodes[j + 1];
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* About |e| / |(M / (0.3 h) - J) e|: how much of a remainder reaches the result. f is still the linearised one. */
-static PetscErrorCode MeasureResponse(TS ts, PetscReal h, Vec f, PetscReal *response)
+/* Whether the correction is far above what a smooth solution would need. One derivative may pass through zero, so the order below must agree. */
+static PetscErrorCode CrossesJump(TS ts, const Piece *piece, PetscBool *crosses)
 {
-  IMEXP          *imexp = IMEXPOf(ts);
-  const PetscReal size  = AdamsOf(imexp)->correction;
-  PetscScalar     c[4];
-  Vec             z[4];
-  const PetscInt  n = AdamsFunctionTerms(imexp, c, z);
-  PetscReal       linear, inertia = size;
+  const PetscInt order = PetscMin(piece->order, AdamsOf(IMEXPOf(ts))->count - 1);
+  PetscReal      foretold;
 
   PetscFunctionBegin;
-  c[n] = -1;
-  z[n] = f;
-  PetscCall(IMEXPWeightedNorm(ts, n + 1, c, z, &linear));
-  if (imexp->split.mass.M) {
-    PetscCall(IMEXPMultiplyMass(imexp->split.ts, imexp->work[WORK_CORRECTION], imexp->work[WORK_SPARE]));
-    PetscCall(IMEXPWeightedNorm(ts, 1, (PetscScalar[]){1}, &imexp->work[WORK_SPARE], &inertia));
-  }
-  *response = inertia + linear > 0 ? size / (inertia / (LAST_WEIGHT * h) + linear) : 0;
+  *crosses = PETSC_FALSE;
+  if (order < 2 || piece->size < SMALLEST_JUMP) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(ForetellCorrection(ts, piece, order, &foretold));
+  if (piece->size <= JUMP_GROWTH * foretold) PetscFunctionReturn(PETSC_SUCCESS);
+  if (order > 2) PetscCall(ForetellCorrection(ts, piece, order - 1, &foretold));
+  *crosses = (PetscBool)(piece->size > foretold);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /*
-  The step linearised f once, and so missed the remainder f(p + e) - f(p) - J e. This measures it, and makes f the true value.
-  A smaller step is the first cure. It does not help if J is only approximate on stiff rows, so from the second retry on, and for as long
-  as that stays necessary, the correction is repeated as in Newton's method.
+  Raises the error of the attempt to that of this piece, and chooses the next order and the limit on growth.
+
+  The error constant holds for a smooth f only. Across a jump or a kink the whole correction counts, and falls only in proportion to the step.
+  The steps then close in on that time, at the order that they had, and one crosses it within the tolerance. The history before it is dropped.
 */
-PetscErrorCode AdamsCheckRemainder(TS ts, PetscReal t, PetscReal h, Vec f)
+PetscErrorCode AdamsControl(TS ts, const Piece *piece, PetscReal strain)
 {
-  IMEXP          *imexp     = IMEXPOf(ts);
-  Adams          *adams     = AdamsOf(imexp);
-  const PetscReal allowance = AdamsNoiseLevel(adams, imexp->order), size = adams->correction;
-  const PetscBool mayRepeat = (PetscBool)(imexp->rejections >= 2 || adams->iterated);
-  Vec             remainder = imexp->work[WORK_REMAINDER];
-  PetscReal       response = 0, error = size, before;
+  IMEXP          *imexp   = IMEXPOf(ts);
+  Adams          *adams   = AdamsOf(imexp);
+  const PetscReal end     = piece->t + piece->h;
+  PetscReal       error   = 0;
+  PetscBool       crosses = PETSC_FALSE;
+  PetscInt        order   = piece->order;
 
   PetscFunctionBegin;
-  if (!imexp->adaptive || imexp->error > 1 || imexp->order < 2 || size == 0) PetscFunctionReturn(PETSC_SUCCESS);
-  if (adams->count > 3 && !imexp->rejections && !mayRepeat && adams->curvature * size * size < REMAINDER_CONCERN * allowance && ++adams->sinceRemainder < REMAINDER_INTERVAL)
-    PetscFunctionReturn(PETSC_SUCCESS);
-  adams->sinceRemainder = 0;
-  PetscCall(MeasureResponse(ts, h, f, &response));
-  for (PetscInt count = 1; imexp->ok; count++) {
-    before = error;
-    PetscCall(VecCopy(f, remainder));
-    PetscCall(AdamsEvaluate(imexp, t, f));
-    PetscCall(IMEXPWeightedNorm(ts, 2, (PetscScalar[]){1, -1}, (Vec[]){f, remainder}, &error));
-    IMEXPRequire(imexp, (PetscBool)!PetscIsInfOrNanReal(error), FAILURE_NAN);
-    error *= response;
-    if (count == 1) adams->curvature = error / (size * size);
-    adams->iterated = (PetscBool)(count > 1);
-    if (!mayRepeat || error <= allowance / 4 || !(error < 0.8 * before) || count == MAX_CORRECTIONS) break;
-    PetscCall(VecAYPX(remainder, -1, f));
-    PetscCall(AdamsCorrectAgain(ts, h, remainder, f));
+  /* The correction of the very first piece is its whole increment. The second piece checks both, and cannot know that f is smooth. */
+  adams->lastSize = order > 1 ? piece->size : PetscMin(piece->size, 1);
+  if (order > 1) error = piece->size * (adams->count > 2 ? AdamsErrorConstant(order, piece->nodes) : 1);
+  else adams->order = 2;
+  if (imexp->adaptive && (error > 1 || piece->t < adams->jumpBefore)) PetscCall(CrossesJump(ts, piece, &crosses));
+  if (crosses) {
+    error              = piece->size;
+    order              = 1;
+    adams->jumpBefore  = end;
+    adams->crossedJump = PETSC_TRUE;
+  } else if (order > 1) {
+    PetscCall(ChooseOrder(ts, adams, piece, &error));
+    if (error <= 1) order = adams->order;
   }
-  /* What an iteration leaves says nothing about the step size */
-  if (imexp->ok && (!adams->iterated || error > allowance)) imexp->error = PetscMax(imexp->error, error / allowance);
+  error            = PetscMax(error, strain);
+  imexp->maxGrowth = end < adams->jumpBefore ? 1 : PetscMax(1, AdamsMaxGrowth(adams->order) * piece->h / ts->time_step);
+  if (!imexp->adaptive || error <= imexp->error) PetscFunctionReturn(PETSC_SUCCESS);
+  imexp->error      = error;
+  imexp->errorOrder = order;
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -2,9 +2,13 @@
 #include "ts/himexp/adams.h"
 
 #define DEFAULT_MAX_ORDER 7
-#define MAX_GROWTH        2
-/* Steps between two tests of what was found to be constant. A change in between costs step size, and never the right equation. */
-#define CHECK_INTERVAL 10
+/* Steps between two reviews of M and of the Jacobians that were kept. The misfit of each step calls for one sooner. */
+#define REVIEW_INTERVAL 10
+/* After so many rejections the history is more likely to blame than the step */
+#define REJECTIONS_BEFORE_RESTART 4
+/* At a fixed step the first piece is this part of it, and each is at most this factor longer than the last */
+#define FIXED_FIRST_PIECE (1.0 / 1024)
+#define FIXED_GROWTH      1.5
 
 static PetscErrorCode Start(TS ts, Adams *adams)
 {
@@ -12,35 +16,75 @@ static PetscErrorCode Start(TS ts, Adams *adams)
   Vec    f;
 
   PetscFunctionBegin;
-  adams->count    = 0;
-  adams->order    = 1;
-  adams->versionM = imexp->split.versionM;
-  if (imexp->restart && !imexp->rejections) adams->roughUntil = ts->ptime;
+  adams->count       = 0;
+  adams->order       = 1;
+  adams->versionM    = imexp->split.versionM;
+  adams->misfitGain  = 1;
+  adams->noise       = PetscMax(adams->noise, ADAMS_NEGLIGIBLE);
+  adams->jumpBefore  = ts->ptime;
+  adams->crossedJump = PETSC_FALSE;
   PetscCall(AdamsReserve(imexp, &f));
   PetscCall(IMEXPEvaluate(ts, ts->ptime, imexp->start, f));
-  if (imexp->ok) PetscCall(AdamsPush(imexp, imexp->start, 0));
+  if (imexp->ok) PetscCall(AdamsPush(ts, imexp->start, 0));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The first steps tell a variable Jacobian from a constant one, and a rejection may be due to a change */
-static PetscErrorCode CheckProblem(TS ts, Adams *adams)
+static PetscBool HistoryServes(const IMEXP *imexp, const Adams *adams)
+{
+  if (imexp->restart || !adams->count || adams->versionM != imexp->split.versionM) return PETSC_FALSE;
+  if (IMEXPKeepsFailing(imexp)) return PETSC_FALSE;
+  return (PetscBool)(!adams->crossedJump && imexp->rejections < REJECTIONS_BEFORE_RESTART);
+}
+
+/* A fixed step weighs no misfit. An adaptive one follows up a miss at once, and looks closely in the first steps, which tell a variable Jacobian from a constant one. */
+static PetscBool ReviewIsDue(const IMEXP *imexp, Adams *adams)
+{
+  const PetscBool missed = (PetscBool)(imexp->split.lhs.misses || imexp->split.rhs.misses);
+
+  if (--adams->untilReview > 0 && imexp->adaptive && !missed) return PETSC_FALSE;
+  adams->untilReview = imexp->audits.attempts < 3 ? 1 : REVIEW_INTERVAL;
+  return PETSC_TRUE;
+}
+
+/* From the newest point, at time t; the result becomes the newest */
+static PetscErrorCode TakePiece(TS ts, Adams *adams, PetscReal t, PetscReal h)
 {
   IMEXP    *imexp  = IMEXPOf(ts);
-  PetscBool finite = PETSC_TRUE;
+  Piece     piece  = {.t = t, .h = h, .order = PetscMin(adams->order, PetscMin(adams->count, imexp->maxOrder))};
+  PetscReal strain = 0;
+  Vec       f      = imexp->work[IMEXP_NWORK - 1], kept;
 
   PetscFunctionBegin;
-  if (imexp->restart || (imexp->adaptive && imexp->rejections < 2 && ++adams->sinceCheck < CHECK_INTERVAL && adams->count > 4 && !imexp->split.lhs.misses && !imexp->split.rhs.misses))
-    PetscFunctionReturn(PETSC_SUCCESS);
-  adams->sinceCheck = 0;
-  PetscCall(SplitCheck(&imexp->split, ts->ptime, imexp->start, PETSC_FALSE, &finite));
-  IMEXPRequire(imexp, finite, FAILURE_NAN);
+  adams->order = imexp->order = piece.order;
+  AdamsGetNodes(adams, h, piece.nodes);
+  PetscCall(SiteBeginStage(&imexp->split.site, t + h));
+  PetscCall(AdamsAdvance(ts, &piece));
+  if (!imexp->ok) PetscFunctionReturn(PETSC_SUCCESS);
+  const PetscBool promising = (PetscBool)(piece.order > 1 && piece.size * AdamsErrorConstant(piece.order, piece.nodes) <= 1);
+
+  if (imexp->adaptive && promising) PetscCall(AdamsSettle(ts, &piece, f, &strain));
+  else PetscCall(IMEXPEvaluate(ts, t + h, imexp->end, f));
+  if (imexp->ok) PetscCall(AdamsControl(ts, &piece, strain));
+  PetscCall(IMEXPCheckSigns(ts, t + h, h, adams->history[0].u, f));
+  PetscCall(IMEXPCheckStage(ts, t + h, 0, &imexp->end));
+  /* The application may have changed the stage */
+  if (ts->poststage) PetscCall(IMEXPEvaluate(ts, t + h, imexp->end, f));
+  if (!imexp->ok) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(AdamsReserve(imexp, &kept));
+  PetscCall(VecCopy(f, kept));
+  PetscCall(AdamsPush(ts, imexp->end, h));
+  adams->pushed++;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/*
-  A step that is much longer than the last is taken in pieces. So is the first: in two if it is adaptive, and at a fixed step
-  from so small a piece on that the low orders of the start leave no trace.
-*/
+/* The first step is halved if it is adaptive, and at a fixed step it starts from so small a piece that the low orders leave no trace */
+static PetscReal LongestPiece(const IMEXP *imexp, const Adams *adams, PetscReal h)
+{
+  if (adams->count == 1) return h * (imexp->adaptive ? 0.5 : FIXED_FIRST_PIECE);
+  return adams->history[0].h * (imexp->adaptive ? 2 * AdamsMaxGrowth(adams->order) : FIXED_GROWTH);
+}
+
+/* A step that is much longer than the last is taken in pieces */
 static PetscErrorCode Attempt_Adams(TS ts, PetscReal h)
 {
   IMEXP    *imexp = IMEXPOf(ts);
@@ -51,19 +95,16 @@ static PetscErrorCode Attempt_Adams(TS ts, PetscReal h)
   if (!imexp->data) PetscCall(PetscCalloc(sizeof(Adams), &imexp->data));
   adams         = AdamsOf(imexp);
   adams->pushed = 0;
-  PetscCall(CheckProblem(ts, adams));
-  if (imexp->restart || !adams->count || adams->versionM != imexp->split.versionM || imexp->rejections >= 4) PetscCall(Start(ts, adams));
+  if (ReviewIsDue(imexp, adams)) PetscCall(IMEXPReview(ts));
+  if (!HistoryServes(imexp, adams)) PetscCall(Start(ts, adams));
   adams->orderBefore = adams->order;
   while (imexp->ok) {
-    const PetscReal longest = adams->count == 1 ? h / (imexp->adaptive ? 2 : 1024) : adams->history[0].h * (imexp->adaptive ? 2 * MAX_GROWTH : 1.5);
-    const PetscReal pieces = PetscCeilReal((h - done) / longest * (1 - PETSC_SQRT_MACHINE_EPSILON)), piece = (h - done) / pieces;
+    const PetscReal pieces = PetscCeilReal((h - done) / LongestPiece(imexp, adams, h) * (1 - PETSC_SQRT_MACHINE_EPSILON)), piece = (h - done) / pieces;
 
-    PetscCall(AdamsAdvance(ts, ts->ptime + done, piece));
-    imexp->maxGrowth = MAX_GROWTH * (adams->order <= 3 ? 2 : 1) * piece / h;
+    PetscCall(TakePiece(ts, adams, ts->ptime + done, piece));
     if (pieces == 1) break;
     done += piece;
   }
-  imexp->maxGrowth = PetscMax(imexp->maxGrowth, 1);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -77,10 +118,11 @@ static PetscErrorCode View_Adams(TS ts, PetscViewer viewer)
   for (PetscInt k = 2; adams && k <= ADAMS_MAX_ORDER; k++) {
     if (adams->stepsOfOrder[k]) PetscCall(PetscViewerASCIIPrintf(viewer, "  order %" PetscInt_FMT ": %" PetscInt_FMT " steps\n", k, adams->stepsOfOrder[k]));
   }
+  if (adams) PetscCall(PetscViewerASCIIPrintf(viewer, "  corrections repeated: %" PetscInt_FMT "; jumps or kinks crossed: %" PetscInt_FMT "\n", adams->repeatedCorrections, adams->jumps));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-const Family Family_Adams = {.attempt = Attempt_Adams, .conclude = AdamsConclude, .interpolate = AdamsInterpolate, .view = View_Adams, .reset = AdamsReset};
+const Family Family_Adams = {.attempt = Attempt_Adams, .conclude = AdamsConclude, .interpolate = AdamsInterpolate, .view = View_Adams, .reset = AdamsReset, .weighsMisfit = PETSC_TRUE};
 
 /*MC
   TSHIMEXP - The exponential multistep method of variable order and step; the type to try first

@@ -32,8 +32,9 @@ PetscErrorCode AdamsReserve(IMEXP *imexp, Vec *f)
 }
 
 /* Completes the reserved point with the solution u, and makes it the newest */
-PetscErrorCode AdamsPush(IMEXP *imexp, Vec u, PetscReal h)
+PetscErrorCode AdamsPush(TS ts, Vec u, PetscReal h)
 {
+  IMEXP *imexp = IMEXPOf(ts);
   Adams *adams = AdamsOf(imexp);
   Point  point = adams->history[adams->count];
 
@@ -41,7 +42,7 @@ PetscErrorCode AdamsPush(IMEXP *imexp, Vec u, PetscReal h)
   point.h = h;
   PetscCall(VecCopy(u, point.u));
   /* After a correction the PhiSolver has M in its fast layout */
-  if (imexp->split.mass.M) PetscCall(adams->count ? IMEXPMultiplyMass(imexp->split.ts, u, point.Mu) : SplitMultiplyMass(&imexp->split, u, point.Mu));
+  if (imexp->split.mass.M) PetscCall(adams->count ? IMEXPMultiplyMass(ts, u, point.Mu) : MassMultiply(&imexp->split.mass, u, point.Mu));
   PetscCall(PetscArraymove(adams->history + 1, adams->history, adams->count));
   adams->history[0] = point;
   adams->count++;
@@ -66,6 +67,24 @@ void AdamsGetNodes(const Adams *adams, PetscReal h, PetscReal nodes[])
   for (PetscInt j = 1; j < adams->count; j++) nodes[j + 1] = nodes[j] - adams->history[j - 1].h / h;
 }
 
+/* How far u, which belongs to nodes[first], lies from the polynomial through the n points before it, in tolerances */
+PetscErrorCode AdamsExtrapolationError(TS ts, Vec u, PetscInt first, PetscInt n, const PetscReal nodes[], PetscReal *error)
+{
+  const Adams *adams = AdamsOf(IMEXPOf(ts));
+  PetscReal    value[ADAMS_MAX_ORDER];
+  PetscScalar  c[ADAMS_MAX_ORDER + 1] = {1};
+  Vec          z[ADAMS_MAX_ORDER + 1] = {u};
+
+  PetscFunctionBegin;
+  LagrangeBasis(n, nodes + first + 1, nodes[first], value, NULL);
+  for (PetscInt j = 0; j < n; j++) {
+    c[j + 1] = -value[j];
+    z[j + 1] = adams->history[first + j].u;
+  }
+  PetscCall(IMEXPNormOfType(ts, ts->adapt->wnormtype, n + 1, c, z, error));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 PetscErrorCode AdamsConclude(TS ts, PetscBool keep)
 {
   IMEXP *imexp = IMEXPOf(ts);
@@ -74,8 +93,10 @@ PetscErrorCode AdamsConclude(TS ts, PetscBool keep)
   PetscFunctionBegin;
   if (keep) {
     adams->stepsOfOrder[imexp->order]++;
+    adams->jumps += adams->crossedJump;
     PetscFunctionReturn(PETSC_SUCCESS);
   }
+  adams->crossedJump = PETSC_FALSE;
   /* Many pieces may have pushed the start of the step out of the history */
   if (adams->pushed >= adams->count) adams->count = 0;
   for (; adams->pushed > 0 && adams->count; adams->pushed--) PetscCall(Pop(adams));

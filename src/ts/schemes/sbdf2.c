@@ -55,18 +55,19 @@ static PetscErrorCode Attempt_SBDF2(TS ts, PetscReal h)
   SBDF2 *sbdf = (SBDF2 *)imexp->data;
   Past  *last = &sbdf->past[0], *now = &sbdf->past[1];
 
+  PetscCall(IMEXPUpdateWeights(ts, imexp->start, imexp->start));
   PetscCall(IMEXPEvaluate(ts, t, imexp->start, now->f));
-  PetscCall(IMEXPLinearize(ts, t, imexp->start, PETSC_FALSE, (PetscBool)!imexp->restart));
+  PetscCall(IMEXPReview(ts));
+  PetscCall(IMEXPLinearize(ts, t, imexp->start, PETSC_FALSE));
   if (!imexp->ok) PetscFunctionReturn(PETSC_SUCCESS);
   /* After a sliver of a step, the extrapolation of N would magnify its rounding */
-  if (imexp->restart || h > 1e3 * last->h) last->h = 0;
+  if (imexp->restart || IMEXPKeepsFailing(imexp) || h > 1e3 * last->h) last->h = 0;
   const PetscReal r = last->h > 0 ? h / last->h : 0, alpha = (1 + 2 * r) / (1 + r);
 
-  PetscCall(TSPreStage(ts, t + h));
-  if (imexp->adaptive) PetscCall(IMEXPUpdateWeights(ts, imexp->start, imexp->start));
+  PetscCall(SiteBeginStage(&imexp->split.site, t + h));
   PetscCall(IMEXPStepRtol(ts, h, r > 0 ? last->slope : NULL, &rtol));
   if (r > 0) {
-    PetscCall(SplitMultiplyMass(&imexp->split, last->slope, imexp->work[1]));
+    PetscCall(MassMultiply(&imexp->split.mass, last->slope, imexp->work[1]));
     PetscCall(FusedTransform(3, (Vec[]){now->f, last->f, imexp->work[1]}, 1, &right, (PetscReal[]){(1 + r) / alpha, -r / alpha, r / (1 + r) / alpha}));
     PetscCall(SplitMultiplyAdd(&imexp->split, TSIMEXP_OPERATOR_L, -h / alpha, last->slope, right));
     PetscCall(VecCopy(last->slope, now->slope));
@@ -78,6 +79,7 @@ static PetscErrorCode Attempt_SBDF2(TS ts, PetscReal h)
   if (r == 0) imexp->errorOrder = 2;
   imexp->maxGrowth = 2; /* the formula is zero-stable below 1 + sqrt(2) */
   PetscCall(IMEXPCheckStage(ts, t + h, 0, &imexp->end));
+  PetscCall(IMEXPCheckEnd(ts, h));
   /* The constraints, or the application, may have moved the result */
   if (imexp->split.mass.algebraic || ts->poststage) PetscCall(FusedTransform(2, (Vec[]){imexp->end, imexp->start}, 1, &now->slope, (PetscReal[]){1 / h, -1 / h}));
   now->h = h;

@@ -3,16 +3,18 @@
 
 /* The share of the tolerance that one phi-function may use. Its errors add up, while those of a step often cancel or decay. */
 #define PHI_SHARE 2e-4
+/* Where f is linear an embedded estimate is zero. A step that at most doubles cannot pass over half a turn of the solution, and with it over the end of that range. */
+#define LARGEST_GROWTH 2
 
 typedef struct {
   Vec       U[TABLEAU_MAX_STAGES], D[TABLEAU_MAX_STAGES]; /* the last U is the end of the step, and D_0 is f */
   Vec       w[TABLEAU_MAX_POWER];                         /* (M - gamma h L)^-1 f, and so on */
-  Vec       b[TABLEAU_MAX_INDEX + 1], dfdt;
+  Vec       b[TABLEAU_MAX_INDEX + 1], f, dfdt;
   PetscBool hasGuess, autonomous;
 
   /* The attempt under way */
   PetscInt  nsolved;
-  PetscReal gamma, rtol, phiAtol;
+  PetscReal gamma, rtol, phiShare;
 } Stages;
 
 static PetscErrorCode Reset_Tableau(TS ts)
@@ -24,6 +26,7 @@ static PetscErrorCode Reset_Tableau(TS ts)
   for (PetscInt i = 0; i < TABLEAU_MAX_STAGES; i++) PetscCall(VecDestroy(&stages->D[i]));
   for (PetscInt m = 0; m < TABLEAU_MAX_POWER; m++) PetscCall(VecDestroy(&stages->w[m]));
   for (PetscInt k = 0; k <= TABLEAU_MAX_INDEX; k++) PetscCall(VecDestroy(&stages->b[k]));
+  PetscCall(VecDestroy(&stages->f));
   PetscCall(VecDestroy(&stages->dfdt));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -39,6 +42,7 @@ static PetscErrorCode CreateStages(IMEXP *imexp)
   for (PetscInt i = 0; i < tableau->s - 1; i++) PetscCall(VecDuplicate(imexp->start, &stages->U[i]));
   for (PetscInt i = 0; i < tableau->s; i++) PetscCall(VecDuplicate(imexp->start, &stages->D[i]));
   for (PetscInt m = 0; m < tableau->q; m++) PetscCall(VecDuplicate(imexp->start, &stages->w[m]));
+  PetscCall(VecDuplicate(imexp->start, &stages->f));
   if (tableau->op == TSIMEXP_OPERATOR_ROSENBROCK) PetscCall(VecDuplicate(imexp->start, &stages->dfdt));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -59,6 +63,32 @@ static PetscErrorCode DifferenceInTime(TS ts, Stages *stages, PetscReal h)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Whether the scheme is the midpoint rule in L, with a correction for N */
+static PetscBool IsMidpointScheme(const Tableau *tableau)
+{
+  const PetscBool hasShape = (PetscBool)(tableau->s == 2 && tableau->q == 1 && tableau->c[0] == 0.5), isRational = (PetscBool)(tableau->r[0][0] == 0.5 && tableau->r[1][0] == 1);
+
+  return (PetscBool)(hasShape && isRational && tableau->op != TSIMEXP_OPERATOR_ROSENBROCK);
+}
+
+/*
+  D_0 = f(t, u). But where a stiff L follows a forcing, a formula that treats the forcing as part of N errs by its rate over |L|, however short the step.
+  So an adaptive midpoint scheme gives the solve what the parts in L are at t + h/2, which keeps its order.
+*/
+static PetscErrorCode FormFirstInput(TS ts, Stages *stages, PetscReal h)
+{
+  IMEXP    *imexp  = IMEXPOf(ts);
+  PetscBool finite = PETSC_TRUE;
+
+  PetscFunctionBegin;
+  PetscCall(VecCopy(stages->f, stages->D[0]));
+  if (!imexp->ok || !imexp->adaptive || !IsMidpointScheme(imexp->tableau)) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(SplitRequireValues(&imexp->split, ts->ptime, imexp->start));
+  PetscCall(SplitAdvanceTimeInL(&imexp->split, ts->ptime + h / 2, imexp->start, stages->D[0], &finite));
+  IMEXPRequire(imexp, finite, FAILURE_NAN);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* U_i = u + h sum_m r_im w_m */
 static PetscErrorCode RationalPart(TS ts, Stages *stages, PetscInt i, PetscReal h)
 {
@@ -75,7 +105,7 @@ static PetscErrorCode RationalPart(TS ts, Stages *stages, PetscInt i, PetscReal 
     stages->nsolved = 0;
   }
   for (PetscInt m = stages->nsolved; m < powers; m = ++stages->nsolved) {
-    if (m) PetscCall(SplitMultiplyMass(&imexp->split, stages->w[m - 1], imexp->work[0]));
+    if (m) PetscCall(MassMultiply(&imexp->split.mass, stages->w[m - 1], imexp->work[0]));
     PetscCall(IMEXPSolve(ts, stages->gamma, stages->rtol, m ? imexp->work[0] : stages->D[0], stages->w[m], (PetscBool)(!m && stages->hasGuess)));
   }
   for (PetscInt m = 0; m < powers; m++) {
@@ -119,7 +149,7 @@ static PetscErrorCode ExponentialPart(TS ts, Stages *stages, const PhiRow row, P
     PetscCall(FusedTransform(n, z, 1, &b[k], c));
   }
   *any = (PetscBool)(p > 0);
-  if (*any) PetscCall(IMEXPPhi(ts, tableau->op, t, imexp->adaptive ? 0 : rtol, stages->phiAtol, p, b, x));
+  if (*any) PetscCall(IMEXPPhi(ts, tableau->op, t, imexp->adaptive ? 0 : rtol, stages->phiShare, p, b, x));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -142,24 +172,22 @@ static PetscErrorCode FormDifference(TS ts, Stages *stages, PetscInt i, PetscRea
 
 static PetscErrorCode EstimateError(TS ts, Stages *stages, PetscReal h)
 {
-  IMEXP            *imexp   = IMEXPOf(ts);
-  const Tableau    *tableau = imexp->tableau;
-  const PetscInt    last    = tableau->s - 1;
-  const PetscScalar one     = 1;
-  PetscBool         any;
+  IMEXP          *imexp       = IMEXPOf(ts);
+  const Tableau  *tableau     = imexp->tableau;
+  const PetscInt  last        = tableau->s - 1;
+  const PetscBool hasJacobian = (PetscBool)(tableau->op == TSIMEXP_OPERATOR_J || tableau->op == TSIMEXP_OPERATOR_ROSENBROCK);
+  const PetscReal stiffLimit  = tableau->r[last][0] != 0 ? 1 - tableau->r[last][0] / tableau->gamma[last] : 0;
+  PetscBool       any;
 
   PetscFunctionBegin;
-  if (!tableau->hasEstimate) {
-    const PetscBool hasJacobian = (PetscBool)(tableau->op == TSIMEXP_OPERATOR_J || tableau->op == TSIMEXP_OPERATOR_ROSENBROCK);
-    const PetscReal stiffLimit  = tableau->r[last][0] != 0 ? 1 - tableau->r[last][0] / tableau->gamma[last] : 0;
-
-    PetscCall(IMEXPEstimateError(ts, h, stages->D[0], stages->gamma > 0 ? stages->gamma : h / 2, hasJacobian, stiffLimit));
-    PetscFunctionReturn(PETSC_SUCCESS);
-  }
-  PetscCall(ExponentialPart(ts, stages, tableau->estimate, h, h, imexp->work[0], &any));
-  PetscCall(IMEXPUpdateWeights(ts, imexp->start, imexp->end));
-  if (imexp->ok && any) PetscCall(IMEXPWeightedNorm(ts, 1, &one, imexp->work, &imexp->error));
-  imexp->errorOrder = tableau->order;
+  if (tableau->hasEstimate) {
+    PetscCall(ExponentialPart(ts, stages, tableau->estimate, h, h, imexp->estimate, &any));
+    PetscCall(IMEXPUpdateWeights(ts, imexp->start, imexp->end));
+    if (imexp->ok && any) PetscCall(IMEXPNorm(ts, imexp->estimate, &imexp->error));
+    imexp->errorOrder = tableau->order;
+    imexp->maxGrowth = LARGEST_GROWTH;
+  } else PetscCall(IMEXPEstimateError(ts, h, stages->f, stages->gamma > 0 ? stages->gamma : h / 2, hasJacobian, stiffLimit));
+  if (ts->event && hasJacobian) PetscCall(IMEXPResolvePath(ts, h, stages->f));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -170,7 +198,7 @@ static PetscErrorCode ChooseTolerances(TS ts, Stages *stages, PetscReal h)
   PetscFunctionBegin;
   PetscCall(IMEXPUpdateWeights(ts, imexp->start, imexp->start));
   PetscCall(IMEXPStepRtol(ts, h, stages->hasGuess ? stages->w[0] : NULL, &stages->rtol));
-  PetscCall(IMEXPPhiAtol(ts, PHI_SHARE, &stages->phiAtol));
+  PetscCall(IMEXPPhiShare(ts, PHI_SHARE, &stages->phiShare));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -191,13 +219,15 @@ static PetscErrorCode Attempt_Tableau(TS ts, PetscReal h)
   stages->gamma             = 0;
   if (imexp->restart) stages->hasGuess = PETSC_FALSE;
   PetscCall(ChooseTolerances(ts, stages, h));
-  PetscCall(IMEXPEvaluate(ts, t, imexp->start, stages->D[0]));
-  PetscCall(IMEXPLinearize(ts, t, imexp->start, (PetscBool)(tableau->op != TSIMEXP_OPERATOR_L), (PetscBool)!imexp->restart));
+  PetscCall(IMEXPEvaluate(ts, t, imexp->start, stages->f));
+  PetscCall(IMEXPReview(ts));
+  PetscCall(IMEXPLinearize(ts, t, imexp->start, (PetscBool)(tableau->op != TSIMEXP_OPERATOR_L)));
+  PetscCall(FormFirstInput(ts, stages, h));
   if (stages->dfdt) PetscCall(DifferenceInTime(ts, stages, h));
   for (PetscInt i = 0; i < tableau->s && imexp->ok; i++) {
     const PetscReal time = t + tableau->c[i] * h;
 
-    PetscCall(TSPreStage(ts, time));
+    PetscCall(SiteBeginStage(&imexp->split.site, time));
     PetscCall(RationalPart(ts, stages, i, h));
     PetscCall(ExponentialPart(ts, stages, tableau->a[i], h, tableau->c[i] * h, imexp->work[0], &any));
     if (any && imexp->ok) PetscCall(VecAXPY(stages->U[i], 1, imexp->work[0]));
@@ -206,6 +236,7 @@ static PetscErrorCode Attempt_Tableau(TS ts, PetscReal h)
     PetscCall(IMEXPCheckStage(ts, time, i, stages->U));
     if (i < tableau->s - 1) PetscCall(FormDifference(ts, stages, i, h));
   }
+  PetscCall(IMEXPCheckEnd(ts, h));
   stages->hasGuess = (PetscBool)(imexp->ok && stages->gamma > 0 && !(imexp->error > 1));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -231,6 +262,7 @@ PetscErrorCode TSCreate_Tableau(TS ts)
   PetscFunctionBegin;
   PetscCall(TableauFind(((PetscObject)ts)->type_name, &tableau));
   PetscCall(TSCreate_IMEXP(ts, &Family_Tableau, tableau->order, (PetscBool)(tableau->order >= 2)));
-  IMEXPOf(ts)->tableau = tableau;
+  IMEXPOf(ts)->tableau            = tableau;
+  IMEXPOf(ts)->needsExactJacobian = (PetscBool)(tableau->op == TSIMEXP_OPERATOR_ROSENBROCK);
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -3,26 +3,38 @@
 #include "sys/race.h"
 
 /* The first that can run leads the first solve. Chebyshev's work is known best beforehand, which gives its rivals fair budgets. */
-static const struct {
-  PhiSolverType type;
-  PetscReal     setUp; /* once, and not counted by the method: in passes for each entry of a row */
-} candidates[] = {
-    {PHISOLVERPOINTWISE, 0},  /* for a block-diagonal operator */
-    {PHISOLVERCHEBYSHEV, 0},  /* for an assembled one that is not very stiff */
-    {PHISOLVERDAVIDSON, 500}, /* with a preconditioner; measured for creating M - gamma L and its ILU factors */
-    {PHISOLVERDIRECT, 0},     /* for an assembled one with little fill */
-    {PHISOLVERKRYLOV, 0},     /* for any */
+enum {
+  POINTWISE,   /* for a block-diagonal operator */
+  CHEBYSHEV,   /* for an assembled one that is not very stiff */
+  RATIONAL,    /* for himexp, with a preconditioner */
+  RATIONAL_LU, /* for himexp, with little fill */
+  DAVIDSON,    /* with a preconditioner */
+  DIRECT,      /* with little fill */
+  KRYLOV,      /* for any */
+  NCANDIDATES
 };
 
-#define NCANDIDATES ((PetscInt)PETSC_STATIC_ARRAY_LENGTH(candidates))
+static const PhiSolverType types[NCANDIDATES] = {PHISOLVERPOINTWISE, PHISOLVERCHEBYSHEV, PHISOLVERRATIONAL, PHISOLVERRATIONALLU, PHISOLVERDAVIDSON, PHISOLVERDIRECT, PHISOLVERKRYLOV};
+
+/* For each entry of a row, in passes: creating M - gamma L and its ILU factors, which davidson does not count */
+#define DAVIDSON_SET_UP 500
+
 _Static_assert(NCANDIDATES <= RACE_MAX_ENTRANTS, "The race has no room for all candidates");
 
 typedef struct {
   PhiMethod method[NCANDIDATES];
   PetscBool usable[NCANDIDATES];
-  Race      race;
+  Race      race[2]; /* without the rational types, and with them */
   PetscBool charged;
 } Auto;
+
+/* A method stays out if one that is already in does the same with less */
+static PetscBool IsNeedless(PhiSolver phi, const PetscBool usable[], PetscInt m)
+{
+  if ((m == RATIONAL || m == RATIONAL_LU) && !phi->request.mayApproximate) return PETSC_TRUE;
+  if (usable[POINTWISE]) return (PetscBool)(m != RATIONAL_LU);
+  return (PetscBool)((m == DAVIDSON && usable[RATIONAL] && phi->request.keptPCIsWhole) || (m == DIRECT && usable[RATIONAL_LU]));
+}
 
 static PetscErrorCode Check_Auto(PhiSolver phi, void *data, const char **obstacle)
 {
@@ -36,11 +48,10 @@ static PetscErrorCode Check_Auto(PhiSolver phi, void *data, const char **obstacl
   for (PetscInt m = 0; m < NCANDIDATES; m++) {
     const char *own;
 
+    if (IsNeedless(phi, a->usable, m)) continue;
     PetscCall(PhiMethodCheck(phi, &a->method[m], &own));
-    if (own) continue;
-    *obstacle    = NULL;
-    a->usable[m] = PETSC_TRUE;
-    if (a->method[m].ops.exact) break;
+    a->usable[m] = (PetscBool)!own;
+    if (!own) *obstacle = NULL;
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -63,19 +74,19 @@ static void ChargeSetUp(PhiSolver phi, Auto *a)
 {
   const PetscReal entries = phi->op.isFast[0] ? phi->op.fast[0].entries : 0;
 
-  for (PetscInt m = 0; m < NCANDIDATES && !a->charged; m++) RaceCharge(&a->race, m, candidates[m].setUp * entries);
+  for (PetscInt i = 0; i < 2 && !a->charged; i++) RaceCharge(&a->race[i], DAVIDSON, DAVIDSON_SET_UP * entries);
   a->charged = PETSC_TRUE;
 }
 
 /* Whether another method, or a larger budget, is worth trying after a failure */
 static PetscBool MayGoOn(PhiSolver phi)
 {
-  return (PetscBool)(!phi->overflows && !PhiIsOverLimit(phi));
+  return (PetscBool)(!phi->overflows && !phi->needsExponential && !PhiIsOverLimit(phi));
 }
 
-static PetscErrorCode Solve_Auto(PhiSolver phi, void *data, const PhiProblem *problem)
+static PetscErrorCode RunRace(PhiSolver phi, Auto *a, const PhiProblem *problem)
 {
-  Auto           *a     = (Auto *)data;
+  Race           *race  = &a->race[phi->request.mayApproximate ? 1 : 0];
   const PetscReal limit = phi->budget;
   PetscReal       least[NCANDIDATES], budget;
   PetscInt        m;
@@ -83,10 +94,10 @@ static PetscErrorCode Solve_Auto(PhiSolver phi, void *data, const PhiProblem *pr
   PetscFunctionBegin;
   PetscCall(BoundWork(phi, a, problem, least));
   ChargeSetUp(phi, a);
-  RaceStart(&a->race, NCANDIDATES, least);
-  if (limit < PETSC_MAX_REAL) RaceLimit(&a->race, limit - phi->op.passes);
+  RaceStart(race, NCANDIDATES, least);
+  if (limit < PETSC_MAX_REAL) RaceLimit(race, limit - phi->op.passes);
   phi->reason = PHI_DIVERGED_ITS;
-  while (MayGoOn(phi) && RaceNext(&a->race, &m, &budget)) {
+  while (MayGoOn(phi) && RaceNext(race, &m, &budget)) {
     const PetscReal before  = phi->op.passes;
     RaceOutcome     outcome = RACE_FINISHED;
 
@@ -96,9 +107,22 @@ static PetscErrorCode Solve_Auto(PhiSolver phi, void *data, const PhiProblem *pr
     phi->budget = limit;
     PetscCall(PetscInfo(phi, "%s ended with %s after %g passes; at least %g, budget %g\n", a->method[m].name, PhiSolverConvergedReasons[phi->reason], (double)(phi->op.passes - before),
                         (double)least[m], (double)budget));
-    /* An overflow says nothing about the method */
-    if (!phi->overflows) RaceReport(&a->race, phi->op.passes - before, outcome);
+    /* Growth says nothing about the method's cost */
+    if (!phi->overflows && !phi->needsExponential) RaceReport(race, phi->op.passes - before, outcome);
   }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Solve_Auto(PhiSolver phi, void *data, const PhiProblem *problem)
+{
+  const char *obstacle;
+
+  PetscFunctionBegin;
+  PetscCall(RunRace(phi, (Auto *)data, problem));
+  if (!phi->needsExponential) PetscFunctionReturn(PETSC_SUCCESS);
+  phi->request.mayApproximate = phi->needsExponential = PETSC_FALSE;
+  PetscCall(Check_Auto(phi, data, &obstacle));
+  PetscCall(RunRace(phi, (Auto *)data, problem));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -126,7 +150,7 @@ static PetscErrorCode Reset_Auto(void *data)
 
   PetscFunctionBegin;
   for (PetscInt m = 0; m < NCANDIDATES; m++) PetscCall(PhiMethodReset(&a->method[m]));
-  PetscCall(PetscMemzero(&a->race, sizeof(a->race)));
+  PetscCall(PetscMemzero(a->race, sizeof(a->race)));
   a->charged = PETSC_FALSE;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -146,6 +170,6 @@ PetscErrorCode PhiMethodCreate_Auto(PhiSolver phi, PhiMethodOps *ops, void **dat
   PetscCall(PetscNew(&a));
   *data = a;
   *ops  = (PhiMethodOps){.check = Check_Auto, .solve = Solve_Auto, .setfromoptions = SetFromOptions_Auto, .view = View_Auto, .reset = Reset_Auto, .destroy = Destroy_Auto};
-  for (PetscInt m = 0; m < NCANDIDATES; m++) PetscCall(PhiMethodCreate(phi, candidates[m].type, &a->method[m]));
+  for (PetscInt m = 0; m < NCANDIDATES; m++) PetscCall(PhiMethodCreate(phi, types[m], &a->method[m]));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

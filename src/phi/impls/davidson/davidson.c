@@ -11,7 +11,7 @@
 /* Gram-Schmidt is repeated if less than this part of a vector is left, since Pythagoras' theorem then loses three digits of its norm */
 #define LEAST_REMAINDER 0.03
 /* An image of which less than this is left is rounding, after the cancellation in S u and in Gram-Schmidt */
-#define DEPENDENT (1e4 * PETSC_MACHINE_EPSILON)
+#define DEPENDENT  (1e4 * PETSC_MACHINE_EPSILON)
 #define MAX_SWEEPS 3
 /* What the preconditioner's own inexactness adds to the condition of S with it, as against that with M */
 #define PC_CONDITION 4
@@ -19,7 +19,7 @@
 #define LONGEST_GROWTH 5
 /* Also backwards: the longest substep, in shifts, and the least part of the tolerance that is left after allowing for later growth */
 #define LONGEST_BACKWARD 1e4
-#define LEAST_SHARE 1e-6
+#define LEAST_SHARE      1e-6
 
 /* The results of three passes, which one reduction completes */
 typedef struct {
@@ -140,7 +140,7 @@ static PetscErrorCode LeastWork_Davidson(PhiSolver phi, void *data, const PhiPro
   PetscReal application;
 
   PetscFunctionBegin;
-  PetscCall(DavidsonApplicationCost(phi, &application));
+  PetscCall(PhiApplicationCost(phi, &application));
   *work = problem->t[0] < 0 && !phi->mass.singular ? PETSC_MAX_REAL : 2 * (application + phi->op.cost + 10 + 5 * phi->op.callCost);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -167,6 +167,7 @@ static PetscErrorCode Substep_Davidson(PhiSolver phi, void *data, PhiSubstep *st
   d->massOnly = (PetscBool)(radius >= 0 && PC_CONDITION + d->shift * radius < d->gamma / d->shift);
   if (HidesGrowth(d, step->length, radius)) PetscFunctionReturn(PETSC_SUCCESS);
   if (radius > 0 && step->length < 0) step->share *= PetscMax(LEAST_SHARE, PetscExpReal(radius * (end - step->start)));
+  if (phi->atol > 0) step->share *= PhiLastingTolerance(phi, phi->atol, phi->atol) / phi->atol;
   PetscCall(DavidsonWeighRows(phi, d));
   PetscCall(DavidsonFindNullSpaces(phi, d));
   PetscCall(DavidsonAssessPC(phi, d));

@@ -12,7 +12,7 @@ enum {
   POOL_WORK,
   POOL_ROW_WEIGHT,
   POOL_MASS_WEIGHT, /* the test weights, or the scale of the constraints */
-  POOL_SPACE, /* U, C and M U in turn */
+  POOL_SPACE,       /* U, C and M U in turn */
   POOL_ARNOLDI = POOL_SPACE + 3 * SPACE_SIZE
 };
 
@@ -28,21 +28,21 @@ typedef struct {
   PetscReal   shift;
   PetscBool   orthogonal; /* otherwise C is S U itself, and R the identity */
 
-  Vec rowWeight; /* 1 / (|M| / weight), for residuals; NULL for ones */
-  Vec testWeight; /* for products of a solution with a residual, if M is regular */
-  Vec constraintScale; /* gamma / shift in the zero rows of M and 1 in the others, or NULL for ones */
-  PetscReal stiffness; /* the largest |shift A| / |M| of a row, if M is singular */
+  Vec          rowWeight;                /* 1 / (|M| / weight), for residuals; NULL for ones */
+  Vec          testWeight;               /* for products of a solution with a residual, if M is regular */
+  Vec          constraintScale;          /* gamma / shift in the zero rows of M and 1 in the others, or NULL for ones */
+  PetscReal    stiffness;                /* the largest |shift A| / |M| of a row, if M is singular */
   MatNullSpace nullSpace, leftNullSpace; /* of S, borrowed */
 
   /* What the last expansion learnt */
-  PetscReal correction; /* an estimate of |S^-1 r| */
+  PetscReal correction;  /* an estimate of |S^-1 r| */
   PetscReal contraction; /* of the error in an inner iteration, as seen so far */
-  PetscReal alignment;  /* the sine of the angle between r and S u, which is 0 if the solve is exact */
+  PetscReal alignment;   /* the sine of the angle between r and S u, which is 0 if the solve is exact */
 
   /* The approximate solve */
   ObjectStamp   stamp;
   PetscObjectId pc;
-  PetscBool     massOnly;   /* the substep is so short that a diagonal M is the better preconditioner */
+  PetscBool     massOnly; /* the substep is so short that a diagonal M is the better preconditioner */
   PetscBool     usesKSP;  /* else the PC alone */
   PetscReal     accuracy; /* the part of a smooth solution that it recovers */
   PetscReal     gamma, scale, cost;
@@ -56,7 +56,6 @@ typedef struct {
 PETSC_INTERN PetscErrorCode DavidsonWeighRows(PhiSolver, Davidson *);
 PETSC_INTERN PetscErrorCode DavidsonMultiply(PhiSolver, const Davidson *, Vec, Vec, Vec);
 PETSC_INTERN PetscErrorCode DavidsonFindNullSpaces(PhiSolver, Davidson *);
-PETSC_INTERN PetscErrorCode DavidsonApplicationCost(PhiSolver, PetscReal *);
 PETSC_INTERN PetscErrorCode DavidsonPrepareKSP(PhiSolver, Davidson *, PetscReal);
 PETSC_INTERN PetscErrorCode DavidsonAssessPC(PhiSolver, Davidson *);
 PETSC_INTERN PetscErrorCode DavidsonSolve(PhiSolver, Davidson *, Vec, Vec);

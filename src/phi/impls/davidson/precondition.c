@@ -5,22 +5,6 @@
 #define LEAST_ACCURACY 0.15
 #define LOOSE_RTOL     0.03
 
-/* Of one application, in passes over a vector: a diagonal, a sweep over the matrix, or some ten sweeps as in multigrid or an LU */
-PetscErrorCode DavidsonApplicationCost(PhiSolver phi, PetscReal *cost)
-{
-  const PetscReal entries = phi->op.isFast[0] ? phi->op.fast[0].entries : 10;
-  PetscBool       diagonal, sweep;
-  PC              pc;
-
-  PetscFunctionBegin;
-  PetscCall(KSPGetPC(phi->ksp, &pc));
-  PetscCall(PetscObjectTypeCompareAny((PetscObject)pc, &diagonal, PCNONE, PCJACOBI, PCPBJACOBI, ""));
-  PetscCall(PetscObjectTypeCompareAny((PetscObject)pc, &sweep, PCILU, PCICC, PCSOR, PCEISENSTAT, PCBJACOBI, PCASM, PCGASM, ""));
-  if (!((PetscObject)pc)->type_name) sweep = PETSC_TRUE;
-  *cost = phi->op.callCost + (diagonal ? 3 : entries * (sweep ? 2.5 : 20));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
 static PetscErrorCode ApplyPC(PhiSolver phi, const Davidson *d, Vec r, Vec u)
 {
   PC pc;
@@ -66,7 +50,7 @@ PetscErrorCode PhiCheckKSP(PhiSolver phi)
   Mat         K;
 
   PetscFunctionBegin;
-  if (!phi->ksp || phi->prepareKSP) PetscFunctionReturn(PETSC_SUCCESS);
+  if (!phi->ksp || phi->request.prepareKSP) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(KSPGetOperatorsSet(phi->ksp, &hasOperator, NULL));
   PetscCheck(hasOperator, PetscObjectComm((PetscObject)phi), PETSC_ERR_ARG_WRONGSTATE, "The KSP has no operator: call KSPSetOperators() with M - gamma L");
   PetscCall(KSPGetOperators(phi->ksp, &K, NULL));
@@ -84,7 +68,7 @@ PetscErrorCode DavidsonPrepareKSP(PhiSolver phi, Davidson *d, PetscReal t)
   PetscFunctionBegin;
   d->gamma = phi->gamma;
   d->scale = 1;
-  if (phi->prepareKSP) PetscCall(phi->prepareKSP(phi->prepareCtx, t, &d->gamma, &d->scale));
+  if (phi->request.prepareKSP) PetscCall(phi->request.prepareKSP(phi->request.prepareCtx, t, &d->gamma, &d->scale));
   PetscCall(KSPSetUp(phi->ksp));
   PetscCall(KSPSetUpOnBlocks(phi->ksp));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -99,7 +83,7 @@ PetscErrorCode DavidsonAssessPC(PhiSolver phi, Davidson *d)
   PetscFunctionBegin;
   PetscCall(KSPGetOperators(phi->ksp, &K, NULL));
   PetscCall(KSPGetPC(phi->ksp, &pc));
-  PetscCall(DavidsonApplicationCost(phi, &d->cost));
+  PetscCall(PhiApplicationCost(phi, &d->cost));
   PetscCall(ObjectStampUpdate(&d->stamp, (PetscObject)K, &changed));
   if (changed || d->pc != ((PetscObject)pc)->id) PetscCall(MeasureAccuracy(phi, d, K));
   d->pc = ((PetscObject)pc)->id;

@@ -12,7 +12,7 @@ static PetscBool MayHaveStiffReaction(PhiSolver phi, PetscReal shift)
 {
   const FastMat *fast = &phi->op.fast[1];
 
-  if (!phi->firstTermIsL || phi->nterms < 2 || phi->mass.kind == PHI_MASS_GENERAL) return PETSC_FALSE;
+  if (!phi->request.firstTermIsL || phi->nterms < 2 || phi->mass.kind == PHI_MASS_GENERAL) return PETSC_FALSE;
   if (!phi->op.isFast[1] || fast->wide || fast->coupled) return PETSC_FALSE;
   return (PetscBool)(shift * fast->norm * (phi->mass.M ? phi->mass.inverseNorm : 1) > VERY_STIFF);
 }
@@ -72,9 +72,9 @@ static void Invert(PetscInt bs, PetscReal shift, const PetscScalar B[], const Pe
 
 PetscErrorCode DavidsonSetUpReaction(PhiSolver phi, Davidson *d)
 {
-  const Blocks *blocks = &d->reaction;
+  const Blocks      *blocks = &d->reaction;
   const PetscScalar *weight = NULL;
-  PetscReal rate = 0;
+  PetscReal          rate   = 0;
 
   PetscFunctionBegin;
   PetscCall(PetscFree(d->inverse));

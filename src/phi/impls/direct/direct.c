@@ -18,11 +18,6 @@
 #define LEAST_GAIN 2
 /* The fewest solves in which the Arnoldi method can confirm a result, with one refinement */
 #define FEWEST_SOLVES 4
-/* In products, and low, as a bound for auto must be: to copy the values, and for a first analysis */
-#define READING_COST 5
-#define ORDERING_COST 100
-/* In the time of a pass over one entry: some ten seconds and a gigabyte on a 2D mesh. A larger one must be asked for by name. */
-#define LARGEST_UNASKED_FACTORIZATION 3e10
 
 enum {
   POOL_RIGHT_SIDE,
@@ -95,11 +90,6 @@ static PetscReal ChooseShift(PetscReal length)
   return PetscSignReal(length) * PetscPowRealInt(2, (PetscInt)PetscFloorReal(PetscLog2Real(BEST_SHIFT * PetscAbsReal(length)) + 0.5));
 }
 
-static PetscReal MostFactorWork(PhiSolver phi, const Direct *d)
-{
-  return phi->method.data == d ? PETSC_MAX_REAL : LARGEST_UNASKED_FACTORIZATION / phi->op.length;
-}
-
 static PetscErrorCode Factor(PhiSolver phi, Direct *d, PetscReal length, PetscBool *ok)
 {
   PetscFunctionBegin;
@@ -107,8 +97,8 @@ static PetscErrorCode Factor(PhiSolver phi, Direct *d, PetscReal length, PetscBo
   if (d->version != phi->version || d->lu.obstacle || !d->lu.ordered) {
     const PetscBool wasOrdered = d->lu.ordered;
 
-    PetscCall(FactorizationAnalyze(&d->lu, phi->mass.M, phi->nterms, phi->term, PetscMin(phi->budget - phi->op.passes, MostFactorWork(phi, d)), ok));
-    FusedCount(&phi->op, (d->lu.ordered && !wasOrdered ? ORDERING_COST : READING_COST) * phi->op.cost, 1, 0);
+    PetscCall(FactorizationAnalyze(&d->lu, phi->mass.M, phi->nterms, phi->term, PetscMin(phi->budget - phi->op.passes, PhiMostFactorWork(phi, d)), ok));
+    FusedCount(&phi->op, PhiAnalysisCost(phi, (PetscBool)(wasOrdered || !d->lu.ordered)), 1, 0);
     d->version = phi->version;
   }
   if (!*ok) phi->reason = PHI_DIVERGED_ITS;
@@ -175,8 +165,8 @@ static PetscErrorCode LeastWork_Direct(PhiSolver phi, void *data, const PhiProbl
   PetscFunctionBegin;
   *work = ArnoldiLeastWork(phi) + FEWEST_SOLVES * solve + d->lu.cost.multiply;
   if (!ShiftSuits(d, problem->t[0]) || d->version != phi->version) *work += d->lu.cost.factor;
-  if (!d->lu.ordered) *work += ORDERING_COST * phi->op.cost;
-  if (d->lu.cost.factor > MostFactorWork(phi, d)) *work = PETSC_MAX_REAL;
+  if (!d->lu.ordered) *work += PhiAnalysisCost(phi, PETSC_FALSE);
+  if (d->lu.cost.factor > PhiMostFactorWork(phi, d)) *work = PETSC_MAX_REAL;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -1,0 +1,41 @@
+/* What the work of PETSc's preconditioners and of our factorisation counts for, in passes over a vector, before it has been measured */
+#include "phi/phiimpl.h"
+
+/* In products, and low, as a bound for auto must be: to copy the values, and for a first analysis */
+#define READING_COST  5
+#define ORDERING_COST 100
+/* In the time of a pass over one entry: some ten seconds and a gigabyte on a 2D mesh. A larger one must be asked for by name. */
+#define LARGEST_UNASKED_FACTORIZATION 3e10
+
+/* Of a forward and a backward substitution with the pattern of A */
+PetscReal PhiSweepCost(PhiSolver phi)
+{
+  return 2.5 * (phi->op.isFast[0] ? phi->op.fast[0].entries : 10);
+}
+
+/* Of one application: a diagonal, a sweep over the matrix, or several sweeps as in multigrid or an LU */
+PetscErrorCode PhiApplicationCost(PhiSolver phi, PetscReal *cost)
+{
+  PetscBool diagonal, sweep;
+  PC        pc;
+
+  PetscFunctionBegin;
+  PetscCall(KSPGetPC(phi->ksp, &pc));
+  PetscCall(PetscObjectTypeCompareAny((PetscObject)pc, &diagonal, PCNONE, PCJACOBI, PCPBJACOBI, ""));
+  PetscCall(PetscObjectTypeCompareAny((PetscObject)pc, &sweep, PCILU, PCICC, PCSOR, PCEISENSTAT, PCBJACOBI, PCASM, PCGASM, ""));
+  if (!((PetscObject)pc)->type_name) sweep = PETSC_TRUE;
+  *cost = phi->op.callCost + (diagonal ? 3 : PhiSweepCost(phi) * (sweep ? 1 : 8));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Of FactorizationAnalyze(), which orders the rows only the first time */
+PetscReal PhiAnalysisCost(PhiSolver phi, PetscBool ordered)
+{
+  return (ordered ? READING_COST : ORDERING_COST) * phi->op.cost;
+}
+
+/* For the method with the given data */
+PetscReal PhiMostFactorWork(PhiSolver phi, const void *data)
+{
+  return phi->method.data == data ? PETSC_MAX_REAL : LARGEST_UNASKED_FACTORIZATION / phi->op.length;
+}

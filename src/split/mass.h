@@ -1,0 +1,40 @@
+/* M, as the IFunction has it */
+#pragma once
+
+#include "split/part.h"
+
+typedef enum {
+  MASS_IDENTITY,
+  MASS_DIAGONAL,
+  MASS_GENERAL
+} MassKind;
+
+typedef struct {
+  Part       *part; /* the implicit one */
+  MassKind    kind;
+  Mat         M; /* NULL for the identity */
+  Combination matrix;
+  Vec         diagonal;
+  Vec         algebraic; /* 1 on the zero rows and 0 elsewhere; NULL if there are none */
+  PetscInt    nalgebraic;
+  PetscBool   inJacobian; /* the IJacobian has this very matrix */
+
+  /* Where M is differenced from F */
+  Vec       base, baseValue, work, value;
+  PetscReal baseTime;
+
+  /* A u' in the scale of the unknowns, M times it, and |M| times it */
+  Vec velocity, response, magnitude;
+} Mass;
+
+PETSC_INTERN PetscErrorCode MassFind(Mass *, Part *, PetscBool *);
+PETSC_INTERN PetscErrorCode MassIsUnchanged(Mass *, PetscReal, Vec, Vec, PetscBool *);
+PETSC_INTERN PetscErrorCode MassMultiply(const Mass *, Vec, Vec);
+PETSC_INTERN PetscErrorCode MassReset(Mass *);
+
+static inline void TermsAddMass(Terms *terms, PetscScalar c, const Mass *mass)
+{
+  if (mass->kind == MASS_GENERAL) TermsAdd(terms, c, mass->M);
+  else terms->shift = c;
+  terms->diagonal = mass->diagonal;
+}

@@ -1,0 +1,75 @@
+/* Keeps a state on the constraints 0 = f_i(t, u) of the zero rows of M, by Newton's method, without changing M u */
+#include "split/split.h"
+
+#define MAX_NEWTON_ITS 30
+/* A kept matrix is formed again if an iteration gains less than this factor */
+#define LEAST_GAIN 20
+
+static PetscErrorCode WeightedNorm(const Site *site, Vec v, PetscReal *norm)
+{
+  PetscFunctionBegin;
+  PetscCall(VecPointwiseMult(site->work[0], v, site->weight));
+  PetscCall(VecNorm(site->work[0], NORM_2, norm));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode FormMatrix(Split *split, Vec u, Vec units)
+{
+  Terms J;
+
+  PetscFunctionBegin;
+  PetscCall(SplitGetOperator(split, TSIMEXP_OPERATOR_J, &J));
+  PetscCall(SiteGetUnits(&split->site, u, units));
+  PetscCall(ConstraintsForm(&split->constraints, &split->mass, &J, units));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* With `relinearize` this is Newton's method proper; otherwise it keeps the Jacobian of the step. The tolerance is for the weighted 2-norm. */
+static PetscErrorCode Iterate(Split *split, PetscReal t, Vec u, PetscReal tolerance, PetscBool relinearize, PetscBool *ok)
+{
+  Constraints *constraints = &split->constraints;
+  Vec          residual = split->site.work[1], update = split->site.work[2];
+  PetscReal    change = 0, before = PETSC_MAX_REAL, size;
+  PetscBool    fresh = PETSC_FALSE, converged = PETSC_FALSE, solved;
+
+  PetscFunctionBegin;
+  for (PetscInt its = 0; its < MAX_NEWTON_ITS && *ok && !converged; its++) {
+    if (relinearize) PetscCall(SplitLinearize(split, t, u, PETSC_TRUE, ok));
+    if (*ok) PetscCall(SplitEvaluate(split, t, u, residual, ok));
+    if (!*ok) break;
+    if (!constraints->current || relinearize) {
+      PetscCall(FormMatrix(split, u, update));
+      fresh = PETSC_TRUE;
+    }
+    PetscCall(VecPointwiseMult(residual, residual, split->mass.algebraic));
+    PetscCall(ConstraintsSolve(constraints, residual, update, &solved));
+    PetscCall(WeightedNorm(&split->site, update, &change));
+    if (!solved || PetscIsInfOrNanReal(change)) break;
+    PetscCall(VecAXPY(u, 1, update));
+    PetscCall(WeightedNorm(&split->site, u, &size));
+    const PetscBool atRounding = (PetscBool)(change > before / 2 && change <= PETSC_SQRT_MACHINE_EPSILON * size);
+
+    converged = (PetscBool)(change <= PetscMax(tolerance, FUNCTION_ROUNDING * size) || atRounding);
+    if (LEAST_GAIN * change > before && !fresh) constraints->current = PETSC_FALSE;
+    if (relinearize && its) PetscCall(SplitDistrust(split));
+    before = change;
+  }
+  if (!converged) *ok = PETSC_FALSE;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* For a stage, which is near the constraints. Also clears `ok` if the iteration fails. */
+PetscErrorCode SplitProject(Split *split, PetscReal t, Vec u, PetscReal tolerance, PetscBool *ok)
+{
+  PetscFunctionBegin;
+  if (split->mass.algebraic) PetscCall(Iterate(split, t, u, tolerance, PETSC_FALSE, ok));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* For initial values, which may be far from them */
+PetscErrorCode SplitMakeConsistent(Split *split, PetscReal t, Vec u, PetscBool *ok)
+{
+  PetscFunctionBegin;
+  if (split->mass.algebraic) PetscCall(Iterate(split, t, u, 0, PETSC_TRUE, ok));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

@@ -1,0 +1,111 @@
+/*
+  A rate such as u / (K + u) has a pole just below zero, and is the same far on either side of it. A step that carries u across
+  shows no error, so where an unknown turns negative, we look at f where that unknown is zero.
+*/
+#include "ts/imexpimpl.h"
+#include <petscdmda.h>
+
+/* The share of its fall by which f at zero may change an unknown, beyond what the linearisation knows */
+#define TOLERABLE_SHARE 0.5
+/* A step that fails the test is about halved */
+#define ERROR_OF_FAILURE 4
+
+/* Only a DMDA is known to hold the same fields at every point. Others count as one field for each unknown. */
+static PetscErrorCode CountFields(TS ts, PetscInt n, PetscInt *nfields)
+{
+  PetscBool interlaced;
+
+  PetscFunctionBegin;
+  *nfields = n;
+  PetscCall(PetscObjectTypeCompare((PetscObject)ts->dm, DMDA, &interlaced));
+  if (interlaced) PetscCall(DMGetBlockSize(ts->dm, nfields));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscBool IsNegativeSomewhere(PetscInt first, PetscInt stride, PetscInt n, const PetscScalar u[], const PetscScalar weight[])
+{
+  for (PetscInt i = first; i < n; i += stride) {
+    if (PetscRealPart(u[i] * weight[i]) < -1) return PETSC_TRUE;
+  }
+  return PETSC_FALSE;
+}
+
+/* Says whether an unknown of a field that was nowhere negative has fallen below zero by more than a tolerance. If `way` is not NULL, it gets the way of those back to zero. */
+static PetscErrorCode FindFalls(TS ts, Vec from, Vec way, PetscBool *any)
+{
+  const IMEXP       *imexp = IMEXPOf(ts);
+  const PetscScalar *before, *after, *weight;
+  PetscScalar       *back = NULL;
+  PetscInt           n, nfields = 0;
+
+  PetscFunctionBegin;
+  *any = PETSC_FALSE;
+  PetscCall(VecGetLocalSize(from, &n));
+  PetscCall(CountFields(ts, n, &nfields));
+  PetscCall(VecGetArrayRead(from, &before));
+  PetscCall(VecGetArrayRead(imexp->end, &after));
+  PetscCall(VecGetArrayRead(imexp->weights.weight, &weight));
+  if (way) PetscCall(VecZeroEntries(way));
+  if (way) PetscCall(VecGetArray(way, &back));
+  for (PetscInt field = 0; field < nfields; field++) {
+    if (IsNegativeSomewhere(field, nfields, n, before, weight)) continue;
+    for (PetscInt i = field; i < n; i += nfields) {
+      if (PetscRealPart(after[i]) >= 0 || PetscRealPart((before[i] - after[i]) * weight[i]) <= 1) continue;
+      *any = PETSC_TRUE;
+      if (back) back[i] = -PetscRealPart(after[i]);
+    }
+  }
+  if (way) PetscCall(VecRestoreArray(way, &back));
+  PetscCall(VecRestoreArrayRead(imexp->weights.weight, &weight));
+  PetscCall(VecRestoreArrayRead(imexp->end, &after));
+  PetscCall(VecRestoreArrayRead(from, &before));
+  CompatAllreduce(any, 1, CompatMPIBool, MPI_LOR, PetscObjectComm((PetscObject)ts));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode ChangesAFall(TS ts, Vec from, Vec way, Vec effect, PetscBool *changes)
+{
+  const IMEXP       *imexp     = IMEXPOf(ts);
+  const Vec          inputs[5] = {way, effect, from, imexp->end, imexp->weights.weight};
+  const PetscScalar *array[5];
+  PetscInt           n;
+
+  PetscFunctionBegin;
+  *changes = PETSC_FALSE;
+  PetscCall(VecGetLocalSize(from, &n));
+  for (PetscInt k = 0; k < 5; k++) PetscCall(VecGetArrayRead(inputs[k], &array[k]));
+  for (PetscInt i = 0; i < n; i++) {
+    const PetscReal fall = PetscRealPart((array[2][i] - array[3][i]) * array[4][i]);
+
+    if (array[0][i] != (PetscScalar)0 && PetscRealPart(array[1][i]) > TOLERABLE_SHARE * fall) *changes = PETSC_TRUE;
+  }
+  for (PetscInt k = 0; k < 5; k++) PetscCall(VecRestoreArrayRead(inputs[k], &array[k]));
+  CompatAllreduce(changes, 1, CompatMPIBool, MPI_LOR, PetscObjectComm((PetscObject)ts));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* For an adaptive step of length h from the given state to imexp->end, at the time t, where the function is f */
+PetscErrorCode IMEXPCheckSigns(TS ts, PetscReal t, PetscReal h, Vec from, Vec f)
+{
+  IMEXP    *imexp = IMEXPOf(ts);
+  Split    *split = &imexp->split;
+  Vec       way = split->site.work[3], state = split->site.work[4], misfit = split->site.work[5];
+  PetscBool any = PETSC_FALSE, finite = PETSC_TRUE;
+
+  PetscFunctionBegin;
+  if (!imexp->ok || !imexp->adaptive || imexp->error > 1) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(FindFalls(ts, from, NULL, &any));
+  if (!any) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(FindFalls(ts, from, way, &any));
+  PetscCall(VecWAXPY(state, 1, way, imexp->end));
+  /* Where f is not defined at zero, there is no verdict */
+  PetscCall(SplitEvaluate(split, t, state, misfit, &finite));
+  PetscCall(VecAXPY(misfit, -1, f));
+  PetscCall(SplitMultiplyAdd(split, TSIMEXP_OPERATOR_J, -1, way, misfit));
+  PetscCall(SplitWeighMisfit(split, h, way, split->site.zero, misfit));
+  PetscCall(ChangesAFall(ts, from, way, misfit, &any));
+  if (!any) PetscFunctionReturn(PETSC_SUCCESS);
+  imexp->error      = ERROR_OF_FAILURE;
+  imexp->errorOrder = 2;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
