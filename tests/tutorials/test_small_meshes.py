@@ -11,18 +11,26 @@ PROBLEMS = {
     "finite_element": "-mesh 25 -ts_max_time 0.2",
     "robertson": "-mesh 12 -ts_max_time 1",
 }
+# The largest error and number of steps: several times what each type needs
+LIMITS = {
+    "allen_cahn": {"himexp": (2e-7, 200), "himexp2j": (1e-5, 2000), "exprb43": (2e-6, 150)},
+    "schnakenberg": {"himexp": (1e-6, 300), "himexp2j": (5e-6, 2000), "exprb43": (1e-7, 150)},
+    "brusselator_3d": {"himexp": (1e-6, 150), "himexp2j": (1e-4, 800), "exprb43": (5e-7, 200)},
+    "finite_element": {"himexp": (5e-6, 200), "himexp2j": (1e-4, 1500), "exprb43": (2e-6, 300)},
+    "robertson": {"himexp": (2e-6, 150), "himexp2j": (1e-5, 150), "exprb43": (1e-6, 80)},
+}
 VARIANTS = [
-    ("-ts_type himexp", 1),
-    ("-ts_type himexp2j", 1),
-    ("-ts_type exprb43", 1),
-    ("-ts_type himexp -pc_type mg -pc_mg_levels 2", 2),
+    ("himexp", "", 1),
+    ("himexp2j", "", 1),
+    ("exprb43", "", 1),
+    ("himexp", "-pc_type mg -pc_mg_levels 2", 2),
 ]
 PETSC_VARIANTS = [
-    ("allen_cahn", "-ts_type rk", 3),
-    ("brusselator_3d", "-ts_type rosw -dm_mat_type baij", 2),
-    ("schnakenberg", "-ts_type arkimex -pc_type mg -pc_mg_levels 3", 1),
-    ("finite_element", "-ts_type arkimex -form implicit", 1),
-    ("finite_element", "-ts_type arkimex -ts_arkimex_type ars443 -ts_adapt_type none -ts_dt 1e-3", 1),
+    ("allen_cahn", "-ts_type rk", 3, (1e-5, 300)),
+    ("brusselator_3d", "-ts_type rosw -dm_mat_type baij", 2, (5e-6, 400)),
+    ("schnakenberg", "-ts_type arkimex -pc_type mg -pc_mg_levels 3", 1, (1e-5, 600)),
+    ("finite_element", "-ts_type arkimex -form implicit", 1, (5e-5, 300)),
+    ("finite_element", "-ts_type arkimex -ts_arkimex_type ars443 -ts_adapt_type none -ts_dt 1e-3", 1, (5e-6, 1000)),
 ]
 
 
@@ -33,19 +41,21 @@ class SmallMeshes(unittest.TestCase):
             tutorial.run(name, f"{options} -ts_type bdf -ts_bdf_order 5 -ts_dt 1e-8 {tutorial.tolerances(1e-10)} "
                          f"-save_final {name}.bin")
 
-    def check(self, name, variant, ranks):
+    def check(self, name, variant, ranks, limits):
         with self.subTest(tutorial=name, options=variant, ranks=ranks):
             options = f"{PROBLEMS[name]} {variant} {tutorial.tolerances(1e-7)} -reference {name}.bin"
-            self.assertLess(float(tutorial.run(name, options, ranks)["error"]), 2e-4)
+            summary = tutorial.run(name, options, ranks)
+            self.assertLess(float(summary["error"]), limits[0])
+            self.assertLess(int(summary["steps"]), limits[1])
 
     def test_our_types(self):
         for name in PROBLEMS:
-            for variant, ranks in VARIANTS:
-                self.check(name, variant, ranks)
+            for ts_type, options, ranks in VARIANTS:
+                self.check(name, f"-ts_type {ts_type} {options}", ranks, LIMITS[name][ts_type])
 
     def test_petsc_types(self):
-        for name, variant, ranks in PETSC_VARIANTS:
-            self.check(name, variant, ranks)
+        for name, variant, ranks, limits in PETSC_VARIANTS:
+            self.check(name, variant, ranks, limits)
 
 
 unittest.main()
