@@ -5,7 +5,7 @@
 # make install       into $(DESTDIR)$(PREFIX); also uninstall and dist
 #
 # PETSc and SLEPc are found through PETSC_DIR, PETSC_ARCH and SLEPC_DIR, or else through pkg-config.
-# Only demo, check, check-long and dependencies install missing packages. V=1 shows the commands.
+# Only demo, check, check-long, dependencies and the benchmarks install missing packages. V=1 shows the commands.
 
 BUILD    ?= build
 CFLAGS   ?= -O2 -g

@@ -30,6 +30,7 @@ typedef struct _p_PhiSolver *PhiSolver;
 . `PHISOLVERPOINTWISE` - dense functions of each block of an assembled block-diagonal matrix
 . `PHISOLVERRATIONAL`  - for `TSHIMEXP` only: three loose solves with the preconditioner of the `TS`
 . `PHISOLVERRATIONALLU` - the same on a sparse LU of its own
+. `PHISOLVERRATIONALILU` - the same on an incomplete LU of its own
 - `PHISOLVERMFN`       - SLEPc's `MFN`, as a cross-check
 
   Level: beginner
@@ -37,15 +38,16 @@ typedef struct _p_PhiSolver *PhiSolver;
 .seealso: `PhiSolver`, `PhiSolverSetType()`, `PhiSolverRegister()`
 J*/
 typedef const char *PhiSolverType;
-#define PHISOLVERAUTO       "auto"
-#define PHISOLVERKRYLOV     "krylov"
-#define PHISOLVERCHEBYSHEV  "chebyshev"
-#define PHISOLVERDAVIDSON   "davidson"
-#define PHISOLVERDIRECT     "direct"
-#define PHISOLVERPOINTWISE  "pointwise"
-#define PHISOLVERRATIONAL   "rational"
-#define PHISOLVERRATIONALLU "rational_lu"
-#define PHISOLVERMFN        "mfn"
+#define PHISOLVERAUTO        "auto"
+#define PHISOLVERKRYLOV      "krylov"
+#define PHISOLVERCHEBYSHEV   "chebyshev"
+#define PHISOLVERDAVIDSON    "davidson"
+#define PHISOLVERDIRECT      "direct"
+#define PHISOLVERPOINTWISE   "pointwise"
+#define PHISOLVERRATIONAL    "rational"
+#define PHISOLVERRATIONALLU  "rational_lu"
+#define PHISOLVERRATIONALILU "rational_ilu"
+#define PHISOLVERMFN         "mfn"
 
 /* The largest p that a PhiSolver accepts */
 #define PHISOLVER_MAX_INDEX 10

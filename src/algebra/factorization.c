@@ -32,13 +32,13 @@ static PetscErrorCode AgreeOnLargest(const Factorization *f, PetscInt n, PetscRe
 /* The slowest rank sets the cost, and any rank's failure is that of all */
 static PetscErrorCode AgreeOnCost(Factorization *f, Elimination count, PetscBool *ok)
 {
-  PetscReal facts[] = {*ok ? 0 : 1, count.operations, count.fill, (PetscReal)FactoredEntries(f)->n, (PetscReal)f->lu.n, f->notFinite ? 1 : 0, f->pastEigenvalue ? 1 : 0};
+  PetscReal facts[] = {*ok ? 0 : 1, count.operations, count.fill, (PetscReal)FactoredEntries(f)->n, (PetscReal)f->lu.n, f->notFinite ? 1 : 0, -f->leastPivot};
 
   PetscFunctionBegin;
   PetscCall(AgreeOnLargest(f, PETSC_STATIC_ARRAY_LENGTH(facts), facts));
-  *ok               = (PetscBool)(facts[0] == 0);
-  f->notFinite      = (PetscBool)(facts[5] > 0);
-  f->pastEigenvalue = (PetscBool)(facts[6] > 0);
+  *ok           = (PetscBool)(facts[0] == 0);
+  f->notFinite  = (PetscBool)(facts[5] > 0);
+  f->leastPivot = -facts[6];
   if (!*ok) PetscFunctionReturn(PETSC_SUCCESS);
   const PetscReal operations = facts[1], fill = facts[2], entries = facts[3], rows = facts[4], pass = PassLength(f);
   const PetscReal gathering = f->gathered ? rows : 0, index = (PetscReal)sizeof(PetscInt) / sizeof(PetscScalar);
@@ -188,7 +188,7 @@ static PetscErrorCode Survey(Factorization *f, PetscInt nterms, const Mat term[]
   PetscCallMPI(MPI_Comm_size(f->comm, &f->ranks));
   PetscCall(MatGetOwnershipRange(term[0], &f->localStart, &end));
   f->localSize = end - f->localStart;
-  if (f->ordered || f->cost.factor > budget) PetscFunctionReturn(PETSC_SUCCESS);
+  if (f->ordered || f->cost.factor > PetscMax(budget, 0)) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(SeparatorOperations(nterms, term, &operations));
   PetscCall(AgreeOnLargest(f, 1, &operations));
   f->cost = (FactorizationCost){.factor = INDEXED_COST * operations / PassLength(f)};
@@ -274,10 +274,9 @@ static PetscErrorCode Store(const Factorization *f, const PetscScalar rows[], Ve
 */
 PetscErrorCode FactorizationFactor(Factorization *f, PetscReal gamma, Vec weight, PetscBool *ok)
 {
-  const Entries *entries      = FactoredEntries(f);
-  LU            *lu           = &f->lu;
-  PetscScalar   *scale        = f->work;
-  PetscBool      negativeMass = PETSC_FALSE; /* the product of its diagonal, which has the sign of det M if that is definite but for the signs of rows */
+  const Entries *entries = FactoredEntries(f);
+  LU            *lu      = &f->lu;
+  PetscScalar   *scale = f->work, *mass = f->work + lu->n;
 
   PetscFunctionBegin;
   PetscCheck(f->ordered && !f->obstacle, PETSC_COMM_SELF, PETSC_ERR_ORDER, "FactorizationAnalyze() must succeed first");
@@ -285,12 +284,13 @@ PetscErrorCode FactorizationFactor(Factorization *f, PetscReal gamma, Vec weight
   for (PetscInt i = 0; i < lu->n; i++) {
     scale[i]         = weight ? 1 / PetscRealPart(scale[i]) : 1;
     lu->rowWeight[i] = 0;
+    mass[i]          = 0;
   }
   for (PetscInt e = 0; e < entries->n; e++) {
     const EntryPlace  place = entries->place[e];
     const PetscScalar value = place.isMass ? entries->value[e] : -gamma * entries->value[e];
 
-    if (place.isMass && place.row == place.column && PetscRealPart(value) < 0) negativeMass = (PetscBool)!negativeMass;
+    if (place.isMass && place.row == place.column) mass[place.row - f->first] += value;
     lu->matrix.value[f->slot[e]] = value;
     lu->rowWeight[place.row - f->first] += PetscAbsScalar(value) * PetscRealPart(scale[place.column - f->first]);
   }
@@ -302,7 +302,7 @@ PetscErrorCode FactorizationFactor(Factorization *f, PetscReal gamma, Vec weight
     else lu->rowWeight[i] = 1 / lu->rowWeight[i];
   }
   if (*ok) PetscCall(LUFactor(lu, ok));
-  f->pastEigenvalue = (PetscBool)(*ok && !f->singularMass && LUDeterminantSign(lu) == (negativeMass ? 1 : -1));
+  f->leastPivot = *ok && !f->singularMass ? LULeastPivot(lu, mass) : 1;
   PetscCall(AgreeOnCost(f, (Elimination){(PetscReal)lu->n + (PetscReal)lu->L.start[lu->n] + (PetscReal)lu->U.start[lu->n], lu->operations}, ok));
   f->factored = *ok;
   f->gamma    = gamma;

@@ -26,9 +26,9 @@ typedef struct {
   FactorizationCost cost;     /* predicted by the analysis and corrected by each factorisation; after a refusal, `factor` is a low estimate */
   const char       *obstacle; /* why the last analysis found it impossible, or NULL */
   PetscBool         singularMass;
-  PetscBool         factored;       /* for this gamma; an analysis that finds the same values keeps the factors */
-  PetscBool         notFinite;      /* why the last factorisation failed */
-  PetscBool         pastEigenvalue; /* det S and det M differ in sign on some rank, so M^-1 A has a real eigenvalue above 1 / gamma; known only for a regular M */
+  PetscBool         factored;   /* for this gamma; an analysis that finds the same values keeps the factors */
+  PetscBool         notFinite;  /* why the last factorisation failed */
+  PetscReal         leastPivot; /* over M_ii, at most 1, and 1 for a singular M. It falls as gamma times a rate of growth rises, and is negative once that passes 1. */
   PetscReal         gamma;
 
   MPI_Comm     comm;

@@ -216,16 +216,21 @@ void LUSolve(const LU *lu, const PetscScalar b[], PetscScalar x[])
   }
 }
 
-/* 0 if a pivot is not real */
-int LUDeterminantSign(const LU *lu)
+/* The least ratio of a pivot to the given diagonal, and at most 1. From the first exchange of rows on, only the sign of the determinant tells: -1 if it is not that of the diagonal. */
+PetscReal LULeastPivot(const LU *lu, const PetscScalar diagonal[])
 {
-  int sign = lu->oddExchanges ? -1 : 1;
+  PetscBool exchanged = PETSC_FALSE, real = PETSC_TRUE, negative = lu->oddExchanges;
+  PetscReal least = 1;
 
   for (PetscInt k = 0; k < lu->n; k++) {
-    if (PetscImaginaryPart(lu->inversePivot[k]) != 0) return 0;
-    if (PetscRealPart(lu->inversePivot[k]) < 0) sign = -sign;
+    const PetscScalar inverse = lu->inversePivot[k] * diagonal[lu->order[k]];
+
+    if (lu->pivotRow[k] != lu->order[k]) exchanged = PETSC_TRUE;
+    if (PetscImaginaryPart(inverse) != 0 || inverse == (PetscScalar)0) real = PETSC_FALSE;
+    if (PetscRealPart(inverse) < 0) negative = (PetscBool)!negative;
+    if (!exchanged && inverse != (PetscScalar)0) least = PetscMin(least, PetscRealPart(1 / inverse));
   }
-  return sign;
+  return real && negative ? PetscMin(least, -1) : least;
 }
 
 PetscErrorCode LUCreate(PetscInt n, PetscInt nentries, LU *lu)

@@ -27,5 +27,5 @@ typedef struct {
 PETSC_INTERN PetscErrorCode LUCreate(PetscInt, PetscInt, LU *);
 PETSC_INTERN PetscErrorCode LUFactor(LU *, PetscBool *);
 PETSC_INTERN void           LUSolve(const LU *, const PetscScalar[], PetscScalar[]);
-PETSC_INTERN int            LUDeterminantSign(const LU *);
+PETSC_INTERN PetscReal      LULeastPivot(const LU *, const PetscScalar[]);
 PETSC_INTERN PetscErrorCode LUReset(LU *);

@@ -1,6 +1,6 @@
 #include "algebra/ordering.h"
 
-/* The symmetric closure of the pattern, with the diagonal, in sorted rows */
+/* The symmetric closure of the pattern among n unknowns, with the diagonal, in sorted rows */
 typedef struct {
   PetscInt n, *start, *neighbor;
 } Graph;
@@ -14,8 +14,11 @@ static PetscErrorCode GraphCreate(const Entries *entries, PetscInt first, PetscI
   PetscCall(PetscMalloc1(n, &end));
   PetscCall(PetscMalloc1(2 * entries->n + n, &neighbor));
   for (PetscInt e = 0; e < entries->n; e++) {
-    start[entries->place[e].row - first + 1]++;
-    start[entries->place[e].column - first + 1]++;
+    const PetscInt i = entries->place[e].row - first, j = entries->place[e].column - first;
+
+    if (j < 0 || j >= n) continue;
+    start[i + 1]++;
+    start[j + 1]++;
   }
   for (PetscInt i = 0; i < n; i++) {
     start[i + 1] += start[i] + 1;
@@ -25,6 +28,7 @@ static PetscErrorCode GraphCreate(const Entries *entries, PetscInt first, PetscI
   for (PetscInt e = 0; e < entries->n; e++) {
     const PetscInt i = entries->place[e].row - first, j = entries->place[e].column - first;
 
+    if (j < 0 || j >= n) continue;
     neighbor[end[i]++] = j;
     neighbor[end[j]++] = i;
   }
@@ -122,6 +126,33 @@ PetscErrorCode OrderingFind(const Entries *entries, PetscInt first, PetscInt n, 
   PetscCall(CountFill(&graph, order, natural, best));
   if (best->operations > natural) *best = (Elimination){PETSC_MAX_REAL, PETSC_MAX_REAL};
   if (best->fill > stored) PetscCall(Reorder(&graph, limit, order, best));
+  PetscCall(PetscFree(graph.start));
+  PetscCall(PetscFree(graph.neighbor));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Reverse Cuthill-McKee, which suits an incomplete factorisation */
+PetscErrorCode OrderingFindBanded(const Entries *entries, PetscInt first, PetscInt n, PetscInt order[])
+{
+  Graph           graph = {0};
+  PetscScalar    *values;
+  const PetscInt *found;
+  Mat             pattern;
+  IS              rows, columns;
+
+  PetscFunctionBegin;
+  if (!n) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(GraphCreate(entries, first, n, &graph));
+  PetscCall(PetscMalloc1(graph.start[n], &values));
+  PetscCall(MatCreateSeqAIJWithArrays(PETSC_COMM_SELF, n, n, graph.start, graph.neighbor, values, &pattern));
+  PetscCall(MatGetOrdering(pattern, MATORDERINGRCM, &rows, &columns));
+  PetscCall(ISGetIndices(rows, &found));
+  PetscCall(PetscArraycpy(order, found, n));
+  PetscCall(ISRestoreIndices(rows, &found));
+  PetscCall(ISDestroy(&rows));
+  PetscCall(ISDestroy(&columns));
+  PetscCall(MatDestroy(&pattern));
+  PetscCall(PetscFree(values));
   PetscCall(PetscFree(graph.start));
   PetscCall(PetscFree(graph.neighbor));
   PetscFunctionReturn(PETSC_SUCCESS);

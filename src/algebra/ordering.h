@@ -9,3 +9,4 @@ typedef struct {
 } Elimination;
 
 PETSC_INTERN PetscErrorCode OrderingFind(const Entries *, PetscInt, PetscInt, PetscReal, PetscInt[], Elimination *);
+PETSC_INTERN PetscErrorCode OrderingFindBanded(const Entries *, PetscInt, PetscInt, PetscInt[]);

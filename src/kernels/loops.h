@@ -58,8 +58,10 @@ typedef struct {
   void (*sweep)(const Sweep *sweep, PetscInt nslices, const int32_t slices[], PetscScalar results[]);
   /* out_j = sum_i c[j nin + i] in_i, reading each input once */
   void (*transform)(PetscInt n, PetscInt nin, const PetscScalar *const in[], PetscInt nout, PetscScalar *const out[], const PetscReal c[]);
-  /* weight = 1 / (atol + rtol max(|u|, |v|)) with atol > 0; returns the largest weight */
+  /* weight = 1 / (atol + rtol max(|u|, |v|)) with atol > 0; returns the largest |u| or |v| */
   PetscReal (*weights)(PetscInt n, const PetscScalar u[], const PetscScalar v[], PetscReal atol, PetscReal rtol, PetscScalar weight[]);
+  /* The largest weight |e| / (weight max(|u|, |v|) + noise); with `weighed`, e has that first factor already */
+  PetscReal (*largestShare)(PetscInt n, const PetscScalar e[], PetscBool weighed, const PetscScalar u[], const PetscScalar v[], const PetscScalar weight[], PetscReal noise);
   /* Of the real parts; a NaN or Inf makes the largest PETSC_MAX_REAL */
   void (*range)(PetscInt n, const PetscScalar x[], PetscReal *smallest, PetscReal *largest);
   /* Fills the values and the norm; false if the layout has no place for some nonzero */

@@ -142,16 +142,44 @@ static TARGET PetscReal Weights(PetscInt n, const PetscScalar u[], const PetscSc
   PetscReal result;
 
   for (; i + LANES <= n; i += LANES) {
-    const Lane a = LaneAbs(*LANES_AT(u + i)), b = LaneAbs(*LANES_AT(v + i)), w = 1 / (atol + rtol * LaneMax(a, b));
+    const Lane a = LaneAbs(*LANES_AT(u + i)), b = LaneAbs(*LANES_AT(v + i)), size = LaneMax(a, b);
 
-    *MUTABLE_LANES_AT(weight + i) = w;
-    largest                       = LaneMax(w, largest);
+    *MUTABLE_LANES_AT(weight + i) = 1 / (atol + rtol * size);
+    largest                       = LaneMax(size, largest);
   }
   for (result = LaneLargest(largest); i < n; i++) {
-    weight[i] = 1 / (atol + rtol * PetscMax(PetscAbsScalar(u[i]), PetscAbsScalar(v[i])));
-    result    = PetscMax(result, PetscRealPart(weight[i]));
+    const PetscReal size = PetscMax(PetscAbsScalar(u[i]), PetscAbsScalar(v[i]));
+
+    weight[i] = 1 / (atol + rtol * size);
+    result    = PetscMax(result, size);
   }
   return result;
+}
+
+INLINE Lane OwnShare(Lane e, Lane u, Lane v, Lane weight, PetscBool weighed, PetscReal noise)
+{
+  const Lane a = LaneAbs(u), b = LaneAbs(v);
+
+  if (!weighed) e *= weight;
+  return LaneAbs(e) / (LaneMax(a, b) * weight + noise);
+}
+
+static TARGET PetscReal LargestShare(PetscInt n, const PetscScalar e[], PetscBool weighed, const PetscScalar u[], const PetscScalar v[], const PetscScalar weight[], PetscReal noise)
+{
+  Lane     largest = LANE_ZERO;
+  PetscInt i       = 0;
+
+  for (; i + LANES <= n; i += LANES) {
+    const Lane share = OwnShare(*LANES_AT(e + i), *LANES_AT(u + i), *LANES_AT(v + i), *LANES_AT(weight + i), weighed, noise);
+
+    largest = LaneMax(share, largest);
+  }
+  for (; i < n; i++) {
+    const Lane share = OwnShare(LANE_ZERO + e[i], LANE_ZERO + u[i], LANE_ZERO + v[i], LANE_ZERO + weight[i], weighed, noise);
+
+    largest = LaneMax(share, largest);
+  }
+  return LaneLargest(largest);
 }
 
 static TARGET void Range(PetscInt n, const PetscScalar x[], PetscReal *smallest, PetscReal *largest)
@@ -220,7 +248,7 @@ static TARGET PetscBool CopyValues(Layout *layout, const CSR *csr)
 
 const Loops *LOOPS_FUNCTION(void)
 {
-  static const Loops loops = {LOOPS_NAME, SweepSlices, Transform, Weights, Range, CopyValues, BlockPhi, SINGLE_LOOPS};
+  static const Loops loops = {LOOPS_NAME, SweepSlices, Transform, Weights, LargestShare, Range, CopyValues, BlockPhi, SINGLE_LOOPS};
 
   return &loops;
 }

@@ -10,21 +10,21 @@ static uint64_t Mix(uint64_t hash, uint64_t value)
   return hash ^ (hash >> 29);
 }
 
-/* Independent lanes, which the compiler vectorises. Each step is a bijection, so a change of one index always shows. */
+/* Running sums of three orders in independent lanes, which need only additions. A change of up to three indices in a lane shows. */
 static uint64_t MixIndices(uint64_t hash, PetscInt n, const PetscInt index[])
 {
-  uint32_t lane[HASH_LANES] = {0};
-  PetscInt i                = 0;
+  uint32_t first[HASH_LANES] = {0}, second[HASH_LANES] = {0}, third[HASH_LANES] = {0};
+  PetscInt i = 0;
 
   for (; i + HASH_LANES <= n; i += HASH_LANES) {
-    for (int l = 0; l < HASH_LANES; l++) {
-      uint32_t h = lane[l] + (uint32_t)index[i + l];
-
-      h += h << 10;
-      lane[l] = h ^ (h >> 6);
+    _Pragma("GCC unroll 16") for (int l = 0; l < HASH_LANES; l++)
+    {
+      first[l] += (uint32_t)index[i + l];
+      second[l] += first[l];
+      third[l] += second[l];
     }
   }
-  for (int l = 0; l < HASH_LANES; l++) hash = Mix(hash, lane[l]);
+  for (int l = 0; l < HASH_LANES && i; l++) hash = Mix(Mix(Mix(hash, first[l]), second[l]), third[l]);
   for (; i < n; i++) hash = Mix(hash, (uint64_t)index[i]);
   return Mix(hash, (uint64_t)n);
 }

@@ -20,6 +20,7 @@ typedef struct {
   PhiPrepareKSPFn *prepareKSP;
   PhiKeepPCFn     *keepPC;
   void            *prepareCtx;
+  PetscBool        chosenPC;      /* by the user, and not by PETSc */
   PetscBool        keptPCIsWhole; /* keepPC builds it from all of A */
   PetscBool        firstTermIsL;  /* the KSP is for the first term alone */
 
@@ -38,3 +39,4 @@ typedef struct {
 
 PETSC_INTERN PetscErrorCode PhiSolverServe(PhiSolver, const PhiRequest *, PetscReal, PetscInt, const Vec[], Vec);
 PETSC_INTERN PetscErrorCode PhiSolverGetProducts(PhiSolver, Fused **, Fused **);
+PETSC_INTERN PetscBool      PhiSolverMetGrowth(PhiSolver);

@@ -55,6 +55,8 @@ typedef struct {
 } PhiMonitor;
 
 #define PHI_MAX_MONITORS 5
+/* Of the way to their pole. Up to here the rational types follow a growing mode as well as a step that resolves it can. */
+#define PHI_GROWTH_LIMIT 0.25
 
 struct _p_PhiSolver {
   PETSCHEADER(int);
@@ -93,6 +95,7 @@ struct _p_PhiSolver {
   PetscReal budget;       /* the solve gives up when op.passes exceeds this */
   PetscBool solving;
   PetscBool overflows;        /* the solution itself does, so that no method can succeed */
+  PetscReal growthLimit;      /* on gamma times a rate of growth, for the rational types */
   PetscBool needsExponential; /* a rational type has met a mode that grows too fast for it */
 
   PhiSolverConvergedReason reason;
@@ -105,7 +108,7 @@ PETSC_INTERN PetscLogEvent PHI_Solve, PHI_SetUp, PHI_Product, PHI_Dense, PHI_Pre
 PETSC_INTERN PetscFunctionList PhiSolverList;
 
 PETSC_INTERN PhiMethodCreateFn PhiMethodCreate_Auto, PhiMethodCreate_Krylov, PhiMethodCreate_Chebyshev, PhiMethodCreate_Davidson, PhiMethodCreate_Direct, PhiMethodCreate_Pointwise,
-    PhiMethodCreate_MFN, PhiMethodCreate_Rational, PhiMethodCreate_RationalLU;
+    PhiMethodCreate_MFN, PhiMethodCreate_Rational, PhiMethodCreate_RationalLU, PhiMethodCreate_RationalILU;
 
 PETSC_INTERN PetscErrorCode PhiMethodCreate(PhiSolver, PhiSolverType, PhiMethod *);
 PETSC_INTERN PetscErrorCode PhiMethodCheck(PhiSolver, const PhiMethod *, const char **);
@@ -142,6 +145,7 @@ PETSC_INTERN PetscErrorCode PhiCheckKSP(PhiSolver);
 /* costs.c */
 PETSC_INTERN PetscReal      PhiSweepCost(PhiSolver);
 PETSC_INTERN PetscErrorCode PhiApplicationCost(PhiSolver, PetscReal *);
+PETSC_INTERN PetscReal      PhiFirstPCCost(PhiSolver);
 PETSC_INTERN PetscReal      PhiAnalysisCost(PhiSolver, PetscBool);
 PETSC_INTERN PetscReal      PhiMostFactorWork(PhiSolver, const void *);
 

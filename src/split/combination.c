@@ -132,6 +132,24 @@ static PetscErrorCode CountEntries(Mat A, PetscLogDouble *count)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* PETSc's duplicate of a BAIJ matrix lacks MatSOR(), which an MPIBAIJ matrix calls unchecked. Any preallocated one has it. */
+static PetscErrorCode RestoreSOR(Mat A)
+{
+  CompatCallback sor;
+  PetscBool      blocked;
+  Mat            sample;
+
+  PetscFunctionBegin;
+  PetscCall(PetscObjectTypeCompareAny((PetscObject)A, &blocked, MATSEQBAIJ, MATMPIBAIJ, ""));
+  if (!blocked) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(MatCreateSeqBAIJ(PETSC_COMM_SELF, 1, 1, 1, 1, NULL, &sample));
+  PetscCall(MatGetOperation(sample, MATOP_SOR, &sor));
+  PetscCall(MatDestroy(&sample));
+  PetscCall(MatGetDiagonalBlock(A, &A));
+  PetscCall(MatSetOperation(A, MATOP_SOR, sor));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* Builds the union of the patterns, and notes which terms fill it, since adding those is many times faster */
 static PetscErrorCode Assemble(Combination *sum)
 {
@@ -155,6 +173,7 @@ static PetscErrorCode Assemble(Combination *sum)
   for (PetscInt i = 1; i < terms->n; i++) PetscCall(AddTerm(sum, i, UNKNOWN_NONZERO_PATTERN));
   PetscCall(MatSetOption(sum->mat, MAT_NEW_NONZERO_ALLOCATION_ERR, PETSC_FALSE));
   PetscCall(AddDiagonal(sum));
+  PetscCall(RestoreSOR(sum->mat));
   PetscCall(MatGetNearNullSpace(terms->X[0], &nearNull));
   if (nearNull) PetscCall(MatSetNearNullSpace(sum->mat, nearNull));
   PetscCall(CountEntries(sum->mat, &total));
@@ -196,10 +215,10 @@ PetscErrorCode CombinationUpdate(Combination *sum, const Terms *terms, Vec model
     PetscCall(VecDuplicate(model, &sum->work));
   }
   sum->terms = *terms;
-  if (!reuse && !sum->assembled) PetscCall(CreateShell(sum, model));
-  if (!reuse && !terms->n) PetscCall(CreateZeroDiagonal(model, &sum->mat));
-  if (sum->assembled) PetscCall(reuse || !terms->n ? Refill(sum) : Assemble(sum));
-  PetscCall(PetscObjectStateIncrease((PetscObject)sum->mat));
+  if (!sum->mat && !sum->assembled) PetscCall(CreateShell(sum, model));
+  if (!sum->mat && !terms->n) PetscCall(CreateZeroDiagonal(model, &sum->mat));
+  if (sum->assembled) PetscCall(sum->mat ? Refill(sum) : Assemble(sum));
+  if (sum->mat) PetscCall(PetscObjectStateIncrease((PetscObject)sum->mat));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

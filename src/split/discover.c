@@ -57,7 +57,8 @@ static PetscErrorCode RefuseUnsupported(TS ts, DMTS dmts)
   PetscCheck(dmts->ops->ifunction || dmts->ops->rhsfunction, comm, PETSC_ERR_USER, "There is no equation: call TSSetRHSFunction() or TSSetIFunction()");
   PetscCheck(!ts->snes || (!ts->snes->usersetbounds && !ts->snes->ops->computevariablebounds), comm, PETSC_ERR_SUP,
              "Bounds on the solution (TSVISetVariableBounds()) are not supported by %s: use -ts_type beuler or bdf", type);
-  PetscCheck(!ts->snes || !ts->snes->ops->update, comm, PETSC_ERR_SUP, "%s makes no Newton iterations, so SNESSetUpdate() cannot be honoured: move that work to the function or to TSSetPreStage(), or use -ts_type bdf", type);
+  PetscCheck(!ts->snes || !ts->snes->ops->update, comm, PETSC_ERR_SUP,
+             "%s makes no Newton iterations, so SNESSetUpdate() cannot be honoured: move that work to the function or to TSSetPreStage(), or use -ts_type bdf", type);
   switch (ts->equation_type) {
   case TS_EQ_DAE_SEMI_EXPLICIT_INDEX2:
   case TS_EQ_DAE_SEMI_EXPLICIT_INDEX3:

@@ -58,13 +58,14 @@ static PetscErrorCode GetInertia(Split *split, PetscReal h, Vec tolerance, Vec w
 
 /*
   Replaces a misfit along d by an estimate of what it moves each unknown within the time h, in tolerances.
-  That is (M / h - J)^-1 row by row, with the stiffness that each row showed along d. Uses the site's first three work vectors.
+  That is (M / h - J)^-1 row by row, with the stiffness that each row showed along d. `undamped` may be NULL. Uses the site's first three work vectors.
 */
-PetscErrorCode SplitWeighMisfit(Split *split, PetscReal h, Vec d, Vec Jd, Vec misfit)
+PetscErrorCode SplitWeighMisfit(Split *split, PetscReal h, Vec d, Vec Jd, Vec misfit, Undamped *undamped)
 {
   Vec                inertia = split->mass.M ? split->site.work[2] : NULL, inputs[4] = {split->site.weight, d, Jd, inertia};
   const PetscScalar *array[4] = {NULL};
   PetscScalar       *r;
+  PetscReal          squares[3] = {0};
   PetscInt           n;
 
   PetscFunctionBegin;
@@ -74,12 +75,23 @@ PetscErrorCode SplitWeighMisfit(Split *split, PetscReal h, Vec d, Vec Jd, Vec mi
   PetscCall(VecGetArray(misfit, &r));
   for (PetscInt i = 0; i < n; i++) {
     const PetscReal weight = PetscRealPart(array[0][i]), move = weight * PetscAbsScalar(array[1][i]) + PETSC_MACHINE_EPSILON;
-    const PetscReal resistance = (inertia ? PetscAbsScalar(array[3][i]) * weight : 1) * move + h * weight * PetscAbsScalar(array[2][i]);
+    const PetscReal mass = inertia ? PetscAbsScalar(array[3][i]) * weight : 1, missed = h * weight * PetscAbsScalar(r[i]), linear = h * weight * PetscAbsScalar(array[2][i]);
 
-    r[i] = r[i] == (PetscScalar)0 ? 0 : h * weight * PetscAbsScalar(r[i]) * move / resistance;
+    r[i] = missed == 0 ? 0 : missed * move / (mass * move + linear);
+    if (!undamped || mass == 0) continue;
+    const PetscReal scale = inertia ? 1 / mass : 1;
+
+    squares[0] += PetscSqr(scale * missed);
+    squares[1] += PetscRealPart(r[i]) > undamped->noise ? PetscSqr(scale * missed) : 0;
+    squares[2] += PetscSqr(scale * linear);
   }
   PetscCall(VecRestoreArray(misfit, &r));
   for (PetscInt i = 0; i < (inertia ? 4 : 3); i++) PetscCall(VecRestoreArrayRead(inputs[i], &array[i]));
+  if (!undamped) PetscFunctionReturn(PETSC_SUCCESS);
+  CompatAllreduce(squares, 3, MPIU_REAL, MPIU_SUM, PetscObjectComm((PetscObject)misfit));
+  undamped->misfit     = PetscSqrtReal(squares[0]);
+  undamped->aboveNoise = PetscSqrtReal(squares[1]);
+  undamped->linear     = PetscSqrtReal(squares[2]);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -152,7 +164,7 @@ static PetscErrorCode AuditAlong(Split *split, PetscReal h, Vec direction, Petsc
   }
   SplitForEachPart(split, part)
   {
-    PetscCall(SplitWeighMisfit(split, h, direction, product, misfits[part->implicit]));
+    PetscCall(SplitWeighMisfit(split, h, direction, product, misfits[part->implicit], NULL));
     PetscCall(VecNorm(misfits[part->implicit], NORM_2, &effect));
     if (!(effect > *worst * size)) continue;
     *worst   = effect / size;
@@ -162,15 +174,15 @@ static PetscErrorCode AuditAlong(Split *split, PetscReal h, Vec direction, Petsc
 }
 
 /*
-  Tests the Jacobians at the point of linearisation, after a step of length h that made the given move.
+  Tests the Jacobians at the point of linearisation, after a step of length h that made the given move. The misfits are work vectors.
   One whose error moves the result by more than the tolerable share is replaced, and the step should then be taken again.
   Slow modes show along the move, and stiff ones along an irregular direction. Unknowns in constraint rows take part only on request:
   finite-element libraries leave out their columns, which a step that iterates does not mind.
 */
-PetscErrorCode SplitAudit(Split *split, PetscReal h, Vec move, PetscReal tolerable, PetscBool withConstrained, PetscBool *replaced)
+PetscErrorCode SplitAudit(Split *split, PetscReal h, Vec move, Vec misfits[2], PetscReal tolerable, PetscBool withConstrained, PetscBool *replaced)
 {
   Site     *site      = &split->site;
-  Vec       direction = site->work[4], *misfits;
+  Vec       direction = site->work[4];
   Part     *culprit   = NULL;
   PetscReal size;
 
@@ -178,17 +190,15 @@ PetscErrorCode SplitAudit(Split *split, PetscReal h, Vec move, PetscReal tolerab
   *replaced = PETSC_FALSE;
   if (!IsAuditable(&split->lhs) && !IsAuditable(&split->rhs)) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(SplitRequireValues(split, site->t, site->u));
-  PetscCall(VecDuplicateVecs(direction, 2, &misfits));
   for (PetscInt turn = 0; turn < 2; turn++) {
     PetscCall(ChooseDirection(split, move, (PetscBool)turn, withConstrained, direction));
     PetscCall(MakeProbe(split, direction, &size));
     if (size > 0) PetscCall(AuditAlong(split, h, direction, size, misfits, &tolerable, &culprit));
   }
-  PetscCall(VecDestroyVecs(2, &misfits));
   if (!culprit) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(PetscInfo(site->ts, "The Jacobian of the %s misses a share of %g of a step\n", culprit->implicit ? "IFunction" : "RHSFunction", (double)tolerable));
   PetscCall(PartReplaceJacobian(culprit));
   PetscCall(ConstraintsReset(&split->constraints));
-  *replaced                  = PETSC_TRUE;
+  *replaced = PETSC_TRUE;
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -234,8 +234,8 @@ static PetscErrorCode Validate(Mass *mass, PetscBool *ok)
 /* Newton's method forgives an IJacobian that has, say, a lumped M, but our single solve would turn it into another equation. The product is that with the velocity at the huge shift. */
 static PetscErrorCode CompareWithJacobian(Mass *mass, Vec product)
 {
-  Part     *part    = mass->part;
-  Vec trace = part->site->work[1];
+  Part     *part  = mass->part;
+  Vec       trace = part->site->work[1];
   PetscBool hasEntries;
 
   PetscFunctionBegin;

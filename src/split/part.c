@@ -42,9 +42,9 @@ PetscErrorCode PartEvaluate(Part *part, PetscReal t, Vec u, Vec udot, Vec value)
 /* Fills the application's matrices at the point of linearisation: with shift M - J for the IFunction, and with J for the RHSFunction. `ok` may be NULL. */
 PetscErrorCode PartCallJacobian(Part *part, PetscReal shift, PetscBool *ok)
 {
-  Site *site = part->site;
-  TS          ts   = site->ts;
-  PetscBool   assembled, flags[2];
+  Site     *site = part->site;
+  TS        ts   = site->ts;
+  PetscBool assembled, flags[2];
 
   PetscFunctionBegin;
   PetscCall(SiteVisit(site, site->t, site->u));

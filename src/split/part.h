@@ -47,8 +47,8 @@ typedef struct {
   PetscBool        overwritten; /* the function writes to the Jacobian's matrix */
   PetscBool        foundWrong;  /* the callback was replaced */
   PetscInt         misses;      /* reviews in a row at which J was out of date */
-  PetscInt evaluations;
-  PetscReal time; /* of the last */
+  PetscInt         evaluations;
+  PetscReal        time; /* of the last */
 } Part;
 
 /* part.c */

@@ -39,15 +39,16 @@ static PetscErrorCode Realize(Split *split, ShiftedKind kind, const Terms *terms
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Whether the preconditioner is other than one that PETSc takes by default */
+/* Whether the preconditioner is other than PETSc makes it by default */
 PetscErrorCode PCIsChosen(PC pc, PetscBool *chosen)
 {
-  PetscBool usual;
+  const char *const names[] = {"-pc_type", "-pc_factor_levels", "-pc_factor_mat_ordering_type", "-sub_pc_type", "-sub_pc_factor_levels", "-sub_pc_factor_mat_ordering_type"};
+  PetscBool         usual;
 
   PetscFunctionBegin;
   PetscCall(PetscObjectTypeCompareAny((PetscObject)pc, &usual, PCILU, PCICC, PCBJACOBI, ""));
-  PetscCall(PetscOptionsHasName(((PetscObject)pc)->options, ((PetscObject)pc)->prefix, "-pc_type", chosen));
-  if (((PetscObject)pc)->type_name && !usual) *chosen = PETSC_TRUE;
+  *chosen = (PetscBool)(((PetscObject)pc)->type_name && !usual);
+  for (size_t i = 0; i < PETSC_STATIC_ARRAY_LENGTH(names) && !*chosen; i++) PetscCall(PetscOptionsHasName(((PetscObject)pc)->options, ((PetscObject)pc)->prefix, names[i], chosen));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -15,7 +15,7 @@ typedef struct {
   Vec       u;      /* the point of linearisation */
   PetscReal t;
   PetscReal announcedTime; /* of the last stage that the application was told of */
-  Vec zero, stage, work[SITE_NWORK];
+  Vec       zero, stage, work[SITE_NWORK];
 } Site;
 
 /* The size of the changes of u that probe a function, relative to each unknown's scale */

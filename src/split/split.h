@@ -57,6 +57,12 @@ typedef struct {
   PetscReal   sigma;
 } Split;
 
+/* What a misfit and J d would move the unknowns by if nothing damped them, as weighted 2-norms */
+typedef struct {
+  PetscReal noise; /* given: a row whose damped effect is below this does not count in `aboveNoise` */
+  PetscReal misfit, aboveNoise, linear;
+} Undamped;
+
 /* NOLINTNEXTLINE(bugprone-macro-parentheses): it declares its argument */
 #define SplitForEachPart(split, part) for (Part *part = (split)->lhs.source ? &(split)->lhs : &(split)->rhs; part; part = part->implicit && (split)->rhs.source ? &(split)->rhs : NULL)
 
@@ -81,8 +87,8 @@ PETSC_INTERN PetscErrorCode SplitGetSignature(Split *, Signature *);
 
 /* judge.c */
 PETSC_INTERN PetscErrorCode SplitReview(Split *, PetscReal, Vec, PetscBool, PetscBool *);
-PETSC_INTERN PetscErrorCode SplitWeighMisfit(Split *, PetscReal, Vec, Vec, Vec);
-PETSC_INTERN PetscErrorCode SplitAudit(Split *, PetscReal, Vec, PetscReal, PetscBool, PetscBool *);
+PETSC_INTERN PetscErrorCode SplitWeighMisfit(Split *, PetscReal, Vec, Vec, Vec, Undamped *);
+PETSC_INTERN PetscErrorCode SplitAudit(Split *, PetscReal, Vec, Vec[2], PetscReal, PetscBool, PetscBool *);
 
 /* project.c */
 PETSC_INTERN PetscErrorCode SplitProject(Split *, PetscReal, Vec, PetscReal, PetscBool *);

@@ -8,6 +8,8 @@
 #define LONGEST_WAIT 32
 /* A change of leader costs workspace, which is not counted, so a rival must finish within this part of the leader's work */
 #define CLEAR_WIN 0.8
+/* An entrant's work over its lower bound, before it is known */
+#define TYPICAL 3
 
 static PetscBool IsIn(const Race *race, PetscInt i)
 {
@@ -35,7 +37,10 @@ void RaceStart(Race *race, PetscInt n, const PetscReal least[])
   race->n         = n;
   race->finished  = PETSC_FALSE;
   race->remaining = PETSC_MAX_REAL;
-  for (PetscInt i = 0; i < n; i++) race->entrant[i].needs = race->entrant[i].least = least[i];
+  for (PetscInt i = 0; i < n; i++) {
+    race->entrant[i].needs = race->entrant[i].least = least[i];
+    race->entrant[i].setUp                          = 0;
+  }
   SeatLeader(race);
 }
 
@@ -50,10 +55,25 @@ static PetscBool CanAfford(const Race *race, PetscInt i)
   return (PetscBool)(race->entrant[i].needs < race->remaining);
 }
 
-/* Makes an entrant earn this much more before its next attempt: for a set-up that it needs once, and does not report */
-void RaceCharge(Race *race, PetscInt entrant, PetscReal work)
+/* After RaceStart(): the work that an entrant would now do first, and not report */
+void RaceQuoteSetUp(Race *race, PetscInt entrant, PetscReal work)
 {
-  race->entrant[entrant].credit -= work;
+  race->entrant[entrant].setUp = work;
+}
+
+/* For the rest of this task, and with no blame */
+void RaceWithdraw(Race *race, PetscInt entrant)
+{
+  race->entrant[entrant].needs = PETSC_MAX_REAL;
+}
+
+/* What a rival gets for a task that the leader does with the given work */
+static PetscReal Earnings(const RaceEntrant *rival, PetscReal work)
+{
+  const PetscBool promising = (PetscBool)(rival->setUp > 0 || rival->excess > 0);
+
+  if (!promising || rival->needs == PETSC_MAX_REAL) return SHARE * work;
+  return PetscMax(SHARE * work, work - PetscMax(PetscMax(TYPICAL, rival->excess) * rival->least, 2 * rival->beaten));
 }
 
 static PetscReal Wait(const Race *race, const RaceEntrant *rival)
@@ -67,13 +87,17 @@ static PetscReal Wait(const Race *race, const RaceEntrant *rival)
 static PetscReal Allowance(const Race *race, PetscInt i)
 {
   const RaceEntrant *rival  = &race->entrant[i];
-  const PetscReal    credit = rival->credit + SHARE * race->expected, room = race->remaining - 2 * race->expected;
+  const PetscReal    credit = rival->credit + Earnings(rival, race->expected) - rival->setUp, room = race->remaining - 2 * race->expected;
   const PetscReal    allowance = PetscMin(PetscMin(credit, room), CLEAR_WIN * race->expected);
 
   /* Under a limit, attempts leave the leader ample room; if it has none anyway, they may use all */
   if (!CanAfford(race, race->leader)) return CanAfford(race, i) ? race->remaining : 0;
   if (i == race->leader || credit < Wait(race, rival)) return 0;
-  return allowance > rival->needs ? allowance : 0;
+  if (rival->setUp == 0) return allowance > rival->needs ? allowance : 0;
+  /* A set-up would be wasted on a small budget */
+  const PetscReal full = PetscMin(room, CLEAR_WIN * race->expected);
+
+  return full > 2 * rival->needs && credit > PetscMin(full, TYPICAL * rival->needs) ? full : 0;
 }
 
 /* Of the rivals with an allowance, other than one, that which may need least; -1 if there is none */
@@ -112,7 +136,7 @@ PetscBool RaceNext(Race *race, PetscInt *entrant, PetscReal *budget)
     /* Rivals take turns, so that a hopeless one does not spend a large allowance ahead of a good one */
     const PetscInt  next      = BestRival(race, race->running);
     const PetscReal allowance = Allowance(race, race->running);
-    const PetscReal turn      = next < 0 ? allowance : PetscMax(GROWTH * race->entrant[race->running].needs, race->entrant[next].needs);
+    const PetscReal turn      = next < 0 || race->entrant[race->running].setUp > 0 ? allowance : PetscMax(GROWTH * race->entrant[race->running].needs, race->entrant[next].needs);
 
     race->lastChance = (PetscBool)(turn >= allowance);
     *budget          = PetscMin(turn, allowance);
@@ -125,6 +149,13 @@ static void PayRivals(Race *race, PetscReal credit)
 {
   for (PetscInt i = 0; i < race->n; i++) {
     if (i != race->running) race->entrant[i].credit += credit;
+  }
+}
+
+static void PayEarnings(Race *race, PetscReal work)
+{
+  for (PetscInt i = 0; i < race->n; i++) {
+    if (i != race->running) race->entrant[i].credit += Earnings(&race->entrant[i], work);
   }
 }
 
@@ -144,7 +175,7 @@ static void ReportFinish(Race *race, PetscReal work)
 
   race->finished = PETSC_TRUE;
   runner->excess = work / runner->least;
-  PayRivals(race, SHARE * work);
+  PayEarnings(race, work);
   if (runner == leader) return;
   /* An entrant may notice too late that its budget is spent */
   if (work > race->expected) {
@@ -164,6 +195,8 @@ void RaceReport(Race *race, PetscReal work, RaceOutcome outcome)
   RaceEntrant    *runner = &race->entrant[race->running];
   const PetscBool leads = (PetscBool)(race->running == race->leader), onCredit = (PetscBool)(!leads && CanAfford(race, race->leader));
 
+  if (onCredit) runner->credit -= runner->setUp;
+  runner->setUp = 0;
   if (outcome == RACE_FINISHED) {
     ReportFinish(race, work);
     return;
@@ -175,7 +208,7 @@ void RaceReport(Race *race, PetscReal work, RaceOutcome outcome)
   if (outcome == RACE_FAILED || (onCredit && race->lastChance)) MakeWait(race, runner, work);
   if (!leads) return;
   if (outcome == RACE_OUT_OF_BUDGET && race->remaining <= 0) {
-    PayRivals(race, SHARE * work);
+    PayEarnings(race, work);
     return;
   }
   /* The tasks have changed, so what the rivals showed on the earlier ones no longer counts against them */

@@ -13,6 +13,8 @@
     One that becomes better does so within 256 tasks.
   - A leader that needs four times what was expected is stopped, and all take turns on budgets that grow fourfold.
     So with n entrants even a task that nothing foretold costs at most about 32 + 11 n times what the best one needs.
+  - A rival may need a set-up, such as a factorisation, which it must earn first. Such a rival, and one that has led before, earns all
+    that the leader spends beyond three times the rival's lower bound. So it is tried once the likely loss equals the cost of the trial.
 
   It reads no clock, so ranks that report the same work make the same choices.
 */
@@ -32,6 +34,7 @@ typedef struct {
   PetscReal credit; /* the work that it may spend on attempts */
   PetscReal wait;   /* the credit that it needs for the next */
   PetscReal beaten; /* the leader's work when this one last lost on a full budget, or 0 */
+  PetscReal setUp;  /* see RaceQuoteSetUp() */
   PetscReal excess; /* of its work over its lower bound, as a factor, when it last finished */
   PetscReal least;  /* its lower bound for this task */
   PetscReal needs;  /* the same, raised by its attempts; PETSC_MAX_REAL once it is out */
@@ -47,6 +50,7 @@ typedef struct {
 
 PETSC_INTERN void      RaceStart(Race *, PetscInt, const PetscReal[]);
 PETSC_INTERN void      RaceLimit(Race *, PetscReal);
-PETSC_INTERN void      RaceCharge(Race *, PetscInt, PetscReal);
+PETSC_INTERN void      RaceQuoteSetUp(Race *, PetscInt, PetscReal);
+PETSC_INTERN void      RaceWithdraw(Race *, PetscInt);
 PETSC_INTERN PetscBool RaceNext(Race *, PetscInt *, PetscReal *);
 PETSC_INTERN void      RaceReport(Race *, PetscReal, RaceOutcome);

@@ -6,7 +6,7 @@
 /* A Rosenbrock scheme makes an error of that share itself, which must stay well within the tolerance */
 #define ROSENBROCK_SHARE 0.1
 /* The factor on the attempts from one regular audit to the next; and that for steps that weigh their own misfit, and so raise a suspicion in time */
-#define AUDIT_SPACING 2
+#define AUDIT_SPACING    2
 #define VIGILANT_SPACING 16
 
 /* After an attempt. `replaced` says that a Jacobian was found wrong, and that the attempt must be made again. */
@@ -15,19 +15,21 @@ PetscErrorCode IMEXPAudit(TS ts, PetscBool *replaced)
   IMEXP          *imexp      = IMEXPOf(ts);
   Audits         *audits     = &imexp->audits;
   const PetscBool acceptable = (PetscBool)(imexp->error <= 1), vigilant = (PetscBool)(imexp->adaptive && imexp->family->weighsMisfit);
-  const PetscBool due = (PetscBool)(acceptable && audits->attempts >= audits->nextRegular), suspected = (PetscBool)(audits->suspicion && audits->attempts >= audits->nextOnSuspicion);
+  const PetscBool doubtful = (PetscBool)(!vigilant || audits->misfitShare > TOLERABLE_MISFIT);
+  const PetscBool due = (PetscBool)(acceptable && doubtful && audits->attempts >= audits->nextRegular), suspected = (PetscBool)(audits->suspicion && audits->attempts >= audits->nextOnSuspicion);
   PetscReal       tolerable = TOLERABLE_MISFIT, size;
   Vec             move      = imexp->work[IMEXP_NWORK - 1];
 
   PetscFunctionBegin;
-  *replaced         = PETSC_FALSE;
-  audits->suspicion = PETSC_FALSE;
+  *replaced           = PETSC_FALSE;
+  audits->suspicion   = PETSC_FALSE;
+  audits->misfitShare = 0;
   if (imexp->ok && (due || suspected)) {
     PetscCall(VecWAXPY(move, -1, imexp->start, imexp->end));
     PetscCall(IMEXPNorm(ts, move, &size));
     if (imexp->needsExactJacobian && size > 0) tolerable = PetscMin(tolerable, ROSENBROCK_SHARE / size);
     PetscCall(PetscLogEventBegin(IMEXP_Linearize, ts, 0, 0, 0));
-    PetscCall(SplitAudit(&imexp->split, ts->time_step, move, tolerable, (PetscBool)(suspected || !vigilant), replaced));
+    PetscCall(SplitAudit(&imexp->split, ts->time_step, move, imexp->work + IMEXP_NWORK - 3, tolerable, (PetscBool)(suspected || !vigilant), replaced));
     PetscCall(PetscLogEventEnd(IMEXP_Linearize, ts, 0, 0, 0));
     if (*replaced) PetscFunctionReturn(PETSC_SUCCESS);
     if (due) audits->nextRegular = (vigilant ? VIGILANT_SPACING : AUDIT_SPACING) * (audits->attempts + 1);

@@ -31,7 +31,7 @@ typedef struct {
 typedef struct {
   PetscReal     gamma, gammaOfPC; /* 0 if there is none */
   ShiftedKind   kind;
-  PetscInt64    versionL;
+  PetscInt64    versionL, versionM;
   ObjectStamp   stamp;
   Fingerprint   print; /* of the operator, if that is the application's own matrix */
   PetscObjectId idOfPC;
@@ -56,7 +56,8 @@ typedef struct {
 typedef struct {
   PetscInt64 attempts, nextRegular, nextOnSuspicion;
   PetscInt   falseAlarms;
-  PetscBool  suspicion; /* raised by the attempt under way */
+  PetscReal  misfitShare; /* of its correction that the attempt found J to miss */
+  PetscBool  suspicion;   /* raised by the attempt under way */
 } Audits;
 
 #define IMEXP_NWORK 7
@@ -85,7 +86,7 @@ typedef struct {
   PetscInt    nevents, stepsInPlace;
 
   /* The attempt under way */
-  PetscBool   adaptive, ok, rejectedByStage;
+  PetscBool   adaptive, ok, shortened;
   PetscInt    rejections, failures; /* in this step; the second are those not due to the error */
   const char *failure;              /* why the last failed attempt failed */
   PetscReal   error;                /* in tolerances; negative if unknown */
@@ -128,6 +129,7 @@ PETSC_INTERN PetscErrorCode IMEXPEstimateError(TS, PetscReal, Vec, PetscReal, Pe
 PETSC_INTERN PetscErrorCode IMEXPResolvePath(TS, PetscReal, Vec);
 PETSC_INTERN PetscErrorCode IMEXPCheckStage(TS, PetscReal, PetscInt, Vec[]);
 PETSC_INTERN PetscErrorCode IMEXPCheckSigns(TS, PetscReal, PetscReal, Vec, Vec);
+PETSC_INTERN void           IMEXPShorten(TS, const char[]);
 PETSC_INTERN PetscErrorCode IMEXPCheckEnd(TS, PetscReal);
 
 PETSC_INTERN PetscErrorCode IMEXPMultiplyMass(TS, Vec, Vec);

@@ -154,6 +154,7 @@ static PetscErrorCode FormOperator(TS ts, KSP ksp, ShiftedKind kind, PetscReal g
   solver->kind     = kind;
   solver->gamma    = gamma;
   solver->versionL = imexp->split.versionL;
+  solver->versionM = imexp->split.versionM;
   solver->exactPC  = PETSC_FALSE;
   solver->stalePC  = (PetscBool)(mayKeepPC && before == solver->idOfPC && PreconditionerServes(solver, gamma));
   PetscCall(KSPSetReusePreconditioner(ksp, solver->stalePC));
@@ -208,6 +209,10 @@ static PetscErrorCode KeepPC(void *ctx, PetscReal gamma, PetscBool renew, PetscR
   PetscCall(KSPGetOperatorsSet(ksp, &hasOperator, NULL));
   *built = (PetscBool)(!hasOperator || !pc->setupcalled || solver->kind == SHIFTED_L || (renew && !solver->keepPC));
   if (hasOperator && pc->pmat && ((PetscObject)pc->pmat)->id != solver->idOfPC) *built = PETSC_TRUE;
+  /* An operator that is a shell refers to M and the Jacobians, which a new analysis destroys */
+  if (solver->versionM != IMEXPOf(ts)->split.versionM) *built = PETSC_TRUE;
+  /* A failed step has disowned it */
+  if (solver->gammaOfPC == 0) *built = PETSC_TRUE;
   if (*built) {
     PetscCall(FormOperator(ts, ksp, KeptPCIsWhole(IMEXPOf(ts)) ? SHIFTED_KEPT_J : SHIFTED_KEPT_L, gamma, PETSC_FALSE));
     PetscCall(KSPSetUpOnBlocks(ksp));
@@ -233,6 +238,7 @@ PetscErrorCode IMEXPOfferKeptPC(TS ts, PhiRequest *request)
     if (imexp->split.lhs.inL && imexp->split.lhs.B) PetscCall(MatHasEntries(imexp->split.lhs.B, &solver->canKeepPC));
   }
   request->keepPC        = solver->canKeepPC ? KeepPC : NULL;
+  request->chosenPC      = solver->chosenPC;
   request->keptPCIsWhole = KeptPCIsWhole(imexp);
   PetscFunctionReturn(PETSC_SUCCESS);
 }

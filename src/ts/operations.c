@@ -87,6 +87,7 @@ static PetscErrorCode RequestPhi(TS ts, TSIMEXPOperator which, PetscReal pole, P
   PetscCall(PhiSolverGetConvergedReason(imexp->phi, &reason));
   PetscCall(PhiSolverGetCount(imexp->phi, PHI_COUNT_PRECONDITIONERS, &applications, NULL));
   ts->ksp_its += (PetscInt)applications;
+  if (imexp->adaptive && PhiSolverMetGrowth(imexp->phi)) IMEXPShorten(ts, "a mode grew too fast for a rational -ts_phi_type");
   IMEXPRequire(imexp, (PetscBool)(reason != PHI_DIVERGED_NANORINF), "a phi-function met a NaN or Inf, from the application or from an overflow");
   IMEXPRequire(imexp, (PetscBool)(reason > 0), "a phi-function did not converge (see -ts_phi_converged_reason)");
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -37,6 +37,7 @@ static PetscErrorCode FindFalls(TS ts, Vec from, Vec way, PetscBool *any)
   const PetscScalar *before, *after, *weight;
   PetscScalar       *back = NULL;
   PetscInt           n, nfields = 0;
+  PetscReal          smallest, largest;
 
   PetscFunctionBegin;
   *any = PETSC_FALSE;
@@ -47,7 +48,8 @@ static PetscErrorCode FindFalls(TS ts, Vec from, Vec way, PetscBool *any)
   PetscCall(VecGetArrayRead(imexp->weights.weight, &weight));
   if (way) PetscCall(VecZeroEntries(way));
   if (way) PetscCall(VecGetArray(way, &back));
-  for (PetscInt field = 0; field < nfields; field++) {
+  ActiveLoops()->range(n, after, &smallest, &largest);
+  for (PetscInt field = 0; field < nfields && smallest < 0; field++) {
     if (IsNegativeSomewhere(field, nfields, n, before, weight)) continue;
     for (PetscInt i = field; i < n; i += nfields) {
       if (PetscRealPart(after[i]) >= 0 || PetscRealPart((before[i] - after[i]) * weight[i]) <= 1) continue;
@@ -102,7 +104,7 @@ PetscErrorCode IMEXPCheckSigns(TS ts, PetscReal t, PetscReal h, Vec from, Vec f)
   PetscCall(SplitEvaluate(split, t, state, misfit, &finite));
   PetscCall(VecAXPY(misfit, -1, f));
   PetscCall(SplitMultiplyAdd(split, TSIMEXP_OPERATOR_J, -1, way, misfit));
-  PetscCall(SplitWeighMisfit(split, h, way, split->site.zero, misfit));
+  PetscCall(SplitWeighMisfit(split, h, way, split->site.zero, misfit, NULL));
   PetscCall(ChangesAFall(ts, from, way, misfit, &any));
   if (!any) PetscFunctionReturn(PETSC_SUCCESS);
   imexp->error      = ERROR_OF_FAILURE;

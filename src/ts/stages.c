@@ -1,6 +1,15 @@
 /* The application's view of the stages */
 #include "ts/imexpimpl.h"
 
+/* Ends the attempt and shortens the step, which does not count as the failure of a solver */
+void IMEXPShorten(TS ts, const char cause[])
+{
+  IMEXPRequire(IMEXPOf(ts), PETSC_FALSE, cause);
+  IMEXPOf(ts)->shortened = PETSC_TRUE;
+  ts->time_step *= ts->adapt->scale_solve_failed;
+  ts->adapt->timestepjustdecreased += ts->adapt->timestepjustdecreased_delay;
+}
+
 /* The application's checks may look at the entries of one rank only, so the ranks agree first and shrink the step after */
 static PetscErrorCode CheckOnAllRanks(TS ts, PetscReal t, Vec stage, PetscBool *accept)
 {
@@ -14,8 +23,7 @@ static PetscErrorCode CheckOnAllRanks(TS ts, PetscReal t, Vec stage, PetscBool *
     CompatAllreduce(accept, 1, CompatMPIBool, MPI_LAND, PetscObjectComm((PetscObject)ts));
   }
   if (*accept) PetscFunctionReturn(PETSC_SUCCESS);
-  ts->time_step *= adapt->scale_solve_failed;
-  adapt->timestepjustdecreased += adapt->timestepjustdecreased_delay;
+  IMEXPShorten(ts, "the application rejected a stage");
   if (adapt->monitor) PetscCall(PetscViewerASCIIPrintf(adapt->monitor, "      The application rejected the stage at t=%g, retrying with dt=%g\n", (double)t, (double)ts->time_step));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -33,8 +41,6 @@ PetscErrorCode IMEXPCheckStage(TS ts, PetscReal t, PetscInt index, Vec stages[])
   /* It may have changed the stage on one rank only */
   if (ts->poststage) PetscCall(PetscObjectStateIncrease((PetscObject)stages[index]));
   if (ts->functiondomainerror || ts->adapt->checkstage) PetscCall(CheckOnAllRanks(ts, t, stages[index], &accept));
-  imexp->rejectedByStage = (PetscBool)!accept;
-  if (!accept) imexp->ok = PETSC_FALSE;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

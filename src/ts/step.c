@@ -56,7 +56,7 @@ static PetscErrorCode CheckStepSize(TS ts)
   const PetscReal resolution = (CompatLocatesEvent(ts) ? 16 : 0.5) * PETSC_MACHINE_EPSILON * PetscAbsReal(ts->ptime);
 
   PetscFunctionBegin;
-  imexp->stepsInPlace = ts->time_step > resolution ? 0 : imexp->stepsInPlace + 1;
+  imexp->stepsInPlace   = ts->time_step > resolution ? 0 : imexp->stepsInPlace + 1;
   const PetscBool stuck = (PetscBool)(!(ts->time_step > 0) || imexp->stepsInPlace > MAX_STEPS_IN_PLACE);
 
   PetscCheck(!stuck || !CompatLocatesEvent(ts), comm, PETSC_ERR_NOT_CONVERGED,
@@ -91,7 +91,7 @@ static PetscErrorCode BeginStep(TS ts)
     PetscCall(VecCopy(ts->vec_sol, imexp->start));
     PetscCall(VecIsFinite(imexp->start, &finite));
     PetscCheck(finite, PetscObjectComm((PetscObject)ts), PETSC_ERR_FP, "The solution holds a NaN or Inf before the step: check the initial values");
-    imexp->restart       = PETSC_TRUE;
+    imexp->restart                  = PETSC_TRUE;
     imexp->split.site.announcedTime = PETSC_MIN_REAL;
   }
   imexp->hasStep   = PETSC_FALSE;
@@ -135,10 +135,10 @@ static PetscErrorCode Attempt(TS ts)
   PetscFunctionBegin;
   do {
     if (again) PetscCall(Conclude(ts, PETSC_FALSE));
-    imexp->ok              = PETSC_TRUE;
-    imexp->rejectedByStage = PETSC_FALSE;
-    imexp->error           = -1;
-    imexp->maxGrowth       = PETSC_MAX_REAL;
+    imexp->ok        = PETSC_TRUE;
+    imexp->shortened = PETSC_FALSE;
+    imexp->error     = -1;
+    imexp->maxGrowth = PETSC_MAX_REAL;
     PetscCall(PrepareProblem(ts));
     if (imexp->ok) PetscCall(imexp->family->attempt(ts, ts->time_step));
     IMEXPRequire(imexp, (PetscBool)!PetscIsInfOrNanReal(imexp->error), "the error estimate overflowed");
@@ -201,7 +201,7 @@ static const char *WhyNotRetry(TS ts)
 static PetscErrorCode GiveUp(TS ts, const char advice[])
 {
   const IMEXP *imexp = IMEXPOf(ts);
-  const char  *cause = imexp->ok ? "the error estimate stayed above the tolerance" : imexp->rejectedByStage ? "the application rejected a stage" : imexp->failure;
+  const char  *cause = imexp->ok ? "the error estimate stayed above the tolerance" : imexp->failure;
 
   PetscFunctionBegin;
   if (ts->reason >= 0) ts->reason = TS_DIVERGED_STEP_REJECTED;
@@ -226,7 +226,7 @@ PetscErrorCode TSStep_IMEXP(TS ts)
 
     PetscCall(Attempt(ts));
     if (imexp->ok) PetscCall(ChooseStep(ts, (PetscBool)(imexp->solver.solves > solves), &next, &accept));
-    else if (!imexp->rejectedByStage) PetscCall(ReportFailure(ts));
+    else if (!imexp->shortened) PetscCall(ReportFailure(ts));
     if (accept && ShrinksIntoRounding(ts, next)) accept = PETSC_FALSE;
     if (accept) imexp->restart = PETSC_FALSE;
     PetscCall(Conclude(ts, accept));

@@ -16,8 +16,8 @@ enum {
 /* These only steer Newton's method to the same answer */
 static PetscErrorCode ViewIdleCallbacks(TS ts, PetscViewer viewer)
 {
-  SNES           snes   = ts->snes;
-  SNESLineSearch search = snes ? snes->linesearch : NULL;
+  SNES           snes                                     = ts->snes;
+  SNESLineSearch search                                   = snes ? snes->linesearch : NULL;
   PetscErrorCode (*jacobian)(SNES, Vec, Mat, Mat, void *) = NULL;
 
   PetscFunctionBegin;

@@ -36,16 +36,18 @@ static void GeneralWeights(TS ts, PetscInt n, const Arrays *a, PetscReal largest
   }
 }
 
-static PetscErrorCode UpdateGeneral(TS ts, Vec U, Vec V, PetscReal largest)
+static PetscErrorCode UpdateGeneral(TS ts, Vec U, Vec V)
 {
   IMEXP              *imexp     = IMEXPOf(ts);
   Weights            *weights   = &imexp->weights;
-  Arrays              a         = {NULL};
+  Arrays              a         = {0};
   const Vec           inputs[5] = {imexp->start, U, V, ts->vatol, ts->vrtol};
   const PetscScalar **arrays[5] = {&a.start, &a.u, &a.v, &a.atol, &a.rtol};
   PetscInt            n;
+  PetscReal           largest;
 
   PetscFunctionBegin;
+  PetscCall(VecNorm(V, NORM_INFINITY, &largest));
   if (!weights->ofError) PetscCall(VecDuplicate(weights->weight, &weights->ofError));
   weights->count        = 0;
   weights->lastingShare = 1;
@@ -66,7 +68,7 @@ static PetscErrorCode UpdateGeneral(TS ts, Vec U, Vec V, PetscReal largest)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode UpdateUniform(TS ts, Vec U, Vec V, PetscReal largest)
+static PetscErrorCode UpdateUniform(TS ts, Vec U, Vec V)
 {
   Weights           *weights = &IMEXPOf(ts)->weights;
   const PetscScalar *u, *v;
@@ -80,10 +82,12 @@ static PetscErrorCode UpdateUniform(TS ts, Vec U, Vec V, PetscReal largest)
   PetscCall(VecGetArrayRead(U, &u));
   PetscCall(VecGetArrayRead(V, &v));
   PetscCall(VecGetArrayWrite(weights->weight, &weight));
-  (void)ActiveLoops()->weights(n, u, v, ts->atol, ts->rtol, weight);
+  PetscReal largest = ActiveLoops()->weights(n, u, v, ts->atol, ts->rtol, weight);
+
   PetscCall(VecRestoreArrayWrite(weights->weight, &weight));
   PetscCall(VecRestoreArrayRead(V, &v));
   PetscCall(VecRestoreArrayRead(U, &u));
+  CompatAllreduce(&largest, 1, MPIU_REAL, MPIU_MAX, PetscObjectComm((PetscObject)ts));
   weights->count        = (PetscReal)N;
   weights->lastingShare = ts->atol / (ts->atol + ts->rtol * largest);
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -96,13 +100,11 @@ PetscErrorCode IMEXPUpdateWeights(TS ts, Vec U, Vec V)
   IMEXP          *imexp      = IMEXPOf(ts);
   const PetscBool hasVectors = (PetscBool)(ts->vatol || ts->vrtol), allCount = (PetscBool)(ts->atol > SMALLEST_TOLERANCE && ts->adapt->ignore_max <= 0);
   const PetscBool atolValid = (PetscBool)(ts->vatol || ts->atol >= 0), rtolValid = (PetscBool)(ts->vrtol || ts->rtol >= 0);
-  PetscReal       largest;
 
   PetscFunctionBegin;
   PetscCheck(atolValid && rtolValid, comm, PETSC_ERR_ARG_OUTOFRANGE, "The tolerances are %g and %g, but -ts_atol and -ts_rtol must be non-negative", (double)ts->atol, (double)ts->rtol);
   PetscCheck(hasVectors || ts->atol + ts->rtol > 0 || !imexp->adaptive, comm, PETSC_ERR_ARG_OUTOFRANGE, "Both -ts_atol and -ts_rtol are zero: make one positive, or use -ts_adapt_type none");
-  PetscCall(VecNorm(V, NORM_INFINITY, &largest));
-  PetscCall(allCount && !hasVectors ? UpdateUniform(ts, U, V, largest) : UpdateGeneral(ts, U, V, largest));
+  PetscCall(allCount && !hasVectors ? UpdateUniform(ts, U, V) : UpdateGeneral(ts, U, V));
   imexp->weights.unit = ts->adapt->wnormtype == NORM_2 ? PetscSqrtReal(PetscMax(imexp->weights.count, 1)) : 1;
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -59,7 +59,8 @@ PetscComplex PencilScalarExponential(PetscComplex z, PetscInt squarings)
   For each time t_i in (0, 1], column i of y goes from the initial value to the solution at t_i, and column i of yprime gets its derivative.
   The times are rounded to multiples of 2^-PENCIL_LEAST_SQUARINGS. `ok` is false after an overflow, or if the pencil is singular.
 */
-PetscErrorCode PencilExponential(PetscInt size, const PetscScalar M[], const PetscScalar A[], PetscInt squarings, PetscInt nt, const PetscReal t[], PetscScalar y[], PetscScalar yprime[], PetscBool *ok)
+PetscErrorCode PencilExponential(PetscInt size, const PetscScalar M[], const PetscScalar A[], PetscInt squarings, PetscInt nt, const PetscReal t[], PetscScalar y[], PetscScalar yprime[],
+                                 PetscBool *ok)
 {
   const PetscBLASInt n    = (PetscBLASInt)size;
   const PetscInt     area = size * size;
@@ -69,9 +70,9 @@ PetscErrorCode PencilExponential(PetscInt size, const PetscScalar M[], const Pet
   PetscFunctionBegin;
   PetscCall(PetscLogEventBegin(PHI_Dense, 0, 0, 0, 0));
   PetscCall(PetscMalloc2(3 * area, &memory, n, &column));
-  Y = memory;
-  G = Y + area;
-  W = G + area;
+  Y    = memory;
+  G    = Y + area;
+  W    = G + area;
   step = PetscPowRealInt(2, -squarings);
   for (PetscInt i = 0; i < area; i++) {
     Y[i] = step * A[i];

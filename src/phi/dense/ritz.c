@@ -125,7 +125,7 @@ static void ChooseSquarings(const Schur *s, PetscReal g, PetscReal norm, RitzVer
 
     if (Attains(z, verdict->squarings, PetscExpComplex(z))) continue;
     verdict->usable = (PetscBool)(PencilRounding(++verdict->squarings) < 1);
-    i                 = -1;
+    i               = -1;
   }
   /* The rounding of w moves a fast oscillation by eps g |z|^2, which may also be what damps it */
   for (PetscInt i = 0; i < s->n; i++) {
@@ -195,7 +195,7 @@ static PetscErrorCode Deflate(Schur *s, PetscReal g, PetscReal norm, PetscScalar
     y[i % n] -= projector * s->work[i / n];
   }
   verdict->altered = PETSC_TRUE;
-  verdict->error = PetscMax(verdict->error, PetscSqr(condition) * PETSC_MACHINE_EPSILON);
+  verdict->error   = PetscMax(verdict->error, PetscSqr(condition) * PETSC_MACHINE_EPSILON);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

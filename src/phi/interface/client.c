@@ -29,3 +29,9 @@ PetscErrorCode PhiSolverGetProducts(PhiSolver phi, Fused **A, Fused **M)
   if (M) *M = phi->mass.M ? &phi->mass.op : NULL;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
+
+/* Whether the last solve failed only since a mode grows too fast for the rational types at this time */
+PetscBool PhiSolverMetGrowth(PhiSolver phi)
+{
+  return phi->needsExponential;
+}

@@ -28,6 +28,12 @@ PetscErrorCode PhiApplicationCost(PhiSolver phi, PetscReal *cost)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Of creating M - gamma L and its ILU factors, as measured */
+PetscReal PhiFirstPCCost(PhiSolver phi)
+{
+  return 200 * PhiSweepCost(phi);
+}
+
 /* Of FactorizationAnalyze(), which orders the rows only the first time */
 PetscReal PhiAnalysisCost(PhiSolver phi, PetscBool ordered)
 {

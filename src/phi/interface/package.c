@@ -54,6 +54,7 @@ PetscErrorCode PhiSolverInitializePackage(void)
   PetscCall(PhiSolverRegister(PHISOLVERPOINTWISE, PhiMethodCreate_Pointwise));
   PetscCall(PhiSolverRegister(PHISOLVERRATIONAL, PhiMethodCreate_Rational));
   PetscCall(PhiSolverRegister(PHISOLVERRATIONALLU, PhiMethodCreate_RationalLU));
+  PetscCall(PhiSolverRegister(PHISOLVERRATIONALILU, PhiMethodCreate_RationalILU));
   PetscCall(PhiSolverRegister(PHISOLVERMFN, PhiMethodCreate_MFN));
   PetscCall(PetscRegisterFinalize(PhiSolverFinalizePackage));
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -9,6 +9,8 @@
 
 /* The defect is projected onto polynomials of this degree */
 #define ADAMS_DEGREE 3
+/* After so many rejections the history is more likely to blame than the step */
+#define REJECTIONS_BEFORE_RESTART 4
 /* Undoing a step needs one point more than the formula */
 #define ADAMS_CAPACITY (ADAMS_MAX_ORDER + 1)
 
@@ -33,7 +35,7 @@ typedef struct {
 
   PetscInt  untilReview, sinceChoice; /* in steps */
   PetscReal lastSize;                 /* of the correction of the last piece */
-  PetscReal misfitGain;               /* the measured effect of a misfit over its estimate */
+  PetscReal estimateGain, boundGain;  /* the measured effect of a misfit over its estimate, and over its bound */
   PetscReal noise;                    /* the part of the tolerance below which an unknown may be noise */
   PetscReal jumpBefore;               /* f seems to have a jump or a kink between the newest point and this time */
 

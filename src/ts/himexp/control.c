@@ -111,7 +111,9 @@ PetscErrorCode AdamsControl(TS ts, const Piece *piece, PetscReal strain)
     if (error <= 1) order = adams->order;
   }
   error            = PetscMax(error, strain);
-  imexp->maxGrowth = end < adams->jumpBefore ? 1 : PetscMax(1, AdamsMaxGrowth(adams->order) * piece->h / ts->time_step);
+  imexp->maxGrowth = PetscMax(1, AdamsMaxGrowth(adams->order) * piece->h / ts->time_step);
+  /* The jump may have been a steep but smooth front, which is behind us; so the step may grow, up to a bisection of what is left */
+  if (end < adams->jumpBefore) imexp->maxGrowth = PetscClipInterval((adams->jumpBefore - end) / (2 * ts->time_step), 1, imexp->maxGrowth);
   if (!imexp->adaptive || error <= imexp->error) PetscFunctionReturn(PETSC_SUCCESS);
   imexp->error      = error;
   imexp->errorOrder = order;

@@ -3,9 +3,8 @@
 
 #define DEFAULT_MAX_ORDER 7
 /* Steps between two reviews of M and of the Jacobians that were kept. The misfit of each step calls for one sooner. */
-#define REVIEW_INTERVAL 10
-/* After so many rejections the history is more likely to blame than the step */
-#define REJECTIONS_BEFORE_RESTART 4
+#define SHORTEST_REVIEW_INTERVAL 10
+#define LONGEST_REVIEW_INTERVAL  100
 /* At a fixed step the first piece is this part of it, and each is at most this factor longer than the last */
 #define FIXED_FIRST_PIECE (1.0 / 1024)
 #define FIXED_GROWTH      1.5
@@ -16,13 +15,13 @@ static PetscErrorCode Start(TS ts, Adams *adams)
   Vec    f;
 
   PetscFunctionBegin;
-  adams->count       = 0;
-  adams->order       = 1;
-  adams->versionM    = imexp->split.versionM;
-  adams->misfitGain  = 1;
-  adams->noise       = PetscMax(adams->noise, ADAMS_NEGLIGIBLE);
-  adams->jumpBefore  = ts->ptime;
-  adams->crossedJump = PETSC_FALSE;
+  adams->count        = 0;
+  adams->order        = 1;
+  adams->versionM     = imexp->split.versionM;
+  adams->estimateGain = adams->boundGain = 1;
+  adams->noise                           = PetscMax(adams->noise, ADAMS_NEGLIGIBLE);
+  adams->jumpBefore                      = ts->ptime;
+  adams->crossedJump                     = PETSC_FALSE;
   PetscCall(AdamsReserve(imexp, &f));
   PetscCall(IMEXPEvaluate(ts, ts->ptime, imexp->start, f));
   if (imexp->ok) PetscCall(AdamsPush(ts, imexp->start, 0));
@@ -42,7 +41,7 @@ static PetscBool ReviewIsDue(const IMEXP *imexp, Adams *adams)
   const PetscBool missed = (PetscBool)(imexp->split.lhs.misses || imexp->split.rhs.misses);
 
   if (--adams->untilReview > 0 && imexp->adaptive && !missed) return PETSC_FALSE;
-  adams->untilReview = imexp->audits.attempts < 3 ? 1 : REVIEW_INTERVAL;
+  adams->untilReview = imexp->audits.attempts < 3 ? 1 : (PetscInt)PetscClipInterval(imexp->audits.attempts, SHORTEST_REVIEW_INTERVAL, LONGEST_REVIEW_INTERVAL);
   return PETSC_TRUE;
 }
 
@@ -52,7 +51,7 @@ static PetscErrorCode TakePiece(TS ts, Adams *adams, PetscReal t, PetscReal h)
   IMEXP    *imexp  = IMEXPOf(ts);
   Piece     piece  = {.t = t, .h = h, .order = PetscMin(adams->order, PetscMin(adams->count, imexp->maxOrder))};
   PetscReal strain = 0;
-  Vec       f      = imexp->work[IMEXP_NWORK - 1], kept;
+  Vec       f      = imexp->work[IMEXP_NWORK - 1];
 
   PetscFunctionBegin;
   adams->order = imexp->order = piece.order;
@@ -70,8 +69,8 @@ static PetscErrorCode TakePiece(TS ts, Adams *adams, PetscReal t, PetscReal h)
   /* The application may have changed the stage */
   if (ts->poststage) PetscCall(IMEXPEvaluate(ts, t + h, imexp->end, f));
   if (!imexp->ok) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(AdamsReserve(imexp, &kept));
-  PetscCall(VecCopy(f, kept));
+  PetscCall(AdamsReserve(imexp, &imexp->work[IMEXP_NWORK - 1]));
+  adams->history[adams->count].f = f;
   PetscCall(AdamsPush(ts, imexp->end, h));
   adams->pushed++;
   PetscFunctionReturn(PETSC_SUCCESS);

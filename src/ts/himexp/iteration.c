@@ -13,72 +13,118 @@
 #define TOLERABLE_NOISE 1e-2
 /* Below its absolute tolerance an unknown can still reach another root of f, and take the others along. So the misfit may move it by only this share of itself. */
 #define OWN_SHARE (1.0 / 8)
+/* As an error, this shortens the step severalfold */
+#define STRAIN_OF_STALL 16
+/* Factors for each step */
+#define NOISE_DECAY      0.95
+#define BOUND_FORGETTING 1.25
 
 /* The rounding in a differenced J breaks the linear invariants of f, by a share of the last correction, and that error does not decay with its species */
 static PetscReal Allowance(const IMEXP *imexp, const Piece *piece)
 {
-  const PetscReal noise = AdamsNoiseLevel(piece->size, piece->order);
+  const PetscReal noise = PetscMin(2 * AdamsNoiseLevel(piece->size, piece->order), 0.5);
 
   if (!SplitIsDifferenced(&imexp->split)) return noise;
   return PetscMin(noise, PetscMax(imexp->weights.lastingShare / DIFFERENCE_SIZE, DIFFERENCE_SIZE));
 }
 
 /* The largest ratio of an effect to its unknown, or to the noise if that is larger. With `weighed` the effects are in tolerances. */
-static PetscErrorCode LargestOwnShare(TS ts, Vec effect, PetscBool weighed, PetscReal factor, PetscReal *share)
+static PetscErrorCode LargestOwnShare(TS ts, Vec effect, PetscBool weighed, PetscReal *share)
 {
-  const IMEXP       *imexp = IMEXPOf(ts);
-  const PetscScalar *e, *u, *weight;
+  const IMEXP       *imexp     = IMEXPOf(ts);
+  const Adams       *adams     = AdamsOf(imexp);
+  const Vec          inputs[4] = {effect, imexp->end, adams->history[0].u, imexp->weights.weight};
+  const PetscScalar *array[4];
   PetscInt           n;
 
   PetscFunctionBegin;
   PetscCall(VecGetLocalSize(effect, &n));
-  PetscCall(VecGetArrayRead(effect, &e));
-  PetscCall(VecGetArrayRead(imexp->end, &u));
-  PetscCall(VecGetArrayRead(imexp->weights.weight, &weight));
-  const PetscReal noise = AdamsOf(imexp)->noise;
-
-  *share = 0;
-  for (PetscInt i = 0; i < n; i++) {
-    const PetscReal w = PetscRealPart(weight[i]), size = w * PetscAbsScalar(u[i]) + noise, own = factor * PetscAbsScalar(e[i]) * (weighed ? 1 : w);
-
-    if (own > *share * size) *share = own / size;
-  }
-  PetscCall(VecRestoreArrayRead(imexp->weights.weight, &weight));
-  PetscCall(VecRestoreArrayRead(imexp->end, &u));
-  PetscCall(VecRestoreArrayRead(effect, &e));
+  for (PetscInt i = 0; i < 4; i++) PetscCall(VecGetArrayRead(inputs[i], &array[i]));
+  *share = ActiveLoops()->largestShare(n, array[0], weighed, array[1], array[2], array[3], adams->noise);
+  for (PetscInt i = 0; i < 4; i++) PetscCall(VecRestoreArrayRead(inputs[i], &array[i]));
   CompatAllreduce(share, 1, MPIU_REAL, MPIU_MAX, PetscObjectComm((PetscObject)ts));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Estimates what the misfit along the move does to the result: in tolerances, and as a share of an unknown. The cheap bound that ignores all damping serves if it is below `enough`. */
-static PetscErrorCode EstimateEffect(TS ts, PetscReal h, Vec move, Vec misfit, PetscReal enough, PetscReal *effect, PetscReal *ownShare)
+/* What a misfit does to the result */
+typedef struct {
+  PetscReal bound;    /* in tolerances, if nothing damped it */
+  PetscReal estimate; /* with the stiffness of each row */
+  PetscReal strain;   /* above 1 if it moves an unknown by too much of itself */
+  PetscBool stalls;   /* the correction has left too much of the residual */
+} Effect;
+
+/* f at the result; `misfit` holds what was expected of it, and gets the difference, whose weighted 2-norm is returned */
+static PetscErrorCode EvaluateMisfit(TS ts, PetscReal t, Vec f, Vec misfit, PetscReal *norm)
 {
-  IMEXP *imexp   = IMEXPOf(ts);
-  Vec    product = imexp->work[WORK_PRODUCT], weighed = imexp->work[WORK_MOMENTUM];
+  IMEXP      *imexp = IMEXPOf(ts);
+  PetscScalar c[2], results[SWEEP_DOTS];
+  Vec         z[2];
+  FusedPass   pass = {.c = c, .z = z, .y = f, .sum = misfit, .sumc = {-1, 1, 0}, .weight = imexp->weights.ofError ? imexp->weights.ofError : imexp->weights.weight};
 
   PetscFunctionBegin;
-  if (!imexp->split.mass.M) {
-    PetscCall(IMEXPNorm(ts, misfit, effect));
-    *effect *= LAST_WEIGHT * h;
-    if (*effect <= enough) PetscCall(LargestOwnShare(ts, misfit, PETSC_FALSE, LAST_WEIGHT * h, ownShare));
-    if (*effect <= enough && *ownShare < OWN_SHARE / 16) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(SplitEvaluateParts(&imexp->split, t, imexp->end, NULL));
+  SplitForEachPart(&imexp->split, part)
+  {
+    c[pass.nz]   = PartSign(part);
+    z[pass.nz++] = part->value;
   }
-  PetscCall(IMEXPMultiplyJacobian(ts, move, 0, NULL, NULL, product));
-  PetscCall(VecCopy(misfit, weighed));
-  PetscCall(SplitWeighMisfit(&imexp->split, LAST_WEIGHT * h, move, product, weighed));
-  PetscCall(VecNorm(weighed, ts->adapt->wnormtype, effect));
-  *effect /= imexp->weights.unit;
-  PetscCall(LargestOwnShare(ts, weighed, PETSC_TRUE, 1, ownShare));
+  PetscCall(FusedRun(&imexp->vectors, &pass, results));
+  PetscCall(FusedReduce(&imexp->vectors, PetscObjectComm((PetscObject)ts), SWEEP_DOTS, results));
+  *norm = PetscSqrtReal(PetscRealPart(results[SWEEP_SUM_NORM]));
+  IMEXPRequire(imexp, (PetscBool)!PetscIsInfOrNanReal(*norm), FAILURE_NAN);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Curvature fades with the step. What a shorter step has not cured is noise, which from then on hides that much more. */
-static PetscReal StrainOfOwnShare(const IMEXP *imexp, Adams *adams, PetscReal share)
+/*
+  For the misfit along the given move. The bound serves alone if it is below `enough`.
+  From far up an exponential, each step of Newton's method is short and leaves 1/e of the residual, so the residual itself must fall.
+*/
+static PetscErrorCode EstimateEffect(TS ts, PetscReal h, Vec move, Vec misfit, PetscReal norm, PetscReal enough, Effect *effect)
 {
-  const PetscReal strain = share / OWN_SHARE;
+  IMEXP    *imexp   = IMEXPOf(ts);
+  Vec       product = imexp->work[WORK_PRODUCT], weighed = imexp->work[WORK_MOMENTUM];
+  Undamped  undamped = {.noise = AdamsOf(imexp)->noise};
+  PetscReal share    = PETSC_MAX_REAL;
 
-  if (strain > 1 && imexp->rejections > 1) adams->noise *= 4 * strain;
-  return strain;
+  PetscFunctionBegin;
+  *effect = (Effect){0};
+  if (!imexp->split.mass.M) {
+    effect->estimate = effect->bound = LAST_WEIGHT * h * norm / imexp->weights.unit;
+    if (effect->bound <= PetscMin(enough, 1)) PetscCall(LargestOwnShare(ts, misfit, PETSC_FALSE, &share));
+    if (share < OWN_SHARE / (LAST_WEIGHT * h)) PetscFunctionReturn(PETSC_SUCCESS);
+  }
+  PetscCall(IMEXPMultiplyJacobian(ts, move, 0, NULL, NULL, product));
+  PetscCall(VecCopy(misfit, weighed));
+  PetscCall(SplitWeighMisfit(&imexp->split, LAST_WEIGHT * h, move, product, weighed, &undamped));
+  PetscCall(VecNorm(weighed, ts->adapt->wnormtype, &effect->estimate));
+  PetscCall(LargestOwnShare(ts, weighed, PETSC_TRUE, &share));
+  effect->estimate /= imexp->weights.unit;
+  effect->bound  = undamped.misfit / imexp->weights.unit;
+  effect->strain = share / OWN_SHARE;
+  effect->stalls = (PetscBool)(undamped.aboveNoise > PetscMax(imexp->weights.unit, undamped.linear * SLOWEST_RATE / 2));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Curvature fades with the step. What far shorter steps have not cured is noise, which then hides that much more for a while. */
+static void UpdateNoise(const IMEXP *imexp, Adams *adams, PetscReal strain)
+{
+  if (strain <= 1) adams->noise = PetscMax(ADAMS_NEGLIGIBLE, NOISE_DECAY * adams->noise);
+  else if (imexp->rejections >= REJECTIONS_BEFORE_RESTART) adams->noise *= 4 * strain;
+}
+
+/* Stiff rows need not damp a misfit, which may lie in a soft direction of the same rows. So the bound must agree, by what it last proved to be worth. */
+static PetscBool IsTolerable(const Adams *adams, const Effect *effect, PetscReal allowance)
+{
+  return (PetscBool)(adams->estimateGain * effect->estimate <= allowance && adams->boundGain * effect->bound <= allowance && effect->strain <= 1);
+}
+
+/* The true effect has the given size, to within `doubt` */
+static void RecordGains(Adams *adams, const Effect *effect, PetscReal size, PetscReal doubt)
+{
+  size = PetscMax(size + doubt, ADAMS_NEGLIGIBLE * ADAMS_NEGLIGIBLE);
+  if (effect->estimate > 0) adams->estimateGain = size / effect->estimate;
+  if (effect->bound > 0) adams->boundGain = PetscMin(1, size / effect->bound);
 }
 
 /*
@@ -91,27 +137,37 @@ PetscErrorCode AdamsSettle(TS ts, Piece *piece, Vec f, PetscReal *strain)
   Adams          *adams  = AdamsOf(imexp);
   Vec             misfit = imexp->work[WORK_MISFIT], change = imexp->work[WORK_CHANGE];
   const PetscReal allowance = Allowance(imexp, piece);
-  PetscReal       before = piece->size, estimate, size, ownShare = 0;
+  PetscReal       before    = piece->size, size;
+  Effect          effect    = {0};
 
   PetscFunctionBegin;
   *strain = 0;
   /* What was measured in earlier steps holds less and less */
-  if (adams->misfitGain < 1) adams->misfitGain = PetscMin(1, 2 * adams->misfitGain);
+  if (adams->estimateGain < 1) adams->estimateGain = PetscMin(1, 2 * adams->estimateGain);
+  adams->boundGain = PetscMin(1, BOUND_FORGETTING * adams->boundGain);
   for (PetscInt repeats = 0; imexp->ok; repeats++) {
-    PetscCall(IMEXPEvaluate(ts, piece->t + piece->h, imexp->end, f));
+    PetscCall(EvaluateMisfit(ts, piece->t + piece->h, f, misfit, &size));
     if (!imexp->ok) break;
-    PetscCall(VecAYPX(misfit, -1, f));
-    PetscCall(EstimateEffect(ts, piece->h, repeats ? change : imexp->estimate, misfit, allowance / adams->misfitGain, &estimate, &ownShare));
-    if (adams->misfitGain * estimate <= allowance) break;
-    PetscCall(AdamsCorrectMisfit(ts, piece, allowance / 2, misfit, change));
+    PetscCall(EstimateEffect(ts, piece->h, repeats ? change : imexp->estimate, misfit, size, allowance / PetscMax(adams->estimateGain, adams->boundGain), &effect));
+    if (!repeats) imexp->audits.misfitShare = piece->size > 0 ? effect.estimate / piece->size : 0;
+    if (!repeats && effect.stalls) {
+      effect.strain           = STRAIN_OF_STALL;
+      imexp->audits.suspicion = PETSC_TRUE;
+      break;
+    }
+    if (IsTolerable(adams, &effect, allowance)) break;
+    /* An unknown that the misfit moves by much of itself is corrected, however small that is */
+    const PetscReal wanted = effect.strain > 1 ? PetscMin(allowance, effect.estimate / 2) : allowance;
+
+    PetscCall(AdamsCorrectMisfit(ts, piece, wanted / 2, misfit, change));
     if (!imexp->ok) break;
     PetscCall(IMEXPNorm(ts, change, &size));
-    adams->misfitGain = PetscMax((size + allowance / 2) / estimate, PETSC_MACHINE_EPSILON);
-    if (size <= allowance) break;
+    RecordGains(adams, &effect, size, PetscMin(wanted / 2, PetscMax(size, effect.estimate)));
+    if (size <= allowance && (effect.strain <= 1 || repeats)) break;
     const PetscReal rate  = size / PetscMax(before, ADAMS_NEGLIGIBLE);
     const PetscBool stuck = (PetscBool)(repeats == MAX_REPEATS || !(rate <= (repeats ? SLOWEST_RATE : 1)));
 
-    adams->untilReview = 0;
+    if (size > allowance) adams->untilReview = 0;
     if (repeats || stuck) imexp->audits.suspicion = PETSC_TRUE;
     if (stuck) {
       if (size > TOLERABLE_NOISE) *strain = PetscMax(2, size / allowance);
@@ -125,6 +181,7 @@ PetscErrorCode AdamsSettle(TS ts, Piece *piece, Vec f, PetscReal *strain)
     PetscCall(IMEXPNorm(ts, imexp->estimate, &piece->size));
     PetscCall(IMEXPMultiplyJacobian(ts, change, 1, (PetscScalar[]){1}, &f, misfit));
   }
-  *strain = PetscMax(*strain, StrainOfOwnShare(imexp, adams, ownShare));
+  UpdateNoise(imexp, adams, effect.strain);
+  *strain = PetscMax(*strain, effect.strain);
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -185,7 +185,7 @@ static PetscErrorCode EstimateError(TS ts, Stages *stages, PetscReal h)
     PetscCall(IMEXPUpdateWeights(ts, imexp->start, imexp->end));
     if (imexp->ok && any) PetscCall(IMEXPNorm(ts, imexp->estimate, &imexp->error));
     imexp->errorOrder = tableau->order;
-    imexp->maxGrowth = LARGEST_GROWTH;
+    imexp->maxGrowth  = LARGEST_GROWTH;
   } else PetscCall(IMEXPEstimateError(ts, h, stages->f, stages->gamma > 0 ? stages->gamma : h / 2, hasJacobian, stiffLimit));
   if (ts->event && hasJacobian) PetscCall(IMEXPResolvePath(ts, h, stages->f));
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -4,36 +4,63 @@
 
 /* The first that can run leads the first solve. Chebyshev's work is known best beforehand, which gives its rivals fair budgets. */
 enum {
-  POINTWISE,   /* for a block-diagonal operator */
-  CHEBYSHEV,   /* for an assembled one that is not very stiff */
-  RATIONAL,    /* for himexp, with a preconditioner */
-  RATIONAL_LU, /* for himexp, with little fill */
-  DAVIDSON,    /* with a preconditioner */
-  DIRECT,      /* with little fill */
-  KRYLOV,      /* for any */
+  POINTWISE,    /* for a block-diagonal operator */
+  CHEBYSHEV,    /* for an assembled one that is not very stiff */
+  RATIONAL_ILU, /* for himexp, if the user has chosen no preconditioner */
+  RATIONAL,     /* for himexp, with a preconditioner */
+  RATIONAL_LU,  /* for himexp, with little fill */
+  DAVIDSON,     /* with a preconditioner */
+  DIRECT,       /* with little fill */
+  KRYLOV,       /* for any */
   NCANDIDATES
 };
 
-static const PhiSolverType types[NCANDIDATES] = {PHISOLVERPOINTWISE, PHISOLVERCHEBYSHEV, PHISOLVERRATIONAL, PHISOLVERRATIONALLU, PHISOLVERDAVIDSON, PHISOLVERDIRECT, PHISOLVERKRYLOV};
+static const PhiSolverType types[NCANDIDATES] = {PHISOLVERPOINTWISE,  PHISOLVERCHEBYSHEV, PHISOLVERRATIONALILU, PHISOLVERRATIONAL,
+                                                 PHISOLVERRATIONALLU, PHISOLVERDAVIDSON,  PHISOLVERDIRECT,      PHISOLVERKRYLOV};
 
-/* For each entry of a row, in passes: creating M - gamma L and its ILU factors, which davidson does not count */
-#define DAVIDSON_SET_UP 500
+/* Where the exact method costs little more, it takes over as soon as gamma times a rate of growth is visible */
+#define GROWTH_BESIDE_POINTWISE 0.05
+#define CALLS_OF_ITERATION      6
 
 _Static_assert(NCANDIDATES <= RACE_MAX_ENTRANTS, "The race has no room for all candidates");
 
 typedef struct {
   PhiMethod method[NCANDIDATES];
   PetscBool usable[NCANDIDATES];
-  Race      race[2]; /* without the rational types, and with them */
-  PetscBool charged;
+  Race      race[2];          /* without the rational types, and with them */
+  PetscBool tiny;             /* even a dense solve costs less than the calls of one iteration, and rational_lu can run */
+  PetscBool metGrowth;        /* in the last solve */
+  PetscBool chebyshevStrains; /* it last failed, or needed far more than a real spectrum would */
 } Auto;
 
-/* A method stays out if one that is already in does the same with less */
-static PetscBool IsNeedless(PhiSolver phi, const PetscBool usable[], PetscInt m)
+static PetscBool IsRational(PetscInt m)
 {
-  if ((m == RATIONAL || m == RATIONAL_LU) && !phi->request.mayApproximate) return PETSC_TRUE;
-  if (usable[POINTWISE]) return (PetscBool)(m != RATIONAL_LU);
-  return (PetscBool)((m == DAVIDSON && usable[RATIONAL] && phi->request.keptPCIsWhole) || (m == DIRECT && usable[RATIONAL_LU]));
+  return (PetscBool)(m >= RATIONAL_ILU && m <= RATIONAL_LU);
+}
+
+/* A method stays out if one that is already in does the same with less */
+static PetscBool IsNeedless(PhiSolver phi, const Auto *a, PetscInt m)
+{
+  const PetscBool *usable = a->usable, preconditioned = (PetscBool)(usable[RATIONAL_ILU] || usable[RATIONAL]);
+
+  if (IsRational(m) && !phi->request.mayApproximate) return PETSC_TRUE;
+  if (usable[POINTWISE] || a->tiny) return (PetscBool)(m != RATIONAL_LU && m != POINTWISE);
+  switch (m) {
+  case RATIONAL_ILU:
+    return phi->request.chosenPC;
+  case RATIONAL:
+    return usable[RATIONAL_ILU];
+  case DAVIDSON:
+    return (PetscBool)(usable[RATIONAL_ILU] || (usable[RATIONAL] && phi->request.keptPCIsWhole));
+  case DIRECT:
+    return usable[RATIONAL_LU];
+  case KRYLOV:
+    /* It gains over chebyshev far from the real axis, or on outlying eigenvalues, as a preconditioner does too */
+    if (preconditioned && phi->mass.kind == PHI_MASS_GENERAL) return PETSC_TRUE;
+    return (PetscBool)(phi->request.ksp && usable[CHEBYSHEV] && !a->chebyshevStrains && phi->request.pole > 0);
+  default:
+    return PETSC_FALSE;
+  }
 }
 
 static PetscErrorCode Check_Auto(PhiSolver phi, void *data, const char **obstacle)
@@ -43,12 +70,15 @@ static PetscErrorCode Check_Auto(PhiSolver phi, void *data, const char **obstacl
   PetscFunctionBegin;
   PetscCall(PhiCheckKSP(phi));
   PetscCall(PetscArrayzero(a->usable, NCANDIDATES));
+  a->tiny = (PetscBool)(phi->request.mayApproximate && PetscSqr((PetscReal)phi->size) < CALLS_OF_ITERATION * phi->op.callCost * phi->op.length);
+  if (a->tiny) PetscCall(PhiMethodCheck(phi, &a->method[RATIONAL_LU], obstacle));
+  if (a->tiny && *obstacle) a->tiny = PETSC_FALSE;
   /* Only a singular M stops krylov */
   *obstacle = "a singular mass matrix needs assembled matrices or a preconditioner; call PhiSolverSetKSP()";
   for (PetscInt m = 0; m < NCANDIDATES; m++) {
     const char *own;
 
-    if (IsNeedless(phi, a->usable, m)) continue;
+    if (IsNeedless(phi, a, m)) continue;
     PetscCall(PhiMethodCheck(phi, &a->method[m], &own));
     a->usable[m] = (PetscBool)!own;
     if (!own) *obstacle = NULL;
@@ -69,13 +99,18 @@ static PetscErrorCode BoundWork(PhiSolver phi, const Auto *a, const PhiProblem *
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* A short run must not pay for a matrix and a preconditioner that it will never use */
-static void ChargeSetUp(PhiSolver phi, Auto *a)
+static PetscErrorCode QuoteSetUps(PhiSolver phi, const Auto *a, const PhiProblem *problem, Race *race)
 {
-  const PetscReal entries = phi->op.isFast[0] ? phi->op.fast[0].entries : 0;
+  PetscFunctionBegin;
+  for (PetscInt m = 0; m < NCANDIDATES; m++) {
+    const PhiMethod *method = &a->method[m];
+    PetscReal        work;
 
-  for (PetscInt i = 0; i < 2 && !a->charged; i++) RaceCharge(&a->race[i], DAVIDSON, DAVIDSON_SET_UP * entries);
-  a->charged = PETSC_TRUE;
+    if (!a->usable[m] || !method->ops.setupwork) continue;
+    PetscCall(method->ops.setupwork(phi, method->data, problem, &work));
+    RaceQuoteSetUp(race, m, work);
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* Whether another method, or a larger budget, is worth trying after a failure */
@@ -90,11 +125,12 @@ static PetscErrorCode RunRace(PhiSolver phi, Auto *a, const PhiProblem *problem)
   const PetscReal limit = phi->budget;
   PetscReal       least[NCANDIDATES], budget;
   PetscInt        m;
+  PetscBool       leaderHasRun = PETSC_FALSE;
 
   PetscFunctionBegin;
   PetscCall(BoundWork(phi, a, problem, least));
-  ChargeSetUp(phi, a);
   RaceStart(race, NCANDIDATES, least);
+  PetscCall(QuoteSetUps(phi, a, problem, race));
   if (limit < PETSC_MAX_REAL) RaceLimit(race, limit - phi->op.passes);
   phi->reason = PHI_DIVERGED_ITS;
   while (MayGoOn(phi) && RaceNext(race, &m, &budget)) {
@@ -105,24 +141,37 @@ static PetscErrorCode RunRace(PhiSolver phi, Auto *a, const PhiProblem *problem)
     PetscCall(PhiMethodSolve(phi, &a->method[m], problem));
     if (PhiFailed(phi)) outcome = phi->reason == PHI_DIVERGED_ITS && phi->budget < PETSC_MAX_REAL ? RACE_OUT_OF_BUDGET : RACE_FAILED;
     phi->budget = limit;
+    if (m == CHEBYSHEV) a->chebyshevStrains = (PetscBool)(outcome == RACE_FAILED || phi->op.passes - before > 8 * least[m]);
     PetscCall(PetscInfo(phi, "%s ended with %s after %g passes; at least %g, budget %g\n", a->method[m].name, PhiSolverConvergedReasons[phi->reason], (double)(phi->op.passes - before),
                         (double)least[m], (double)budget));
     /* Growth says nothing about the method's cost */
     if (!phi->overflows && !phi->needsExponential) RaceReport(race, phi->op.passes - before, outcome);
+    if (m == race->leader) leaderHasRun = PETSC_TRUE;
+    if (!phi->needsExponential || leaderHasRun || IsRational(race->leader)) continue;
+    RaceReport(race, phi->op.passes - before, RACE_FAILED);
+    for (m = RATIONAL_ILU; m <= RATIONAL_LU; m++) RaceWithdraw(race, m);
+    phi->needsExponential = PETSC_FALSE;
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Growth that has only just appeared mostly comes from a poor predictor, and is not worth an exponential. The caller may try a shorter time. */
 static PetscErrorCode Solve_Auto(PhiSolver phi, void *data, const PhiProblem *problem)
 {
-  const char *obstacle;
+  Auto           *a        = (Auto *)data;
+  const PetscBool expected = (PetscBool)(a->metGrowth || a->usable[POINTWISE]);
+  const char     *obstacle;
 
   PetscFunctionBegin;
-  PetscCall(RunRace(phi, (Auto *)data, problem));
-  if (!phi->needsExponential) PetscFunctionReturn(PETSC_SUCCESS);
+  if (a->usable[POINTWISE]) phi->growthLimit = GROWTH_BESIDE_POINTWISE;
+  PetscCall(RunRace(phi, a, problem));
+  a->metGrowth                = phi->needsExponential;
+  const PetscBool othersMayDo = (PetscBool)(phi->request.mayApproximate && PhiFailed(phi) && MayGoOn(phi));
+
+  if (phi->needsExponential ? !expected : !othersMayDo) PetscFunctionReturn(PETSC_SUCCESS);
   phi->request.mayApproximate = phi->needsExponential = PETSC_FALSE;
-  PetscCall(Check_Auto(phi, data, &obstacle));
-  PetscCall(RunRace(phi, (Auto *)data, problem));
+  PetscCall(Check_Auto(phi, a, &obstacle));
+  PetscCall(RunRace(phi, a, problem));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -151,7 +200,7 @@ static PetscErrorCode Reset_Auto(void *data)
   PetscFunctionBegin;
   for (PetscInt m = 0; m < NCANDIDATES; m++) PetscCall(PhiMethodReset(&a->method[m]));
   PetscCall(PetscMemzero(a->race, sizeof(a->race)));
-  a->charged = PETSC_FALSE;
+  a->chebyshevStrains = a->metGrowth = PETSC_FALSE;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

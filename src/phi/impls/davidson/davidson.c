@@ -145,6 +145,13 @@ static PetscErrorCode LeastWork_Davidson(PhiSolver phi, void *data, const PhiPro
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+static PetscErrorCode SetUpWork_Davidson(PhiSolver phi, void *data, const PhiProblem *problem, PetscReal *work)
+{
+  PetscFunctionBegin;
+  *work = ((const Davidson *)data)->gamma > 0 ? 0 : PhiFirstPCCost(phi);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* Backwards the stiff modes grow, and they are the ones that the solves hide. Without a bound on them, only a modest multiple of the shift is safe. */
 static PetscBool HidesGrowth(const Davidson *d, PetscReal length, PetscReal radius)
 {
@@ -194,6 +201,6 @@ PetscErrorCode PhiMethodCreate_Davidson(PhiSolver phi, PhiMethodOps *ops, void *
 {
   PetscFunctionBegin;
   PetscCall(PetscCalloc(sizeof(Davidson), data));
-  *ops = (PhiMethodOps){.check = Check_Davidson, .leastwork = LeastWork_Davidson, .substep = Substep_Davidson, .reset = Reset_Davidson, .usesMass = PETSC_TRUE};
+  *ops = (PhiMethodOps){.check = Check_Davidson, .leastwork = LeastWork_Davidson, .setupwork = SetUpWork_Davidson, .substep = Substep_Davidson, .reset = Reset_Davidson, .usesMass = PETSC_TRUE};
   PetscFunctionReturn(PETSC_SUCCESS);
 }

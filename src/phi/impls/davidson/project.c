@@ -17,7 +17,7 @@
 #define TIGHTEST 5e-6
 /* A solve that is this well aligned with its right side is as good as exact, and shift-and-invert then needs fewer */
 #define EXACT_SOLVE 1e-3
-#define ORDER    (SPACE_SIZE + TAIL_SIZE)
+#define ORDER       (SPACE_SIZE + TAIL_SIZE)
 
 typedef struct {
   PetscInt    ninputs, ntail;
@@ -108,7 +108,7 @@ static PetscErrorCode SolveProjected(PhiSolver phi, const Davidson *d, const Phi
   const PetscInt  m = d->m, n = m + pr->ntail;
   const PetscReal times[2] = {sample, 1};
   PetscReal       weight   = 0;
-  PetscInt squarings;
+  PetscInt        squarings;
 
   PetscFunctionBegin;
   PetscCall(PetscArrayzero(pr->M, n * n));

@@ -53,7 +53,7 @@ static PetscErrorCode InnerSolve(PhiSolver phi, void *ctx, ShiftedSolve *solve)
   PetscBool      added, flushed = PETSC_FALSE;
   PetscReal      last = 0, terms = 0, best = PETSC_MAX_REAL;
   PetscInt       lastGain = 0;
-  PetscReal      size = solve->first ? 0 : 1; /* later solves begin from a vector of this norm */
+  PetscReal      size     = solve->first ? 0 : 1; /* later solves begin from a vector of this norm */
 
   PetscFunctionBegin;
   if (d->leftNullSpace) PetscCall(MatNullSpaceRemove(d->leftNullSpace, solve->r));

@@ -2,12 +2,19 @@
 #include "phi/impls/rational/rational.h"
 
 #define MAX_REFINEMENTS 4
+/* The work of nested dissection over that of its first separator, by which a factorisation is priced until it is ordered */
+#define OVER_SEPARATOR 10
+/* What an analysis takes, as measured, over its lower bound */
+#define ANALYSIS_OVER_BOUND 3
 
 static PetscErrorCode Estimate(PhiSolver phi, Rational *r, PetscReal *build, PetscReal *apply)
 {
+  const PetscReal factor = r->lu.cost.factor * (r->lu.ordered ? 1 : OVER_SEPARATOR);
+
   PetscFunctionBegin;
-  *build = r->lu.cost.factor > PhiMostFactorWork(phi, r) ? PETSC_MAX_REAL : r->lu.cost.factor + PhiAnalysisCost(phi, r->lu.ordered);
-  *apply = PetscMax(r->lu.cost.solve, PhiSweepCost(phi)) + phi->op.callCost;
+  *build       = r->lu.cost.factor > PhiMostFactorWork(phi, r) ? PETSC_MAX_REAL : factor + ANALYSIS_OVER_BOUND * PhiAnalysisCost(phi, (PetscBool)(r->lu.ordered || !r->lu.size));
+  *apply       = (r->lu.ordered ? r->lu.cost.solve : 4 * PhiSweepCost(phi)) + phi->op.callCost;
+  r->recurring = r->lu.ordered ? *build : factor;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -18,17 +25,19 @@ static PetscErrorCode Prepare(PhiSolver phi, Rational *r, PetscReal gamma, Petsc
   PetscFunctionBegin;
   if (!renew) PetscFunctionReturn(PETSC_SUCCESS);
   r->gammaOfP = 0;
+  /* A first trial only learns the price */
+  if (!r->lu.size && phi->budget < PETSC_MAX_REAL) budget = -1;
   if (!r->builds || r->versionOfP != phi->version || r->lu.obstacle) PetscCall(FactorizationAnalyze(&r->lu, phi->mass.M, phi->nterms, phi->term, PetscMin(budget, PhiMostFactorWork(phi, r)), &ok));
   if (!ok) {
-    phi->op.passes += PhiAnalysisCost(phi, PETSC_TRUE);
+    phi->op.passes += phi->op.cost;
     phi->reason = PHI_DIVERGED_ITS;
     PetscFunctionReturn(PETSC_SUCCESS);
   }
   PetscCall(FactorizationFactor(&r->lu, gamma, phi->weight, &ok));
   PetscCall(Estimate(phi, r, &r->buildCost, &r->applyCost));
   r->builds++;
-  if (ok && r->lu.pastEigenvalue) RationalRefuseGrowth(phi);
-  else if (ok) r->gammaOfP = gamma;
+  r->pivotGrowth = ok ? RationalGrowthOfPivot(phi, r->lu.leastPivot, gamma) : 0;
+  if (ok) r->gammaOfP = gamma;
   else phi->reason = r->lu.notFinite ? PHI_DIVERGED_NANORINF : PHI_DIVERGED_LINEAR_SOLVE;
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -122,6 +122,7 @@ static PetscErrorCode Advance(PhiSolver phi, Rational *r, PetscInt its, Vec z, V
     if (its && !(*norm < r->space.checkpoint / 2)) progress = PETSC_FALSE;
     r->space.checkpoint = *norm;
   }
+  if (phi->op.passes > r->giveUpAt) progress = PETSC_FALSE;
   if (!PhiFailed(phi) && !progress) phi->reason = PHI_DIVERGED_LINEAR_SOLVE;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -176,6 +177,7 @@ PetscErrorCode RationalIterate(PhiSolver phi, Rational *r, Vec b, Vec x, PetscRe
   PetscCall(Project(phi, space, z, x, &size, &norm));
   const PetscReal tolerance = PetscMax(RationalTolerance(phi, size, r->ops->conserves), 1e3 * PETSC_MACHINE_EPSILON * size);
 
+  r->tolerance = tolerance;
   if (size > tolerance) *digits += PetscLog10Real(size / tolerance);
   /* A first direction shows what has changed since the calibration */
   for (PetscInt its = 0; !PhiFailed(phi) && norm > 0 && (!space->added || !(Error(space->quality, norm) <= tolerance)); its++) PetscCall(Advance(phi, r, its, z, x, &norm));

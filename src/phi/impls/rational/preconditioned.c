@@ -1,16 +1,15 @@
 /* PHISOLVERRATIONAL: P is the preconditioner of the TS. What it costs is taken from the flops that PETSc logs. */
 #include "phi/impls/rational/rational.h"
 
-/* Forming the matrix, and setting up a preconditioner that logs no flops, in its applications; and the same with the symbolic work of a first time */
-#define BUILD_COST       10
-#define FIRST_BUILD_COST 50
+/* Forming the matrix, and setting up a preconditioner that logs no flops, in its applications */
+#define BUILD_COST 10
 
 static PetscErrorCode Estimate(PhiSolver phi, Rational *r, PetscReal *build, PetscReal *apply)
 {
   PetscFunctionBegin;
   *apply = r->applyCost;
   if (*apply == 0) PetscCall(PhiApplicationCost(phi, apply));
-  *build = r->builds ? r->buildCost : FIRST_BUILD_COST * *apply;
+  *build = r->builds ? r->buildCost : PhiFirstPCCost(phi);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

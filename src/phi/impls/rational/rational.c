@@ -11,8 +11,6 @@
 #define INSTALMENTS 8
 /* In solves. A new P is calibrated at once. */
 #define CALIBRATION_INTERVAL 8
-/* A P may be built on trial for this share of all the work since the last one */
-#define TRIAL_SHARE (1.0 / 16)
 
 const char *RationalObstacle(PhiSolver phi)
 {
@@ -39,14 +37,9 @@ static PetscBool IsCheapToRenew(PhiSolver phi, const Rational *r, PetscReal buil
 static PetscBool NeedsRenewal(PhiSolver phi, const Rational *r, PetscReal gamma, PetscReal build, PetscReal apply)
 {
   if (IsExact(phi, r, gamma)) return PETSC_FALSE;
+  if (gamma * r->pivotGrowth > phi->growthLimit) return PETSC_TRUE;
   if (!(GAMMA_RANGE * r->gammaOfP > gamma && r->gammaOfP < GAMMA_RANGE * gamma)) return PETSC_TRUE;
   return (PetscBool)(r->excess >= build || IsCheapToRenew(phi, r, build, apply));
-}
-
-/* What may be spent on building P without counting against the solve under way */
-static PetscReal Savings(PhiSolver phi, const Rational *r)
-{
-  return TRIAL_SHARE * (phi->op.passes - r->workAtBuild) + r->excess;
 }
 
 static PetscErrorCode LeastWork_Rational(PhiSolver phi, void *data, const PhiProblem *problem, PetscReal *work)
@@ -56,35 +49,66 @@ static PetscErrorCode LeastWork_Rational(PhiSolver phi, void *data, const PhiPro
 
   PetscFunctionBegin;
   PetscCall(r->ops->estimate(phi, r, &build, &apply));
-  if (IsCheapToRenew(phi, r, build, apply)) *work = build + NSOLVES * (apply + 2 * phi->op.callCost);
-  else *work = NSOLVES * apply + IterationCost(phi, apply) + r->debt / INSTALMENTS;
   if (build == PETSC_MAX_REAL) *work = build;
-  else if (!r->builds || (!r->leads && NeedsRenewal(phi, r, phi->request.pole * problem->t[0], build, apply))) *work += PetscMax(build / INSTALMENTS, build - Savings(phi, r));
+  else if (IsCheapToRenew(phi, r, build, apply)) *work = build + NSOLVES * (apply + 2 * phi->op.callCost);
+  else *work = NSOLVES * apply + IterationCost(phi, apply) + (r->leads ? r->debt : r->builds ? build : r->recurring) / INSTALMENTS;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode Prepare(PhiSolver phi, Rational *r)
+static PetscErrorCode SetUpWork_Rational(PhiSolver phi, void *data, const PhiProblem *problem, PetscReal *work)
 {
-  const PetscInt64 builds  = r->builds;
-  const PetscReal  savings = r->leads ? PETSC_MAX_REAL / 4 : Savings(phi, r);
+  Rational *r = (Rational *)data;
+  PetscReal build, apply;
+
+  PetscFunctionBegin;
+  PetscCall(r->ops->estimate(phi, r, &build, &apply));
+  const PetscBool builds = (PetscBool)(!IsCheapToRenew(phi, r, build, apply) && NeedsRenewal(phi, r, phi->request.pole * problem->t[0], build, apply));
+
+  *work = r->quoted = builds && build < PETSC_MAX_REAL ? build : 0;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Calibrate(PhiSolver phi, Rational *r, Vec b, Vec x)
+{
+  PetscFunctionBegin;
+  r->calibrated = PETSC_FALSE;
+  if (r->fresh || !r->rowWeight) r->untilCalibration = 0;
+  if (PhiFailed(phi) || IsExact(phi, r, r->gamma) || r->untilCalibration-- > 0) PetscFunctionReturn(PETSC_SUCCESS);
+  r->calibrated = PETSC_TRUE;
+  PetscCall(RationalCalibrate(phi, r, b, x));
+  r->untilCalibration = PhiFailed(phi) ? 0 : CALIBRATION_INTERVAL;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Makes P ready, and knows its quality. That work is counted by instalments, unless it recurs in every solve. */
+static PetscErrorCode Prepare(PhiSolver phi, Rational *r, Vec b, Vec x)
+{
+  const PetscInt64 builds = r->builds;
+  const PetscReal  before = phi->op.passes, budget = PetscMin(phi->budget - before, PETSC_MAX_REAL / 4);
   PetscReal        build, apply;
 
   PetscFunctionBegin;
   PetscCall(r->ops->estimate(phi, r, &build, &apply));
+  const PetscBool renew = NeedsRenewal(phi, r, r->gamma, build, apply);
+
   PetscCall(PetscLogEventBegin(PHI_SetUp, phi, 0, 0, 0));
-  PetscCall(r->ops->prepare(phi, r, r->gamma, NeedsRenewal(phi, r, r->gamma, build, apply), PetscMin(phi->budget - phi->op.passes, PETSC_MAX_REAL / 4) + savings));
+  PetscCall(r->ops->prepare(phi, r, r->gamma, renew, r->leads ? PETSC_MAX_REAL / 4 : budget + r->quoted));
   PetscCall(PetscLogEventEnd(PHI_SetUp, phi, 0, 0, 0));
   r->fresh = (PetscBool)(r->builds > builds);
   if (r->fresh) {
-    const PetscReal deferred = IsCheapToRenew(phi, r, r->buildCost, r->applyCost) ? 0 : PetscMin(r->buildCost, savings);
-
-    phi->op.passes += r->buildCost - deferred;
-    r->debt += deferred;
-    r->excess      = 0;
-    r->versionOfP  = phi->version;
-    r->workAtBuild = phi->op.passes;
+    r->excess     = 0;
+    r->versionOfP = phi->version;
+    r->debt       = r->leads ? r->debt : 0;
   }
-  phi->op.passes += r->debt / INSTALMENTS;
+  r->space    = (SearchSpace){.quality = r->quality};
+  r->giveUpAt = r->fresh || renew ? PETSC_MAX_REAL : before + r->freshWork + PetscMin(build, PETSC_MAX_REAL / 4);
+  RationalCheckGrowth(phi, r, r->pivotGrowth);
+  PetscCall(Calibrate(phi, r, b, x));
+  if (r->fresh) phi->op.passes += r->buildCost;
+  if (PhiFailed(phi)) PetscFunctionReturn(PETSC_SUCCESS);
+  if (IsCheapToRenew(phi, r, r->buildCost, r->applyCost)) PetscFunctionReturn(PETSC_SUCCESS);
+  r->debt += phi->op.passes - before;
+  phi->op.passes = before + r->debt / INSTALMENTS;
   r->debt -= r->debt / INSTALMENTS;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -111,34 +135,29 @@ static PetscInt RightSideTerms(const PhiProblem *problem, PetscReal g, PetscInt 
 }
 
 /* An old P is charged with the applications that it needs beyond those of a new one */
-static void ChargeAge(PhiSolver phi, Rational *r, PetscReal digits)
+static void ChargeAge(PhiSolver phi, Rational *r, PetscInt iterations, PetscReal digits)
 {
-  const PetscReal iterations = (PetscReal)r->space.added;
+  const PetscReal cost = IterationCost(phi, r->applyCost);
 
-  if (r->fresh) r->freshRate = iterations / (digits + NSOLVES);
-  else r->excess += PetscMax(0, iterations - r->freshRate * (digits + NSOLVES)) * IterationCost(phi, r->applyCost);
+  if (!r->fresh) {
+    r->excess += PetscMax(0, (PetscReal)iterations - r->freshRate * (digits + NSOLVES)) * cost;
+    return;
+  }
+  r->freshRate = (PetscReal)iterations / (digits + NSOLVES);
+  r->freshWork = (PetscReal)(r->space.added + 2 * NSOLVES) * cost;
 }
 
-static PetscErrorCode Solve_Rational(PhiSolver phi, void *data, const PhiProblem *problem)
+static PetscErrorCode SolveThrice(PhiSolver phi, Rational *r, const PhiProblem *problem)
 {
-  Rational *r      = (Rational *)data;
   PetscReal digits = 0;
   Vec       b, x = problem->x[0];
 
   PetscFunctionBegin;
-  r->gamma = phi->request.pole * problem->t[0];
-  r->space = (SearchSpace){.quality = r->quality};
-  PetscCall(PhiUseBasis(phi, PETSC_FALSE));
   PetscCall(PhiPoolGet(phi, &phi->basis, POOL_RIGHT_SIDE, &b));
-  PetscCall(MatGetNullSpace(phi->term[0], &r->nullSpace));
-  PetscCall(RationalCheckGrowth(phi, r));
-  if (PhiFailed(phi)) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(Prepare(phi, r));
-  if (r->fresh) r->untilCalibration = 0;
-  if (!PhiFailed(phi) && !IsExact(phi, r, r->gamma) && r->untilCalibration-- == 0) {
-    PetscCall(RationalCalibrate(phi, r, b, x));
-    r->untilCalibration = PhiFailed(phi) ? 0 : CALIBRATION_INTERVAL;
-  }
+  PetscCall(RationalFindNullSpace(phi, r, b, x));
+  PetscCall(Prepare(phi, r, b, x));
+  const PetscInt calibrating = r->space.added;
+
   for (PetscInt j = NSOLVES - 1; j >= 0 && !PhiFailed(phi); j--) {
     PetscScalar c[PHISOLVER_MAX_INDEX + 1] = {1};
     Vec         z[PHISOLVER_MAX_INDEX + 1] = {x};
@@ -149,11 +168,29 @@ static PetscErrorCode Solve_Rational(PhiSolver phi, void *data, const PhiProblem
     PetscCall(PhiCombine(phi, n, c, z, b, NULL));
     PetscCall(IsExact(phi, r, r->gamma) ? r->ops->solve(phi, r, b, x) : RationalIterate(phi, r, b, x, &digits));
   }
+  if (!IsExact(phi, r, r->gamma)) PetscCall(RationalCheckResidual(phi, r, b, x));
+  if (!PhiFailed(phi)) ChargeAge(phi, r, r->space.added - calibrating / 2, digits);
+  else if (!r->fresh) r->gammaOfP = 0;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Solve_Rational(PhiSolver phi, void *data, const PhiProblem *problem)
+{
+  Rational *r = (Rational *)data;
+
+  PetscFunctionBegin;
+  r->gamma = phi->request.pole * problem->t[0];
+  PetscCall(PhiUseBasis(phi, PETSC_FALSE));
+  PetscCall(RationalReadDiagonals(phi, r));
+  if (PhiFailed(phi)) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(SolveThrice(phi, r, problem));
+  if (phi->reason == PHI_DIVERGED_LINEAR_SOLVE && !r->fresh) {
+    phi->reason         = PHI_CONVERGED_ITERATING;
+    r->untilCalibration = 0;
+    PetscCall(SolveThrice(phi, r, problem));
+  }
   r->leads = (PetscBool)!PhiFailed(phi);
-  if (r->leads) {
-    ChargeAge(phi, r, digits);
-    phi->reason = r->space.added ? PHI_CONVERGED_TOL : PHI_CONVERGED_DIRECT;
-  } else if (!r->fresh) r->gammaOfP = 0;
+  if (r->leads) phi->reason = r->space.added ? PHI_CONVERGED_TOL : PHI_CONVERGED_DIRECT;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -172,6 +209,7 @@ static PetscErrorCode Reset_Rational(void *data)
 
   PetscFunctionBegin;
   PetscCall(FactorizationReset(&r->lu));
+  PetscCall(IncompleteReset(&r->ilu));
   *r = (Rational){.ops = r->ops};
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -185,6 +223,6 @@ PetscErrorCode RationalCreate(const RationalOps *own, PhiMethodOps *ops, void **
   PetscCall(PetscNew(&r));
   r->ops = own;
   *data  = r;
-  *ops   = (PhiMethodOps){.leastwork = LeastWork_Rational, .solve = Solve_Rational, .view = View_Rational, .reset = Reset_Rational, .usesMass = PETSC_TRUE};
+  *ops   = (PhiMethodOps){.leastwork = LeastWork_Rational, .setupwork = SetUpWork_Rational, .solve = Solve_Rational, .view = View_Rational, .reset = Reset_Rational, .usesMass = PETSC_TRUE};
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -4,11 +4,12 @@
     x = S^-1 (c_1 + M S^-1 (c_2 + M S^-1 c_3)),
 
   with the c_j such that stiff modes see the forcing at the end, and slow modes its first two moments. That is all that the corrector's order needs.
-  The two types differ in what approximates S: the TS's preconditioner, or our own factorisation. Either is kept over many solves.
+  The types differ in the P that approximates S: the TS's preconditioner, or our own complete or incomplete factorisation. It is kept over many solves.
 */
 #pragma once
 
 #include "algebra/factorization.h"
+#include "algebra/incomplete.h"
 #include "phi/phiimpl.h"
 
 /* The most search directions; further ones replace the last in turn */
@@ -48,43 +49,54 @@ struct _Rational {
   PetscReal          gamma; /* of the solve under way */
   SearchSpace        space;
   MatNullSpace       nullSpace;
+  Vec                rowWeight; /* NULL if the diagonal of S is not known */
+  PetscReal          tolerance; /* of the last of the three solves */
 
   /* P */
   PetscReal  gammaOfP; /* 0 if there is none */
   PetscInt64 versionOfP, builds;
   PetscReal  buildCost, applyCost; /* as last counted; 0 before */
   PetscBool  applyCounted;
-  PetscBool  fresh;             /* it was built for the solve under way */
-  PetscReal  freshRate, excess; /* applications for each digit with a new P, and the work lost to its age since */
-  PetscReal  debt;              /* the work of building that later solves have yet to count */
-  PetscReal  workAtBuild;
-  Quality    quality; /* at the last calibration */
+  PetscBool  fresh;               /* it was built for the solve under way */
+  PetscReal  freshRate, excess;   /* applications for each digit with a new P, and the work lost to its age since */
+  PetscReal  debt;                /* the work of building that later solves have yet to count */
+  PetscReal  recurring;           /* the part of the estimate that every later build will cost, if known */
+  PetscReal  quoted;              /* to the race, for building P */
+  PetscReal  freshWork, giveUpAt; /* an old P is dropped once a solve costs more than a new P and a solve with that */
+  Quality    quality;             /* at the last calibration */
   PetscInt   untilCalibration;
   PetscBool  leads; /* it finished its last solve */
 
-  PetscReal  selfGrowth;
-  PetscInt64 versionOfGrowth;
+  PetscBool calibrated;         /* in the solve under way */
+  PetscReal calibratedResidual; /* in tolerances, of the last such solve */
+  PetscReal pivotGrowth;        /* the rate of growth that the pivots of P suggest */
 
   Factorization lu;
+  Incomplete    ilu;
 };
 
 /* The places in the basis pool */
 enum {
   POOL_RIGHT_SIDE,
   POOL_RESIDUAL,
+  POOL_ROW_WEIGHT,
   POOL_SPACE
 };
 
-PETSC_INTERN PetscErrorCode RationalCheckGrowth(PhiSolver, Rational *);
+PETSC_INTERN void           RationalCheckGrowth(PhiSolver, const Rational *, PetscReal);
+PETSC_INTERN PetscErrorCode RationalReadDiagonals(PhiSolver, Rational *);
+PETSC_INTERN PetscErrorCode RationalCheckResidual(PhiSolver, Rational *, Vec, Vec);
+PETSC_INTERN PetscErrorCode RationalFindNullSpace(PhiSolver, Rational *, Vec, Vec);
 PETSC_INTERN PetscErrorCode RationalCalibrate(PhiSolver, Rational *, Vec, Vec);
 PETSC_INTERN PetscErrorCode RationalIterate(PhiSolver, Rational *, Vec, Vec, PetscReal *);
 PETSC_INTERN PetscErrorCode RationalCreate(const RationalOps *, PhiMethodOps *, void **);
 PETSC_INTERN const char    *RationalObstacle(PhiSolver);
 
-static inline void RationalRefuseGrowth(PhiSolver phi)
+/* The pivots of a mass matrix that is not diagonal lie below its diagonal anyway, so only their sign tells; those of constraints tell nothing */
+static inline PetscReal RationalGrowthOfPivot(PhiSolver phi, PetscReal pivotOverMass, PetscReal gamma)
 {
-  phi->reason           = PHI_DIVERGED_BREAKDOWN;
-  phi->needsExponential = PETSC_TRUE;
+  if (phi->mass.singular || (phi->mass.kind == PHI_MASS_GENERAL && pivotOverMass > 0)) return 0;
+  return (1 - pivotOverMass) / gamma;
 }
 
 /* Of one of the three solves, whose result has about the given norm. What it leaves is in the slow modes, with one sign from step to step, and so adds up. */
@@ -92,5 +104,5 @@ static inline PetscReal RationalTolerance(PhiSolver phi, PetscReal size, PetscBo
 {
   const PetscReal tolerance = PetscMax(phi->atol, phi->rtol * size);
 
-  return (conserves ? tolerance : PhiLastingTolerance(phi, tolerance, size)) / 8;
+  return (conserves ? tolerance : PhiLastingTolerance(phi, tolerance, size)) / 3;
 }
