@@ -104,9 +104,9 @@ static PetscErrorCode CheckUndamped(void)
     PetscReal   below, diagonal, above, t;
     PetscBool   overflows;
   } cases[] = {
-      {"one fast oscillation", 2, 1, 0, -1, 1e4, PETSC_FALSE},   {"a few fast oscillations", 8, 1, -1e-3, -1, 2e3, PETSC_FALSE}, {"waves", 100, 1, 0, -1, 300, PETSC_FALSE},
-      {"growth by e^100", 50, 1, -1, 1, 100, PETSC_FALSE},       {"backward diffusion", 50, 1, -2, 1, -20, PETSC_FALSE},         {"transport", 100, 1, -1, 0, 100, PETSC_FALSE},
-      {"explosive growth", 50, 1, 3, 1, 2e3, PETSC_TRUE},        {"far backward diffusion", 50, 1, -2, 1, -1e5, PETSC_TRUE},
+      {"one fast oscillation", 2, 1, 0, -1, 1e4, PETSC_FALSE}, {"a few fast oscillations", 8, 1, -1e-3, -1, 2e3, PETSC_FALSE}, {"waves", 100, 1, 0, -1, 300, PETSC_FALSE},
+      {"growth by e^100", 50, 1, -1, 1, 100, PETSC_FALSE},     {"backward diffusion", 50, 1, -2, 1, -20, PETSC_FALSE},         {"transport", 100, 1, -1, 0, 100, PETSC_FALSE},
+      {"explosive growth", 50, 1, 3, 1, 2e3, PETSC_TRUE},      {"far backward diffusion", 50, 1, -2, 1, -1e5, PETSC_TRUE},
   };
 
   PetscFunctionBeginUser;
@@ -137,7 +137,7 @@ static PetscErrorCode CheckUndamped(void)
 static PetscErrorCode ExpectInView(PhiSolver phi, const char words[])
 {
   char        text[4096] = "";
-  FILE       *file = tmpfile();
+  FILE       *file       = tmpfile();
   PetscViewer viewer;
   PetscMPIInt rank;
 
