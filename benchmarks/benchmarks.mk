@@ -1,11 +1,9 @@
-# Every method spends much of its time in the tutorials' callbacks, whose loops GCC does not vectorise at -O2 alone
-$(BUILD)/obj/tutorials/%.o: OBJECT_FLAGS += -ftree-vectorize
-
 # make benchmark           work against precision: himexp and its rivals; benchmark-quick is a subset
 # make benchmark-paper     the experiments of Luan, Tokman and Rainwater
 # make benchmark-scaling   the cost of a step as the mesh grows
 # make benchmark-growth    the time and memory of a whole run as the mesh grows
 # make benchmark-methods   himexp's choice of method against each forced one
+# make benchmark-ranks     two ranks beside one
 # make benchmark-phi       PhiSolver against SLEPc's MFN
 # Each installs the packages that it misses. Results go to $(BUILD)/benchmark. BENCHMARK_OPTIONS=--help lists what each takes.
 
@@ -15,7 +13,7 @@ CVODE_FLAGS  ?= -march=native
 CVODE_LIBS   ?= -lsundials_cvode -lsundials_nvecserial
 RUN_BENCHMARK = python=$$(config/find_python.sh matplotlib) && MPIEXEC=$(call quote,$(MPIEXEC)) $$python -B benchmarks/run.py
 
-BENCHMARKS := benchmark $(addprefix benchmark-,quick paper scaling growth methods phi)
+BENCHMARKS := benchmark $(addprefix benchmark-,quick paper scaling growth methods ranks phi)
 benchmark_command = $(patsubst benchmark-%,%,$(patsubst benchmark,work-precision,$(patsubst benchmark-quick,benchmark --quick,$1)))
 
 .PHONY: $(BENCHMARKS) benchmark-programs
@@ -31,10 +29,11 @@ $(BUILD)/obj/benchmarks/cvode.o: OBJECT_FLAGS := -fPIC -fopenmp-simd $(CVODE_FLA
 $(CVODE_PLUGIN): $(BUILD)/obj/benchmarks/cvode.o
 	$(call brief,LINK) $(LINK) -shared -o $@ $^ $(CVODE_LIBS) $(PETSC_LIBS) -lm
 
-$(BUILD)/obj/benchmarks/phi.o: OBJECT_FLAGS := -Itutorials
-$(BUILD)/benchmarks/phi: $(BUILD)/obj/benchmarks/phi.o $(TUTORIAL_OBJECTS) | $(LIBRARY)
+$(BUILD)/benchmarks/phi: $(BUILD)/obj/benchmarks/phi.o | $(LIBRARY)
 	$(call brief,LINK) $(LINK) -o $@ $^ $(PROGRAM_LIBS)
 
-$(BUILD)/obj/benchmarks/problems/%.o: OBJECT_FLAGS := -Itutorials -ftree-vectorize
-$(PROBLEMS): $(BUILD)/%: $(BUILD)/obj/%.o $(call objects,$(wildcard benchmarks/problems/common/*.c)) $(TUTORIAL_OBJECTS) | $(LIBRARY)
+# Every method spends much of its time in the callbacks, whose loops GCC does not vectorise at -O2 alone
+$(BUILD)/obj/tutorials/finite_element.o: OBJECT_FLAGS := -ftree-vectorize
+$(BUILD)/obj/benchmarks/problems/%.o: OBJECT_FLAGS := -ftree-vectorize
+$(PROBLEMS): $(BUILD)/%: $(BUILD)/obj/%.o $(call objects,$(wildcard benchmarks/problems/common/*.c)) | $(LIBRARY)
 	$(call brief,LINK) $(LINK) -o $@ $^ $(PROGRAM_LIBS)

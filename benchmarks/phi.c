@@ -2,7 +2,7 @@ static const char help[] = "Times phi_2(hJ) v over a range of tolerances, by Phi
   -file F -step h   F holds I/h - J and v, as -ksp_view_mat and -ksp_view_rhs write them in a step of beuler\n\
   -method M         phisolver, generic (PhiSolver without its fast layout), mfn, bordered (MFN on exp, as expokit needs), or matmult\n\n";
 
-#include "common/tutorial.h"
+#include "problems/common/driver.h"
 #include <slepcmfn.h>
 
 typedef enum {

@@ -33,16 +33,13 @@ MULTIGRID = f"-pc_type mg -pc_mg_levels 4 {SMOOTHER}"
 class Case:
     name: str
     title: str
-    tutorial: str
+    program: str
     parameters: str
     final_time: float
+    unknowns: int
+    set_values: bool  # its Jacobian callbacks use MatSetValues()
     reference: str = RUNGE_KUTTA
     confirmation: str = CVODE
-    folder: str = "bin"
-
-    @property
-    def program(self) -> str:
-        return f"{self.folder}/{self.tutorial}"
 
     @property
     def options(self) -> str:
@@ -52,30 +49,55 @@ class Case:
         return f"-ts_adapt_type none -ts_dt {self.final_time / round(steps)!r}"
 
 
-def problem(name: str, title: str, final_time: float, reference: str, confirmation: str) -> Case:
-    """A program of benchmarks/problems, with its own parameters."""
-    return Case(name, title, name, "", final_time, reference, confirmation, "benchmarks/problems")
+PROBLEMS = "benchmarks/problems"
+
+
+def reactions(name: str, title: str, parameters: str, final_time: float, unknowns: int, reference: str = RUNGE_KUTTA,
+              confirmation: str = CVODE) -> Case:
+    return Case(name, title, f"{PROBLEMS}/reactions", f"-problem {parameters}", final_time, unknowns,
+                "-set_values" in parameters, reference, confirmation)
+
+
+def allen_cahn(epsilon: float, options: str = "") -> Case:
+    return reactions(f"allen_cahn_{epsilon}", f"Allen-Cahn, ε = {epsilon}", f"allen_cahn -epsilon {epsilon}{options}",
+                     0.075, 150 ** 2)
+
+
+def schnakenberg(gamma: str, final_time: float, options: str = "") -> Case:
+    return reactions(f"schnakenberg_{gamma}", f"Schnakenberg, γ = {gamma}", f"schnakenberg -gamma {gamma}{options}",
+                     final_time, 2 * 128 ** 2)
+
+
+def fisher(name: str, title: str, parameters: str, mesh: int, final_time: float, reference: str = RUNGE_KUTTA,
+           confirmation: str = CVODE) -> Case:
+    return Case(name, title, f"{PROBLEMS}/fisher", f"{parameters} -mesh {mesh}", final_time, mesh ** 2, True,
+                reference, confirmation)
 
 
 CASES = {case.name: case for case in [
-    Case("allen_cahn_0.02", "Allen-Cahn, ε = 0.02", "allen_cahn", "-epsilon 0.02", 0.075),
-    Case("allen_cahn_0.01", "Allen-Cahn, ε = 0.01", "allen_cahn", "-epsilon 0.01", 0.075),
-    Case("allen_cahn_0.005", "Allen-Cahn, ε = 0.005", "allen_cahn", "-epsilon 0.005", 0.075),
-    Case("schnakenberg_1e3", "Schnakenberg, γ = 1e3", "schnakenberg", "-gamma 1e3", 0.1),
-    Case("schnakenberg_1e4", "Schnakenberg, γ = 1e4", "schnakenberg", "-gamma 1e4", 0.1),
-    Case("schnakenberg_5e4", "Schnakenberg, γ = 5e4", "schnakenberg", "-gamma 5e4", 0.01),
-    Case("allen_cahn_512", "Allen-Cahn, ε = 0.01, 512²", "allen_cahn", "-epsilon 0.01 -mesh 512", 0.003),
-    Case("brusselator_3d", "Brusselator, 48³", "brusselator_3d", "", 2),
-    Case("finite_element", "Finite elements, 129²", "finite_element", "", 1, BDF, ROSENBROCK),
-    Case("robertson", "Robertson, 64²", "robertson", "", 40, ROSENBROCK, f"{CVODE} -ts_cvode_precondition whole"),
-    problem("stretched", "Fisher, stretched 128²", 1, BDF, f"{tight_cvode(1e-11)} {WHOLE_JACOBIAN}"),
-    problem("triangles", "Graded triangles, 17,121 nodes", 1, f"{IMPLICIT_BDF} {RCM}",
-            f"{ROSENBROCK_4L} -ksp_type cg -ksp_rtol 1e-7 -pc_factor_levels 3 {RCM} {tolerances(1e-8)}"),
-    problem("pollution", "Air pollution, 20 species, 48²", 60, f"{tight_cvode(1e-12)} {WHOLE_JACOBIAN}", IMPLICIT_BDF),
-    problem("cahn_hilliard", "Cahn-Hilliard, 96²", 0.02, IMPLICIT_BDF,
-            f"{RODAS} -dm_mat_type baij -pc_factor_levels 2 {tolerances(1e-8)}"),
-    problem("polarity_3d", "Cell polarity, 32³", 40, f"{IMPLICIT_BDF} {MULTIGRID}",
-            f"{tight_cvode(1e-10)} {WHOLE_JACOBIAN} {MULTIGRID} -pc_mg_galerkin"),
+    allen_cahn(0.02),
+    allen_cahn(0.01, " -set_values"),
+    reactions("allen_cahn_512", "Allen-Cahn, ε = 0.01, fine", "allen_cahn -epsilon 0.01 -mesh 512", 0.003, 512 ** 2),
+    schnakenberg("1e3", 0.1),
+    schnakenberg("1e4", 0.1, " -set_values"),
+    reactions("brusselator_3d", "Brusselator, 3D", "brusselator -set_values", 2, 2 * 48 ** 3),
+    fisher("variable", "Fisher, variable diffusivity", "-kappa 0.1 -contrast 100 -rho 20", 192, 0.5),
+    fisher("advection", "Fisher in a vortex", "-kappa 3e-3 -speed 1 -rho 5", 192, 2),
+    fisher("stretched", "Fisher, stretched mesh", "-stretching 500", 128, 1, BDF,
+           f"{tight_cvode(1e-11)} {WHOLE_JACOBIAN}"),
+    Case("finite_element", "Bilinear elements", "bin/finite_element", "", 1, 129 ** 2, False, BDF, ROSENBROCK),
+    Case("triangles", "Graded triangles", f"{PROBLEMS}/triangles", "", 1, 17121, True, f"{IMPLICIT_BDF} {RCM}",
+         f"{ROSENBROCK_4L} -ksp_type cg -ksp_rtol 1e-7 -pc_factor_levels 3 {RCM} {tolerances(1e-8)}"),
+    reactions("robertson", "Robertson", "robertson", 40, 3 * 64 ** 2, ROSENBROCK,
+              f"{CVODE} -ts_cvode_precondition whole"),
+    Case("pollution", "Air pollution, 20 species", f"{PROBLEMS}/pollution", "", 60, 20 * 48 ** 2, True,
+         f"{tight_cvode(1e-12)} {WHOLE_JACOBIAN}", IMPLICIT_BDF),
+    Case("cahn_hilliard", "Cahn-Hilliard", f"{PROBLEMS}/cahn_hilliard", "", 0.02, 2 * 96 ** 2, True, IMPLICIT_BDF,
+         f"{RODAS} -dm_mat_type baij -pc_factor_levels 2 {tolerances(1e-8)}"),
+    reactions("polarity_3d", "Cell polarity, 3D", "polarity", 40, 2 * 32 ** 3, f"{IMPLICIT_BDF} {MULTIGRID}",
+              f"{tight_cvode(1e-10)} {WHOLE_JACOBIAN} {MULTIGRID} -pc_mg_galerkin"),
 ]}
 WITH_MASS_MATRIX = ["finite_element", "triangles", "cahn_hilliard"]
-PAPER_CASES = list(CASES.values())[:6]
+# The last of each three is no headline case: its interface, or its pattern's wavelength, spans too few cells
+PAPER_CASES = [*map(allen_cahn, (0.02, 0.01, 0.005)), schnakenberg("1e3", 0.1), schnakenberg("1e4", 0.1),
+               schnakenberg("5e4", 0.01)]

@@ -85,13 +85,9 @@ class Bench:
                 break
         return curve
 
-    def repeat(self, method: Method, curve: Curve, error: float, runs: int, seconds: float) -> None:
-        """Repeats the runs that decide the time at this error, while they are short, and keeps the least time."""
-        for _, point in curve.bracket(error):
-            self.repeat_point(method, point, runs, seconds)
-
-    def repeat_point(self, method: Method, point: Point, runs: int, seconds: float) -> None:
-        while point.runs < runs and (point.runs + 1) * point.seconds < seconds:
+    def repeat(self, method: Method, point: Point, runs: int) -> None:
+        """Up to so many runs in all; the least time counts."""
+        while point.runs < runs:
             again = self.measure(method, point.setting, 2 * point.seconds)
             point.runs += 1
             if again.status == "ok":

@@ -12,10 +12,9 @@ from .references import get_reference
 from .tables import markdown_table, write_report
 from .work_precision import LONGEST_RUN
 
-FORCED = [f"-ts_phi_type {name}" for name in ("chebyshev", "krylov", "davidson", "direct", "rational", "rational_lu")]
-HOPELESS = 3  # times the default's seconds
-REPEATED_WITHIN = 1.15  # of the best time
-REPEATED_SECONDS = 3  # the most that the repeats of one run may take
+FORCED = [f"-ts_phi_type {name}"
+          for name in ("chebyshev", "krylov", "davidson", "direct", "rational", "rational_ilu", "rational_lu")]
+HOPELESS = 1.5  # times the default's seconds
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -23,7 +22,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--force", action="append", metavar="OPTIONS",
                         help=f"a method, as --force='...', once for each; by default {', '.join(FORCED)}")
     parser.add_argument("--tolerance", type=float, default=1e-5)
-    parser.add_argument("--repeats", type=int, default=3, help="how often to time a short run that decides a ratio")
+    parser.add_argument("--repeats", type=int, default=3, help="how often each run that finishes is made")
 
 
 def measure_case(bench: Bench, forced: list[str], arguments: argparse.Namespace) -> list[Point]:
@@ -34,11 +33,10 @@ def measure_case(bench: Bench, forced: list[str], arguments: argparse.Namespace)
     points = [default, *(bench.measure(method, arguments.tolerance, limit) for method in methods[1:])]
     # The clock that stops a run also allows for its start, so a short run can finish beyond the limit
     points = [Point(point.setting, "cut off", limit) if point.seconds > limit else point for point in points]
-    best = best_seconds(points[1:])
-    for method, point in zip(methods, points):
-        decides = point is default or point.seconds < REPEATED_WITHIN * best
-        if point.status == "ok" and decides:
-            bench.repeat_point(method, point, arguments.repeats, REPEATED_SECONDS)
+    for runs in range(2, arguments.repeats + 1):
+        for method, point in zip(methods, points):
+            if point.status == "ok":
+                bench.repeat(method, point, runs)
     return points
 
 

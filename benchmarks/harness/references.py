@@ -20,7 +20,7 @@ class Reference:
 
 def get_reference(build: Build, folder: Path, case: Case) -> Reference:
     path, record = folder / f"{case.name}.bin", folder / f"{case.name}.json"
-    recipe = [case.options, case.reference, case.confirmation]
+    recipe = [case.options.replace(" -set_values", ""), case.reference, case.confirmation]
     if path.exists() and record.exists():
         stored = json.loads(record.read_text())
         if stored["recipe"] == recipe:

@@ -2,12 +2,8 @@
 from .cases import MULTIGRID, RCM, SMOOTHER, WITH_MASS_MATRIX
 from .ladder import Method
 
-# How many times the leader's time at the coarser headline error a rival may take to get there. The default is enough
-# to settle the finer error too; on the dear cases that would take an hour, which --exhaustive spends.
-PATIENCE = {"schnakenberg_1e3": 2.0, "schnakenberg_1e4": 1.25, "schnakenberg_5e4": 1.25, "allen_cahn_0.005": 1.5,
-            "allen_cahn_512": 1.25, "brusselator_3d": 1.25}
-# Seconds after which any rival is given up: at default options some take a hundred times as long as the tuned ones
-LONGEST_RUNS = {"stretched": 4.0, "triangles": 8.0, "pollution": 8.0, "cahn_hilliard": 6.0, "polarity_3d": 6.0}
+# Seconds after which a rival at default options is given up: some take a hundred times as long as the tuned ones
+LONGEST_DEFAULT_RUN = 6.0
 
 CG = "-ksp_type cg -ksp_norm_type natural"
 MAX_NORM = "-ts_adapt_wnormtype infinity"
@@ -16,7 +12,7 @@ CHOLESKY = "-ksp_type preonly -pc_type cholesky -pc_factor_mat_ordering_type nd"
 LU = "-ksp_type preonly -pc_type lu"
 # L does not couple the species, and two small factors are half the work of one large one
 CHOLESKY_BY_SPECIES = "-ksp_type preonly -pc_type fieldsplit -pc_fieldsplit_type additive " + " ".join(
-    f"-fieldsplit_{name}_pc_type cholesky -fieldsplit_{name}_pc_factor_mat_ordering_type nd" for name in "uv")
+    f"-fieldsplit_{name}_pc_type cholesky -fieldsplit_{name}_pc_factor_mat_ordering_type nd" for name in "01")
 
 
 def bdf(tolerance: float, solver: str, order: int = 5, atol_factor: float = 1) -> Method:
@@ -55,6 +51,7 @@ def rk(steps: int, scheme: str = "2a") -> Method:
 
 
 def ssp(steps: int, scheme: str = "rk104", stages: int = 0) -> Method:
+    """Made for hyperbolic problems, but stable for about twice the step of rk for each evaluation."""
     options = f"-ts_type ssp -ts_ssp_type {scheme}" + (f" -ts_ssp_nstages {stages}" if stages else "")
     return Method("ssp", options, steps=steps, loosen=False)
 
@@ -74,29 +71,34 @@ GALERKIN = f"-pc_mg_levels 4 {SMOOTHER} -pc_mg_galerkin"
 TUNED = {
     "allen_cahn_0.02": [
         bdf(1e-4, f"{PLAIN_CG} -ksp_rtol 2e-2 {MAX_NORM}"), cvode(1e-5, "cg", 0.2), rk(6950),
+        ssp(1005), ssp(580, "rks3", 16),
         arkimex(150, CHOLESKY), rosw(1e-4, f"{PLAIN_CG} -ksp_rtol 1e-3"), sbdf2(3000, CHOLESKY)],
     "allen_cahn_0.01": [
-        bdf(4e-6, f"{PLAIN_CG} -ksp_rtol 2e-2"), cvode(3e-6, "cg", 0.2), rk(7520),
+        cvode(1e-5, "cg", 0.2), bdf(4e-6, f"{PLAIN_CG} -ksp_rtol 2e-2"), rk(7520),
+        ssp(1085), ssp(630, "rks3", 16),
         arkimex(600, CHOLESKY), rosw(1e-5, f"{PLAIN_CG} -ksp_rtol 1e-3"), sbdf2(7500, f"{CG} -pc_type icc")],
-    "allen_cahn_0.005": [
-        rk(7040, "4"), rk(9800), bdf(1e-6, f"{PLAIN_CG} -ksp_rtol 1e-2"), cvode(1e-6, "cg", 0.2),
-        arkimex(2400, CHOLESKY), rosw(1e-5, f"{PLAIN_CG} -ksp_rtol 1e-3"), sbdf2(20000, PLAIN_CG)],
     "schnakenberg_1e3": [
         cvode(3e-5, "bcgs", 0.3), cvode(1e-5, "bcgs", 0.3, order=4), arkimex(30, CHOLESKY_BY_SPECIES),
-        bdf(2e-5, LAGGED_BCGS), rosw(1e-3, ILU_BCGS), sbdf2(400, CHOLESKY_BY_SPECIES), rk(65800)],
+        bdf(2e-5, LAGGED_BCGS), rosw(1e-3, ILU_BCGS), sbdf2(400, CHOLESKY_BY_SPECIES), rk(65800), ssp(9500)],
     "schnakenberg_1e4": [
         cvode(1e-7, "bcgs", 0.3, order=4), cvode(2e-5, "bcgs", 0.5), bdf(1e-6, LAGGED_BCGS),
-        arkimex(500, CHOLESKY_BY_SPECIES), rosw(1e-4, ILU_BCGS), sbdf2(10000, CHOLESKY_BY_SPECIES), rk(68000)],
-    "schnakenberg_5e4": [
-        rk(5000, "4"), rk(6900), cvode(1e-7, "bcgs", 0.5), bdf(1e-7, LAGGED_BCGS),
-        arkimex(500, CHOLESKY_BY_SPECIES), rosw(1e-5, ILU_BCGS), sbdf2(10000, CHOLESKY_BY_SPECIES)],
+        arkimex(500, CHOLESKY_BY_SPECIES), rosw(1e-4, ILU_BCGS), sbdf2(10000, CHOLESKY_BY_SPECIES), rk(68000),
+        ssp(9800)],
     "allen_cahn_512": [
-        bdf(3e-3, f"{SSOR_CG} -ksp_rtol 1e-2 {MAX_NORM}"), cvode(2e-4, "cg", 0.5),
+        cvode(2e-4, "cg", 0.5), bdf(3e-3, f"{SSOR_CG} -ksp_rtol 1e-2 {MAX_NORM}"),
         rosw(1e-3, f"{SSOR_CG} -ksp_rtol 1e-3"),
-        arkimex(12, f"{SSOR_CG} -ksp_rtol 1e-3"), sbdf2(40, f"{CG} -pc_type icc"), rk(3200)],
+        arkimex(12, f"{SSOR_CG} -ksp_rtol 1e-3"), sbdf2(40, f"{CG} -pc_type icc"), rk(3200), ssp(460)],
     "brusselator_3d": [
-        rk(565), rk(565, "1fe"), cvode(1e-4, "bcgs", 0.5), bdf(1e-4, f"{PLAIN_CG} -ksp_rtol 2e-2"),
+        ssp(32, "rks2", 19), ssp(82), rk(565), rk(565, "1fe"), cvode(1e-4, "bcgs", 0.5),
+        bdf(1e-4, f"{PLAIN_CG} -ksp_rtol 2e-2"),
         arkimex(4, f"{PLAIN_CG} -ksp_rtol 1e-3"), rosw(1e-3, f"{ILU_BCGS} -pc_type none"), sbdf2(80, PLAIN_CG)],
+    "variable": [
+        cvode(1e-5, "cg", 0.05, "icc"), bdf(1e-5, f"{CG} -pc_type icc -ksp_rtol 2e-2 {lagged(10)}"),
+        cvode(1e-5, "cg", 0.2), arkimex(15, LU, "5"), rosw(1e-4, ILU_BCGS), sbdf2(200, LU), ssp(1064), rk(7300)],
+    "advection": [
+        ssp(130), ssp(75, "rks3", 16), ssp(180, "rks2", 6), rk(890), cvode(1e-5, "bcgs", 0.5),
+        bdf(1e-5, "-ksp_type bcgs -ksp_rtol 1e-2 -pc_type none"), rosw(1e-4, f"{ILU_BCGS} -pc_type none"),
+        arkimex(20, LU), sbdf2(400, LU)],
     # The mass matrix rules out rk and CVODE. It also dominates the shifted matrix, which makes ILU nearly exact.
     "finite_element": [
         bdf(1e-4, "-ksp_type preonly"), bdf(5e-7, "-ksp_type preonly", order=6), rosw(1e-4, ILU_BCGS),
@@ -138,27 +140,16 @@ TUNED = {
         sbdf2(200, f"{CG} -ksp_rtol 1e-2 {MULTIGRID}"), rk(2460000)],
 }
 
-# PETSc's many-stage explicit methods are made for hyperbolic problems, but are stable for about twice the step of rk
-# for each evaluation. They need the spectral radius, which their user has to work out.
-SSP = {
-    "allen_cahn_0.02": [ssp(1005), ssp(580, "rks3", 16)],
-    "allen_cahn_0.01": [ssp(1085), ssp(630, "rks3", 16)],
-    "allen_cahn_0.005": [ssp(1410), ssp(820, "rks3", 16)],
-    "schnakenberg_5e4": [ssp(1010)],
-    "allen_cahn_512": [ssp(460)],
-    "brusselator_3d": [ssp(82), ssp(32, "rks2", 19)],
-}
-
 # The leader at default solver options, its first tolerance, and the steps that sbdf2 starts with, or 0 if none do
 DEFAULT_STARTS = {
     "allen_cahn_0.02": ("cvode", 1e-5, 3000),
     "allen_cahn_0.01": ("cvode", 3e-6, 7500),
-    "allen_cahn_0.005": ("rk", 1e-6, 20000),
     "schnakenberg_1e3": ("cvode", 3e-5, 400),
     "schnakenberg_1e4": ("cvode", 1e-6, 10000),
-    "schnakenberg_5e4": ("rk", 1e-7, 10000),
     "allen_cahn_512": ("cvode", 1e-4, 40),
-    "brusselator_3d": ("cvode", 1e-4, 80),
+    "brusselator_3d": ("rk", 1e-4, 80),
+    "variable": ("cvode", 1e-5, 200),
+    "advection": ("rk", 1e-5, 400),
     "finite_element": ("bdf", 1e-5, 600),
     "robertson": ("rosw", 1e-4, 80000),
     "stretched": ("bdf", 1e-4, 400),

@@ -7,18 +7,18 @@ from .curves import Curve, fastest
 from .plots import Line, draw
 from .tables import markdown_table, power_of_ten, write_csv, write_report
 
-GROUPS = ["ours", "tuned", "ssp", "default"]
+GROUPS = ["ours", "tuned", "default"]
 HEADLINE_ERRORS = (1e-3, 1e-5)
-ALL_ERRORS = (1e-2, 1e-3, 1e-4, 1e-5, 1e-6)
+ALL_ERRORS = (1e-3, 1e-4, 1e-5)
 
 
-def describe_fastest(rivals: list[Curve], error: float) -> str:
+def best_bound(rivals: list[Curve], error: float) -> tuple[float, str] | None:
+    """The fastest rival's time and name; or, if one was cut off sooner than that, the time that none has beaten."""
     best = fastest(rivals, error)
-    if not best:
-        cut_off = [curve.cut_off_after() for curve in rivals if curve.cut_off_after()]
-        return f"> {min(cut_off):.3g}" if cut_off else "none"
-    unsettled = any(curve.seconds_at(error) is None and 0 < curve.cut_off_after() < best[0] for curve in rivals)
-    return f"{best[0]:.3g} ({best[1].method}){' †' if unsettled else ''}"
+    unsettled = [curve.cut_off_after() for curve in rivals if curve.seconds_at(error) is None and curve.cut_off_after()]
+    if unsettled and (not best or min(unsettled) < best[0]):
+        return min(unsettled), ""
+    return (best[0], best[1].method) if best else None
 
 
 def headline(by_case: dict[str, list[Curve]], *groups: str) -> str:
@@ -29,11 +29,12 @@ def headline(by_case: dict[str, list[Curve]], *groups: str) -> str:
         rivals = [curve for curve in curves if curve.group in groups]
         row = [CASES[case].title]
         for error in HEADLINE_ERRORS:
-            seconds, best = ours.seconds_at(error) if ours else None, fastest(rivals, error)
-            row += [ours.describe_at(error) if ours else "", describe_fastest(rivals, error)]
+            seconds, best = ours.seconds_at(error) if ours else None, best_bound(rivals, error)
+            above = "> " if best and not best[1] else ""
+            row += [ours.describe_at(error) if ours else "", f"{above}{best[0]:.3g} {best[1]}" if best else "none"]
             if seconds and best:
                 ratios[error].append(best[0] / seconds)
-            row.append(f"**{best[0] / seconds:.2f}**" if seconds and best else "")
+            row.append(f"{above}**{best[0] / seconds:.2f}**" if seconds and best else "")
         rows.append(row)
 
     def mean(values: list[float], expected: int) -> str:
@@ -57,14 +58,14 @@ def details(case: str, curves: list[Curve]) -> list[str]:
     rows = [[curve.group, *map(curve.describe_at, ALL_ERRORS), tried(curve), f"`{curve.options}`"] for curve in curves]
     unfit = [name for name in ("rk", "cvode") if case in WITH_MASS_MATRIX and all(c.method != name for c in curves)]
     return [f"## {CASES[case].title}",
-            f"`{CASES[case].tutorial} {CASES[case].options}`. The two reference methods agree to {curves[0].floor:.1e}."
+            f"`{CASES[case].program} {CASES[case].options}`. The two reference methods agree to {curves[0].floor:.1e}."
             + (f" {' and '.join(unfit)} take no mass matrix." if unfit else ""),
             markdown_table(["group", *map(power_of_ten, ALL_ERRORS), "tried", "options"], rows)]
 
 
 def line(curve: Curve) -> Line:
     points = [(point.seconds, error) for error, point in curve.front()]
-    return Line(curve.method, points, {"ours": "", "ssp": "tuned"}.get(curve.group, curve.group),
+    return Line(curve.method, points, "" if curve.group == "ours" else curve.group,
                 dashed=curve.group == "default")
 
 
@@ -76,7 +77,7 @@ def write_reports(folder: Path, curves: list[Curve]) -> None:
               [[curve.case, curve.group, curve.method, run.setting, run.status, run.seconds, run.error, run.steps,
                 run.runs] for curve in curves for run in curve.points])
     draw(folder / "work_precision.png", {CASES[case].title: list(map(line, by_case[case])) for case in by_case},
-         "seconds in TSSolve", "error", columns=4 if len(by_case) > 6 else 3, ylimits=(3e-7, 5e-2))
+         "seconds in TSSolve", "error", columns=5 if len(by_case) > 6 else 3, ylimits=(3e-7, 5e-2))
     write_report(folder / "details.md", [
         "# Seconds at equal error, for every method",
         "Interpolated in log-log between the runs that no other run of the method beats in both time and error. "
@@ -86,8 +87,10 @@ def write_reports(folder: Path, curves: list[Curve]) -> None:
     write_report(folder / "headline.md", [
         "# himexp against its rivals",
         "Seconds inside TSSolve on one rank, at equal error in the maximum norm. A ratio above 1 is a win for himexp. "
-        "†: some rivals were cut off at the coarser error, sooner than this; `--exhaustive` follows them further.",
-        "## Against the fastest tuned rival", headline(by_case, "tuned"),
+        "`>`: the rivals were cut off, and the ratio counts at that bound.",
+        "## Against the fastest of all rivals", headline(by_case, "tuned", "default"),
         "## Against the fastest rival at default solver options", headline(by_case, "default"),
-        "## Against the fastest tuned rival, with ssp at its limit of stability among them",
-        headline(by_case, "tuned", "ssp")])
+        "## The cases", markdown_table(
+            ["case", "unknowns", "final time", "Jacobians by `MatSetValues()`"],
+            [[case.title, f"{case.unknowns:,}", f"{case.final_time:g}", "yes" if case.set_values else "no"]
+             for case in map(CASES.__getitem__, by_case)])])

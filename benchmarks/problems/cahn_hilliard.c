@@ -168,7 +168,7 @@ int main(int argc, char **argv)
   const char *const names[]  = {"c", "mu"};
   const PetscInt    within[] = {1, 1, 1, 1}, between[] = {0, 1, 1, 0};
   Problem           problem = {.epsilon = 0.025};
-  TutorialForm      form;
+  Form              form;
   DM                dm;
   TS                ts;
   Mat               L, N = NULL;
@@ -179,7 +179,7 @@ int main(int argc, char **argv)
   PetscCall(PetscOptionsReal("-epsilon", "Width of the interfaces", NULL, problem.epsilon, &problem.epsilon, NULL));
   PetscOptionsEnd();
   PetscCall(ImplicitGetForm(&form));
-  problem.well = form == TUTORIAL_FORM_IMPLICIT;
+  problem.well = form == FORM_IMPLICIT;
   PetscCall(CellsCreate(PETSC_COMM_WORLD, 96, 2, names, within, between, &dm));
   PetscCall(TSCreate(PETSC_COMM_WORLD, &ts));
   PetscCall(TSSetDM(ts, dm));
@@ -189,14 +189,14 @@ int main(int argc, char **argv)
   PetscCall(DMCreateMatrix(dm, &L));
   PetscCall(TSSetIFunction(ts, NULL, IFunction, &problem));
   PetscCall(TSSetIJacobian(ts, L, L, IJacobian, &problem));
-  if (form == TUTORIAL_FORM_SPLIT) {
+  if (form == FORM_SPLIT) {
     PetscCall(DMCreateMatrix(dm, &N));
     PetscCall(TSSetRHSFunction(ts, NULL, RHSFunction, NULL));
     PetscCall(TSSetRHSJacobian(ts, N, N, RHSJacobian, NULL));
     PetscCall(TSSetMatStructure(ts, SAME_NONZERO_PATTERN));
   }
   PetscCall(ImplicitSetFromOptions(ts, 1e-6, 0.02));
-  PetscCall(TutorialSolve(ts, u, "cahn_hilliard", 1, &(TutorialParameter){"epsilon", problem.epsilon}));
+  PetscCall(BenchmarkSolve(ts, u));
 
   PetscCall(MatDestroy(&N));
   PetscCall(MatDestroy(&L));

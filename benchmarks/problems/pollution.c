@@ -2,7 +2,6 @@ static const char help[] = "Smog over a town: 20 species and 25 reactions, with 
 The chemistry is POLLU, the air pollution model of the Dutch RIVM in J. G. Verwer's form, from the Test Set for IVP Solvers\n\
 of F. Mazzia and C. Magherini. Each unknown is a concentration over its typical peak, so that one tolerance fits all species.\n\n";
 
-#include "common/defaults.h"
 #include "common/transport.h"
 
 /* clang-format off */
@@ -146,8 +145,8 @@ int main(int argc, char **argv)
   FindCouplings(coupled);
 
   PetscCall(TransportCreateTS(PETSC_COMM_WORLD, &problem, &ts, &u));
-  PetscCall(TutorialSetFromOptions(ts, 1e-6, 60));
-  PetscCall(TutorialSolve(ts, u, "pollution", 2, (TutorialParameter[]){{"kappa", problem.kappa}, {"speed", problem.speed}}));
+  PetscCall(BenchmarkSetFromOptions(ts, 1e-6, 60));
+  PetscCall(BenchmarkSolve(ts, u));
 
   PetscCall(VecDestroy(&u));
   PetscCall(TSDestroy(&ts));

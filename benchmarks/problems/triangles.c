@@ -5,7 +5,6 @@ the row 0 = u, and the elements read its given value, which keeps the matrices s
 
 #include "common/disc.h"
 #include "common/implicit.h"
-#include "common/unstructured.h"
 
 /* Edge v is the one opposite vertex v */
 typedef struct {
@@ -15,14 +14,14 @@ typedef struct {
 
 /* A rank has every element that touches a node of its own, so assembly sends nothing. Local nodes are its own, its ghosts, and one that stands for the whole rim. */
 typedef struct {
-  PetscReal    kappa, rho;
-  TutorialForm form;
-  PetscInt     nelements, nowned, nrim;
-  Element     *elements;
-  PetscInt    *rim;            /* its own nodes on the rim */
-  PetscInt    *rows, *columns; /* the global index of each local node, or -1 for one to leave out */
-  VecScatter   gather;
-  Vec          u, udot, f; /* local */
+  PetscReal  kappa, rho;
+  Form       form;
+  PetscInt   nelements, nowned, nrim;
+  Element   *elements;
+  PetscInt  *rim;            /* its own nodes on the rim */
+  PetscInt  *rows, *columns; /* the global index of each local node, or -1 for one to leave out */
+  VecScatter gather;
+  Vec        u, udot, f; /* local */
 } Problem;
 
 static const PetscInt next[3] = {1, 2, 0}, previous[3] = {2, 0, 1};
@@ -115,14 +114,14 @@ static PetscErrorCode IFunction(TS ts, PetscReal t, Vec u, Vec udot, Vec F, void
 {
   const Problem *problem = (const Problem *)ctx;
 
-  return AssembleResidual(problem, problem->form == TUTORIAL_FORM_IMPLICIT ? -problem->rho : 0, u, udot, F);
+  return AssembleResidual(problem, problem->form == FORM_IMPLICIT ? -problem->rho : 0, u, udot, F);
 }
 
 static PetscErrorCode IJacobian(TS ts, PetscReal t, Vec u, Vec udot, PetscReal shift, Mat A, Mat P, void *ctx)
 {
   const Problem *problem = (const Problem *)ctx;
 
-  return AssembleMatrix(problem, shift, 1, problem->form == TUTORIAL_FORM_IMPLICIT ? -problem->rho : 0, u, A, P);
+  return AssembleMatrix(problem, shift, 1, problem->form == FORM_IMPLICIT ? -problem->rho : 0, u, A, P);
 }
 
 static PetscErrorCode RHSFunction(TS ts, PetscReal t, Vec u, Vec G, void *ctx)
@@ -274,14 +273,14 @@ int main(int argc, char **argv)
   PetscCall(CreateMatrix(&problem, u, &L));
   PetscCall(TSSetIFunction(ts, NULL, IFunction, &problem));
   PetscCall(TSSetIJacobian(ts, L, L, IJacobian, &problem));
-  if (problem.form == TUTORIAL_FORM_SPLIT) {
+  if (problem.form == FORM_SPLIT) {
     PetscCall(MatDuplicate(L, MAT_DO_NOT_COPY_VALUES, &N));
     PetscCall(TSSetRHSFunction(ts, NULL, RHSFunction, &problem));
     PetscCall(TSSetRHSJacobian(ts, N, N, RHSJacobian, &problem));
     PetscCall(TSSetMatStructure(ts, SAME_NONZERO_PATTERN));
   }
   PetscCall(ImplicitSetFromOptions(ts, 1e-4, 1));
-  PetscCall(UnstructuredSolve(ts, u, "triangles", 3, (TutorialParameter[]){{"grading", grading}, {"kappa", problem.kappa}, {"rho", problem.rho}}));
+  PetscCall(BenchmarkSolve(ts, u));
 
   PetscCall(MatDestroy(&N));
   PetscCall(MatDestroy(&L));

@@ -1,6 +1,6 @@
 #pragma once
 
-#include "common/tutorial.h"
+#include "driver.h"
 
 typedef struct {
   PetscReal x, y;

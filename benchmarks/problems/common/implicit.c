@@ -13,11 +13,11 @@ PetscErrorCode AssembleJacobian(Mat A, Mat P)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode ImplicitGetForm(TutorialForm *form)
+PetscErrorCode ImplicitGetForm(Form *form)
 {
   PetscFunctionBeginUser;
-  PetscCall(TutorialGetForm(form));
-  PetscCheck(*form != TUTORIAL_FORM_EXPLICIT, PETSC_COMM_WORLD, PETSC_ERR_SUP, "A problem with constraint rows has no explicit form. Choose another -ts_type or -form");
+  PetscCall(BenchmarkGetForm(form));
+  PetscCheck(*form != FORM_EXPLICIT, PETSC_COMM_WORLD, PETSC_ERR_SUP, "A problem with constraint rows has no explicit form. Choose another -ts_type or -form");
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -27,7 +27,7 @@ PetscErrorCode ImplicitSetFromOptions(TS ts, PetscReal first_step, PetscReal fin
   PetscBool arkimex;
 
   PetscFunctionBeginUser;
-  PetscCall(TutorialSetFromOptions(ts, first_step, final_time));
+  PetscCall(BenchmarkSetFromOptions(ts, first_step, final_time));
   PetscCall(PetscObjectTypeCompare((PetscObject)ts, TSARKIMEX, &arkimex));
   if (arkimex) {
     PetscCall(TSARKIMEXSetFullyImplicit(ts, PETSC_TRUE));

@@ -1,10 +1,10 @@
 #pragma once
 
-#include "common/defaults.h"
+#include "driver.h"
 
 /* Assembles P, and A if that is another, matrix-free, operator */
 PetscErrorCode AssembleJacobian(Mat A, Mat P);
 
-/* TutorialGetForm() and TutorialSetFromOptions() for M u' = f(u), where M is not the identity */
-PetscErrorCode ImplicitGetForm(TutorialForm *form);
+/* BenchmarkGetForm() and BenchmarkSetFromOptions() for M u' = f(u), where M is not the identity */
+PetscErrorCode ImplicitGetForm(Form *form);
 PetscErrorCode ImplicitSetFromOptions(TS ts, PetscReal first_step, PetscReal final_time);

@@ -2,7 +2,6 @@
 #include "transport.h"
 #include "cells.h"
 #include "implicit.h"
-#include "common/defaults.h"
 
 /* A cell's stencil is its four neighbours and then itself */
 #define SIDES   4
@@ -20,6 +19,13 @@ static PetscReal Position(const Transport *problem, PetscReal cells, PetscInt n)
 static PetscReal StreamFunction(const Transport *problem, PetscReal x, PetscReal y)
 {
   return problem->speed / PETSC_PI * PetscSinReal(PETSC_PI * x) * PetscSinReal(PETSC_PI * y);
+}
+
+static PetscReal Diffusivity(const Transport *problem, const PetscReal x[2])
+{
+  const PetscReal patches = (PetscSinReal(17 * x[0] + 5 * x[1]) + PetscSinReal(13 * x[1] - 7 * x[0] + 1)) / 2;
+
+  return problem->kappa * (problem->contrast > 1 ? PetscPowReal(problem->contrast, (patches - 1) / 2) : 1);
 }
 
 static PetscBool IsInside(const DMDALocalInfo *info, PetscInt i, PetscInt j)
@@ -41,7 +47,8 @@ static void FormStencil(const Transport *problem, const DMDALocalInfo *info, Pet
     const PetscInt  d = side / 2, end = side % 2, outward = 2 * end - 1;
     const PetscBool inside = IsInside(info, i + step_x[side], j + step_y[side]);
     const PetscReal face = faces[d][end], beyond = inside ? Position(problem, cell[d] + 0.5 + outward, cells[d]) : face;
-    const PetscReal diffusion = problem->kappa / (PetscAbsReal(beyond - Position(problem, cell[d] + 0.5, cells[d])) * width[d]);
+    const PetscReal across = Position(problem, cell[1 - d] + 0.5, cells[1 - d]), middle[2] = {d ? across : face, d ? face : across};
+    const PetscReal diffusion = Diffusivity(problem, middle) / (PetscAbsReal(beyond - Position(problem, cell[d] + 0.5, cells[d])) * width[d]);
     const PetscReal flow      = StreamFunction(problem, face, faces[1 - d][1 - d]) - StreamFunction(problem, face, faces[1 - d][d]);
     const PetscReal outflow   = outward * flow / (width[0] * width[1]);
 
@@ -286,22 +293,22 @@ static PetscErrorCode SetInitialState(DM dm, const Transport *problem, Vec U)
 
 static PetscErrorCode SetCallbacks(TS ts, DM dm, Transport *problem)
 {
-  TutorialForm form;
-  Mat          negated, L, N;
-  Vec          stencils;
+  Form form;
+  Mat  negated, L, N;
+  Vec  stencils;
 
   PetscFunctionBeginUser;
-  PetscCall(TutorialGetForm(&form));
+  PetscCall(BenchmarkGetForm(&form));
   PetscCall(GetStencils(dm, problem, &stencils));
-  if (form == TUTORIAL_FORM_EXPLICIT) {
+  if (form == FORM_EXPLICIT) {
     PetscCall(TSSetRHSFunction(ts, NULL, WholeRHSFunction, problem));
     PetscFunctionReturn(PETSC_SUCCESS);
   }
   PetscCall(GetNegatedTransport(dm, problem, &negated));
   PetscCall(DMCreateMatrix(dm, &L));
-  PetscCall(TSSetIFunction(ts, NULL, form == TUTORIAL_FORM_SPLIT ? TransportFunction : WholeFunction, problem));
-  PetscCall(TSSetIJacobian(ts, L, L, form == TUTORIAL_FORM_SPLIT ? TransportJacobian : WholeJacobian, problem));
-  if (form == TUTORIAL_FORM_SPLIT) {
+  PetscCall(TSSetIFunction(ts, NULL, form == FORM_SPLIT ? TransportFunction : WholeFunction, problem));
+  PetscCall(TSSetIJacobian(ts, L, L, form == FORM_SPLIT ? TransportJacobian : WholeJacobian, problem));
+  if (form == FORM_SPLIT) {
     PetscCall(MatDuplicate(L, MAT_DO_NOT_COPY_VALUES, &N));
     PetscCall(TSSetRHSFunction(ts, NULL, ReactionFunction, problem));
     PetscCall(TSSetRHSJacobian(ts, N, N, ReactionJacobian, problem));

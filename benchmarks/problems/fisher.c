@@ -1,8 +1,7 @@
-static const char help[] = "A Fisher front that runs into absorbing walls, on a mesh whose cells shrink towards them:\n\
-  u_t = kappa Laplacian(u) + rho u (1 - u)\n\
-on the unit square with u = 0 on the boundary.\n\n";
+static const char help[] = "A Fisher front that runs into the absorbing walls of the unit square:\n\
+  u_t + div(a u) = div(kappa grad(u)) + rho u (1 - u).\n\
+Options make the cells shrink towards the walls, the diffusivity vary, or a vortex stir the square.\n\n";
 
-#include "common/defaults.h"
 #include "common/transport.h"
 
 static void Spot(const void *ctx, const PetscReal x[2], PetscScalar u[])
@@ -30,7 +29,7 @@ int main(int argc, char **argv)
   const PetscInt    coupled[] = {1};
   PetscReal         rho       = 10;
   Transport         problem   = {.mesh              = 128,
-                                 .stretching        = 500,
+                                 .stretching        = 1,
                                  .absorbing         = PETSC_TRUE,
                                  .kappa             = 0.01,
                                  .nspecies          = 1,
@@ -47,12 +46,14 @@ int main(int argc, char **argv)
   PetscOptionsBegin(PETSC_COMM_WORLD, NULL, "Fisher front options", NULL);
   PetscCall(PetscOptionsReal("-stretching", "Width of the cells in the middle over that at the walls", NULL, problem.stretching, &problem.stretching, NULL));
   PetscCall(PetscOptionsReal("-kappa", "Diffusivity", NULL, problem.kappa, &problem.kappa, NULL));
+  PetscCall(PetscOptionsReal("-contrast", "Largest diffusivity over the smallest", NULL, problem.contrast, &problem.contrast, NULL));
+  PetscCall(PetscOptionsReal("-speed", "Largest speed of the vortex", NULL, problem.speed, &problem.speed, NULL));
   PetscCall(PetscOptionsReal("-rho", "Rate of growth", NULL, rho, &rho, NULL));
   PetscOptionsEnd();
 
   PetscCall(TransportCreateTS(PETSC_COMM_WORLD, &problem, &ts, &u));
-  PetscCall(TutorialSetFromOptions(ts, 1e-4, 1));
-  PetscCall(TutorialSolve(ts, u, "stretched", 3, (TutorialParameter[]){{"stretching", problem.stretching}, {"kappa", problem.kappa}, {"rho", rho}}));
+  PetscCall(BenchmarkSetFromOptions(ts, 1e-4, 1));
+  PetscCall(BenchmarkSolve(ts, u));
 
   PetscCall(VecDestroy(&u));
   PetscCall(TSDestroy(&ts));
