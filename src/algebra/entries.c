@@ -1,5 +1,6 @@
 #include "algebra/entries.h"
 #include "kernels/csr.h"
+#include "sys/arena.h"
 #include <petsc/private/matimpl.h>
 
 /* Walks the matrices beside the list of the last reading, so that the pattern is verified by its content */
@@ -150,13 +151,15 @@ PetscErrorCode EntriesRead(Entries *entries, Mat M, PetscInt nterms, const Mat t
   Walk    walk  = {.known = entries};
 
   PetscFunctionBegin;
-  PetscCall(WalkAll(&walk, M, nterms, term));
-  *change = walk.newValues ? ENTRIES_NEW_VALUES : ENTRIES_SAME;
-  if (!walk.newPlaces && walk.next == entries->n) PetscFunctionReturn(PETSC_SUCCESS);
-  *change = ENTRIES_NEW_PLACES;
+  if (entries->n) {
+    PetscCall(WalkAll(&walk, M, nterms, term));
+    *change = walk.newValues ? ENTRIES_NEW_VALUES : ENTRIES_SAME;
+    if (!walk.newPlaces && walk.next == entries->n) PetscFunctionReturn(PETSC_SUCCESS);
+  }
   /* One walk counts and one fills */
   walk.grown = &grown;
   PetscCall(WalkAll(&walk, M, nterms, term));
+  *change = grown.n || entries->n ? ENTRIES_NEW_PLACES : ENTRIES_SAME;
   PetscCall(EntriesReserve(&grown, grown.n));
   PetscCall(WalkAll(&walk, M, nterms, term));
   PetscCall(EntriesReset(entries));
@@ -169,8 +172,8 @@ PetscErrorCode EntriesReserve(Entries *entries, PetscInt capacity)
 {
   PetscFunctionBegin;
   PetscCall(EntriesReset(entries));
-  PetscCall(PetscMalloc1(capacity, &entries->place));
-  PetscCall(PetscMalloc1(capacity, &entries->value));
+  PetscCall(ArenaMalloc(capacity, &entries->place));
+  PetscCall(ArenaMalloc(capacity, &entries->value));
   entries->capacity = capacity;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -178,8 +181,8 @@ PetscErrorCode EntriesReserve(Entries *entries, PetscInt capacity)
 PetscErrorCode EntriesReset(Entries *entries)
 {
   PetscFunctionBegin;
-  PetscCall(PetscFree(entries->place));
-  PetscCall(PetscFree(entries->value));
+  PetscCall(ArenaFree(entries->place));
+  PetscCall(ArenaFree(entries->value));
   entries->n = entries->capacity = 0;
   PetscFunctionReturn(PETSC_SUCCESS);
 }

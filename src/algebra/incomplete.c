@@ -1,10 +1,20 @@
 #include "algebra/incomplete.h"
 #include "algebra/ordering.h"
+#include "sys/arena.h"
 
 /* The part of what a row drops that goes to its pivot, so that smooth vectors are nearly kept. All of it can make the factors unstable. */
 #define COMPENSATION 0.95
 /* A factorisation that runs at twice the allowed rate, beyond this many rows, is given up early */
 #define HEAD_START 100
+
+static PetscErrorCode RowsCreate(Rows *rows, PetscInt n)
+{
+  PetscFunctionBegin;
+  *rows = (Rows){0};
+  PetscCall(ArenaMalloc(n + 1, &rows->start));
+  rows->start[0] = 0;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
 
 static PetscErrorCode RowsReserve(Rows *rows, PetscInt used, PetscInt64 needed)
 {
@@ -15,22 +25,32 @@ static PetscErrorCode RowsReserve(Rows *rows, PetscInt used, PetscInt64 needed)
   if (needed <= rows->capacity) PetscFunctionReturn(PETSC_SUCCESS);
   const PetscInt capacity = (PetscInt)PetscMin(PETSC_MAX_INT, PetscMax(needed, (PetscInt64)rows->capacity * 2));
 
-  PetscCall(PetscMalloc2(capacity, &column, capacity, &value));
+  PetscCall(ArenaMalloc(capacity, &column));
+  PetscCall(ArenaMalloc(capacity, &value));
   PetscCall(PetscArraycpy(column, rows->column, used));
   PetscCall(PetscArraycpy(value, rows->value, used));
-  PetscCall(PetscFree2(rows->column, rows->value));
+  PetscCall(ArenaFree(rows->column));
+  PetscCall(ArenaFree(rows->value));
   *rows = (Rows){rows->start, column, value, capacity};
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode RowsDestroy(Rows *rows)
+{
+  PetscFunctionBegin;
+  PetscCall(ArenaFree(rows->start));
+  PetscCall(ArenaFree(rows->column));
+  PetscCall(ArenaFree(rows->value));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 static PetscErrorCode ForgetOrder(Incomplete *f)
 {
   PetscFunctionBegin;
-  PetscCall(PetscFree2(f->matrix.column, f->matrix.value));
-  PetscCall(PetscFree2(f->L.column, f->L.value));
-  PetscCall(PetscFree2(f->U.column, f->U.value));
-  PetscCall(PetscFree3(f->matrix.start, f->L.start, f->U.start));
-  PetscCall(PetscFree4(f->order, f->slot, f->inversePivot, f->work));
+  PetscCall(RowsDestroy(&f->matrix));
+  PetscCall(FactorsReset(&f->factors));
+  PetscCall(ArenaFree(f->order));
+  PetscCall(ArenaFree(f->slot));
   *f = (Incomplete){.entries = f->entries};
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -48,17 +68,46 @@ static PetscBool IsLocal(const Incomplete *f, EntryPlace place)
   return (PetscBool)(place.column >= f->first && place.column < f->first + f->n);
 }
 
+/* Gives the entries of M and of the terms that share a place one slot */
+static PetscErrorCode MergeSlots(Incomplete *f)
+{
+  Rows     *matrix = &f->matrix;
+  PetscInt *merged, *last, count = 0;
+
+  PetscFunctionBegin;
+  PetscCall(ArenaMalloc((size_t)matrix->start[f->n] + (size_t)f->n, &merged));
+  last = merged + matrix->start[f->n];
+  for (PetscInt k = 0; k < f->n; k++) last[k] = -1;
+  for (PetscInt k = 0, e = 0; k < f->n; k++) {
+    for (matrix->start[k] = count; e < matrix->start[k + 1]; e++) {
+      const PetscInt column = matrix->column[e];
+
+      if (last[column] < matrix->start[k]) matrix->column[last[column] = count++] = column;
+      merged[e] = last[column];
+    }
+  }
+  matrix->start[f->n] = count;
+  for (PetscInt e = 0; e < f->entries.n; e++) f->slot[e] = f->slot[e] < 0 ? -1 : merged[f->slot[e]];
+  PetscCall(ArenaFree(merged));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode Order(Incomplete *f)
 {
   const Entries *entries = &f->entries;
   PetscInt      *position, *next;
 
   PetscFunctionBegin;
-  PetscCall(PetscCalloc3(f->n + 1, &f->matrix.start, f->n + 1, &f->L.start, f->n + 1, &f->U.start));
-  PetscCall(PetscMalloc4(f->n, &f->order, entries->n, &f->slot, f->n, &f->inversePivot, f->n, &f->work));
+  PetscCall(RowsCreate(&f->matrix, f->n));
+  PetscCall(ArenaMalloc(f->n, &f->order));
+  PetscCall(ArenaMalloc(entries->n, &f->slot));
   PetscCall(OrderingFindBanded(entries, f->first, f->n, f->order));
-  PetscCall(PetscCalloc2(f->n, &position, f->n, &next));
-  for (PetscInt k = 0; k < f->n; k++) position[f->order[k]] = k;
+  PetscCall(ArenaMalloc(2 * (size_t)f->n, &position));
+  next = position + f->n;
+  for (PetscInt k = 0; k < f->n; k++) {
+    position[f->order[k]] = k;
+    next[k]               = 0;
+  }
   for (PetscInt e = 0; e < entries->n; e++) next[position[entries->place[e].row - f->first]] += IsLocal(f, entries->place[e]) ? 1 : 0;
   for (PetscInt k = 0; k < f->n; k++) {
     f->matrix.start[k + 1] = f->matrix.start[k] + next[k];
@@ -71,7 +120,8 @@ static PetscErrorCode Order(Incomplete *f)
     f->slot[e] = IsLocal(f, place) ? next[position[place.row - f->first]]++ : -1;
     if (f->slot[e] >= 0) f->matrix.column[f->slot[e]] = position[place.column - f->first];
   }
-  PetscCall(PetscFree2(position, next));
+  PetscCall(ArenaFree(position));
+  PetscCall(MergeSlots(f));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -94,42 +144,69 @@ PetscErrorCode IncompleteRead(Incomplete *f, Mat M, PetscInt nterms, const Mat t
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The row under elimination, and the scales by which its entries are judged. All are indexed by the place in the order. */
+/* The scales by which the entries are judged, indexed by the place in the order */
 typedef struct {
-  PetscInt  *marked, *upper, nupper;
-  PetscInt  *lower, nlower; /* those that are still to be eliminated, in falling order */
-  PetscReal *mass;          /* M_ii */
-  PetscReal *unit;          /* the size of each unknown */
-  PetscReal *inertia;       /* |M_ii| times that, or the whole diagonal in a constraint row */
-  PetscReal *stiffness;     /* the diagonal in those units, and once it is known the pivot */
+  PetscReal *mass;      /* M_ii */
+  PetscReal *unit;      /* the size of each unknown */
+  PetscReal *inertia;   /* |M_ii| times that, or the whole diagonal in a constraint row */
+  PetscReal *stiffness; /* the diagonal in those units, and once it is known the pivot */
+  PetscReal  leastPivot;
+} Scales;
+
+/* The row under elimination, and the factors so far */
+typedef struct {
+  PetscInt    *marked, *upper, nupper;
+  PetscInt    *lower, nlower; /* those that are still to be eliminated, in falling order */
+  PetscScalar *x, *inversePivot;
+  Rows         L, U;
 } Row;
 
-static void FillMatrix(Incomplete *f, PetscReal gamma, const PetscScalar weight[], Row *row)
+/* Forms S and its scales, which the caller frees by their first array */
+static PetscErrorCode FillMatrix(Incomplete *f, PetscReal gamma, Vec weight, Scales *scales)
 {
-  const Entries *entries = &f->entries;
+  const Entries     *entries = &f->entries;
+  const Rows         matrix  = f->matrix;
+  const PetscScalar *w       = NULL;
+  PetscReal         *memory;
 
-  for (PetscInt k = 0; k < f->n; k++) {
-    f->work[k]     = 0;
-    row->mass[k]   = 0;
-    row->marked[k] = -1;
-    row->unit[k]   = weight ? 1 / PetscRealPart(weight[f->order[k]]) : 1;
-  }
+  PetscFunctionBegin;
+  PetscCall(ArenaMalloc(4 * (size_t)f->n, &memory));
+  *scales = (Scales){memory, memory + f->n, memory + 2 * (size_t)f->n, memory + 3 * (size_t)f->n, 1};
+  PetscCall(PetscArrayzero(scales->mass, f->n));
+  PetscCall(PetscArrayzero(matrix.value, matrix.start[f->n]));
   for (PetscInt e = 0; e < entries->n; e++) {
-    const EntryPlace  place = entries->place[e];
-    const PetscScalar value = place.isMass ? entries->value[e] : -gamma * entries->value[e];
+    const EntryPlace place = entries->place[e];
 
     if (f->slot[e] < 0) continue;
-    f->matrix.value[f->slot[e]] = value;
-    if (place.row != place.column) continue;
-    f->work[f->matrix.column[f->slot[e]]] += value;
-    if (place.isMass) row->mass[f->matrix.column[f->slot[e]]] += PetscRealPart(value);
+    matrix.value[f->slot[e]] += place.isMass ? entries->value[e] : -gamma * entries->value[e];
+    if (place.isMass && place.row == place.column) scales->mass[matrix.column[f->slot[e]]] += PetscRealPart(entries->value[e]);
   }
+  if (weight) PetscCall(VecGetArrayRead(weight, &w));
   for (PetscInt k = 0; k < f->n; k++) {
-    const PetscReal diagonal = PetscAbsScalar(f->work[k]), mass = PetscAbsReal(row->mass[k]);
+    const PetscReal mass     = PetscAbsReal(scales->mass[k]);
+    PetscReal       diagonal = 0;
 
-    row->stiffness[k] = mass > 0 ? diagonal / mass : 1;
-    row->inertia[k]   = row->unit[k] * (mass > 0 ? mass : diagonal);
+    for (PetscInt e = matrix.start[k]; e < matrix.start[k + 1]; e++) diagonal += matrix.column[e] == k ? PetscAbsScalar(matrix.value[e]) : 0;
+    scales->unit[k]      = w ? 1 / PetscRealPart(w[f->order[k]]) : 1;
+    scales->stiffness[k] = mass > 0 ? diagonal / mass : 1;
+    scales->inertia[k]   = scales->unit[k] * (mass > 0 ? mass : diagonal);
   }
+  if (weight) PetscCall(VecRestoreArrayRead(weight, &w));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscScalar ChoosePivot(void *ctx, PetscInt i, PetscScalar pivot, PetscScalar dropped)
+{
+  Scales           *scales      = (Scales *)ctx;
+  const PetscScalar compensated = pivot + COMPENSATION * dropped;
+
+  /* Diffusion never takes a pivot below the mass, and nothing else may */
+  if (PetscRealPart(compensated * PetscConj(pivot)) * scales->unit[i] >= PetscAbsScalar(pivot) * scales->inertia[i]) pivot = compensated;
+  const PetscReal size = PetscAbsScalar(pivot);
+
+  if (!(size > 1 / PETSC_MAX_REAL && size <= PETSC_MAX_REAL)) return 0;
+  if (scales->mass[i] != 0) scales->leastPivot = PetscMin(scales->leastPivot, PetscRealPart(pivot) / scales->mass[i]);
+  return pivot;
 }
 
 static inline void Touch(Row *row, PetscInt i, PetscInt j, PetscScalar x[])
@@ -146,15 +223,15 @@ static inline void Touch(Row *row, PetscInt i, PetscInt j, PetscScalar x[])
 }
 
 /* Against the less stiff of the two unknowns that it joins, so that a fast reaction keeps its hold on a slow one */
-static inline PetscBool IsSmall(const Row *row, PetscInt i, PetscInt j, PetscScalar value, PetscReal tolerance)
+static inline PetscBool IsSmall(const Scales *scales, PetscInt i, PetscInt j, PetscScalar value, PetscReal tolerance)
 {
-  return (PetscBool)(PetscAbsScalar(value) * row->unit[j] <= tolerance * row->inertia[i] * PetscMin(row->stiffness[i], row->stiffness[j]));
+  return (PetscBool)(PetscAbsScalar(value) * scales->unit[j] <= tolerance * scales->inertia[i] * PetscMin(scales->stiffness[i], scales->stiffness[j]));
 }
 
-static PetscBool EliminateRow(Incomplete *f, PetscInt i, PetscReal tolerance, Row *row)
+static PetscBool EliminateRow(Incomplete *f, PetscInt i, PetscReal tolerance, Scales *scales, Row *row)
 {
-  const Rows   L = f->L, U = f->U;
-  PetscScalar *x = f->work, dropped = 0;
+  const Rows   L = row->L, U = row->U;
+  PetscScalar *x = row->x, dropped = 0;
   PetscInt     nl = L.start[i], nu = U.start[i];
 
   row->nlower = row->nupper = 0;
@@ -167,7 +244,7 @@ static PetscBool EliminateRow(Incomplete *f, PetscInt i, PetscReal tolerance, Ro
     const PetscInt    j     = row->lower[--row->nlower];
     const PetscScalar value = x[j];
 
-    if (IsSmall(row, i, j, value, tolerance)) {
+    if (IsSmall(scales, i, j, value, tolerance)) {
       dropped += value;
       continue;
     }
@@ -182,86 +259,86 @@ static PetscBool EliminateRow(Incomplete *f, PetscInt i, PetscReal tolerance, Ro
   for (PetscInt k = 0; k < row->nupper; k++) {
     const PetscInt j = row->upper[k];
 
-    if (IsSmall(row, i, j, x[j], tolerance)) {
+    if (IsSmall(scales, i, j, x[j], tolerance)) {
       dropped += x[j];
       continue;
     }
     U.column[nu]  = j;
     U.value[nu++] = x[j];
   }
-  const PetscScalar compensated = x[i] + COMPENSATION * dropped;
+  const PetscScalar pivot = ChoosePivot(scales, i, x[i], dropped);
 
-  /* Diffusion never takes a pivot below the mass, and nothing else may */
-  if (PetscRealPart(compensated * PetscConj(x[i])) * row->unit[i] >= PetscAbsScalar(x[i]) * row->inertia[i]) x[i] = compensated;
-  const PetscReal pivot = PetscAbsScalar(x[i]);
-
-  if (!(pivot > 1 / PETSC_MAX_REAL && pivot <= PETSC_MAX_REAL)) return PETSC_FALSE;
-  f->inversePivot[i] = 1 / x[i];
-  if (row->mass[i] != 0) f->leastPivot = PetscMin(f->leastPivot, PetscRealPart(x[i]) / row->mass[i]);
-  for (PetscInt e = U.start[i]; e < nu; e++) U.value[e] *= f->inversePivot[i];
-  if (row->inertia[i] > 0) row->stiffness[i] = pivot * row->unit[i] / row->inertia[i];
+  if (pivot == (PetscScalar)0) return PETSC_FALSE;
+  row->inversePivot[i] = 1 / pivot;
+  for (PetscInt e = U.start[i]; e < nu; e++) U.value[e] *= row->inversePivot[i];
+  if (scales->inertia[i] > 0) scales->stiffness[i] = PetscAbsScalar(pivot) * scales->unit[i] / scales->inertia[i];
   L.start[i + 1] = nl;
   U.start[i + 1] = nu;
   return PETSC_TRUE;
 }
 
+static PetscErrorCode Eliminate(Incomplete *f, PetscReal tolerance, PetscReal mostOperations, Scales *scales, Row *row, PetscBool *ok)
+{
+  const PetscInt   n     = f->n;
+  const PetscInt64 guess = 2 * (PetscInt64)f->matrix.start[n];
+
+  PetscFunctionBegin;
+  for (PetscInt i = 0; i < n; i++) row->marked[i] = -1;
+  *ok = PETSC_TRUE;
+  for (PetscInt i = 0; i < n && *ok; i++) {
+    const PetscInt64 nl = (PetscInt64)row->L.start[i] + n, nu = (PetscInt64)row->U.start[i] + n;
+
+    *ok = (PetscBool)(f->operations <= mostOperations * PetscMin((PetscReal)n, 2 * (PetscReal)i + HEAD_START) && nl + nu <= PETSC_MAX_INT);
+    if (!*ok) break;
+    PetscCall(RowsReserve(&row->L, row->L.start[i], PetscMax(nl, guess)));
+    PetscCall(RowsReserve(&row->U, row->U.start[i], PetscMax(nu, guess)));
+    *ok = EliminateRow(f, i, tolerance, scales, row);
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* The weights are the reciprocal sizes of the unknowns, or NULL. `ok` is false at a zero pivot, or beyond the given multiplications for each row. */
 PetscErrorCode IncompleteFactor(Incomplete *f, PetscReal gamma, Vec weight, PetscReal tolerance, PetscReal mostOperations, PetscBool *ok)
 {
-  const PetscInt     n = f->n;
-  const PetscScalar *w = NULL;
-  Row                row;
+  const size_t n = (size_t)f->n;
+  Scales       scales;
+  Row          row;
 
   PetscFunctionBegin;
-  PetscCall(PetscMalloc7(n, &row.mass, n, &row.marked, n, &row.upper, n, &row.lower, n, &row.unit, n, &row.inertia, n, &row.stiffness));
-  if (weight) PetscCall(VecGetArrayRead(weight, &w));
-  FillMatrix(f, gamma, w, &row);
-  if (weight) PetscCall(VecRestoreArrayRead(weight, &w));
+  PetscCall(FactorsReset(&f->factors));
+  PetscCall(FillMatrix(f, gamma, weight, &scales));
+  PetscCall(ArenaMalloc(3 * n, &row.marked));
+  PetscCall(ArenaMalloc(2 * n, &row.x));
+  row.upper        = row.marked + n;
+  row.lower        = row.upper + n;
+  row.inversePivot = row.x + n;
+  PetscCall(RowsCreate(&row.L, f->n));
+  PetscCall(RowsCreate(&row.U, f->n));
   f->operations = 0;
-  f->leastPivot = 1;
-  *ok           = PETSC_TRUE;
-  for (PetscInt i = 0; i < n && *ok; i++) {
-    const PetscInt64 nl = (PetscInt64)f->L.start[i] + n, nu = (PetscInt64)f->U.start[i] + n;
-
-    *ok = (PetscBool)(f->operations <= mostOperations * PetscMin((PetscReal)n, 2 * (PetscReal)i + HEAD_START) && PetscMax(nl, nu) <= PETSC_MAX_INT);
-    if (!*ok) break;
-    PetscCall(RowsReserve(&f->L, f->L.start[i], PetscMax(nl, 3 * (PetscInt64)f->matrix.start[n])));
-    PetscCall(RowsReserve(&f->U, f->U.start[i], PetscMax(nu, 3 * (PetscInt64)f->matrix.start[n])));
-    *ok = EliminateRow(f, i, tolerance, &row);
-  }
-  PetscCall(PetscFree7(row.mass, row.marked, row.upper, row.lower, row.unit, row.inertia, row.stiffness));
+  PetscCall(Eliminate(f, tolerance, mostOperations, &scales, &row, ok));
+  if (*ok) PetscCall(FactorsCreate(&f->factors, f->n, &row.L, &row.U, row.inversePivot, f->order));
+  f->leastPivot = scales.leastPivot;
+  PetscCall(RowsDestroy(&row.L));
+  PetscCall(RowsDestroy(&row.U));
+  PetscCall(ArenaFree(row.x));
+  PetscCall(ArenaFree(row.marked));
+  PetscCall(ArenaFree(scales.mass));
   PetscCall(PetscLogFlops(2 * f->operations));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Two sums, since one would wait for each addition */
-static inline PetscScalar RowTimes(const Rows *rows, PetscInt i, const PetscScalar y[])
+/* The same in the pattern of the last factors, which is several times faster. `ok` is also false if there are none. */
+PetscErrorCode IncompleteRefactor(Incomplete *f, PetscReal gamma, Vec weight, PetscBool *ok)
 {
-  const PetscInt end  = rows->start[i + 1];
-  PetscScalar    even = 0, odd = 0;
-  PetscInt       e = rows->start[i];
-
-  for (; e + 1 < end; e += 2) {
-    even += rows->value[e] * y[rows->column[e]];
-    odd += rows->value[e + 1] * y[rows->column[e + 1]];
-  }
-  if (e < end) even += rows->value[e] * y[rows->column[e]];
-  return even + odd;
-}
-
-PetscErrorCode IncompleteSolve(const Incomplete *f, Vec b, Vec x)
-{
-  const Rows         L = f->L, U = f->U;
-  const PetscScalar *in;
-  PetscScalar       *out, *y = f->work;
+  Scales scales;
 
   PetscFunctionBegin;
-  PetscCall(VecGetArrayRead(b, &in));
-  PetscCall(VecGetArrayWrite(x, &out));
-  for (PetscInt i = 0; i < f->n; i++) y[i] = (in[f->order[i]] - RowTimes(&L, i, y)) * f->inversePivot[i];
-  for (PetscInt i = f->n - 1; i >= 0; i--) out[f->order[i]] = y[i] -= RowTimes(&U, i, y);
-  PetscCall(VecRestoreArrayWrite(x, &out));
-  PetscCall(VecRestoreArrayRead(b, &in));
-  PetscCall(PetscLogFlops(2 * IncompleteFill(f)));
+  *ok = PETSC_FALSE;
+  if (!f->factors.start) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(FillMatrix(f, gamma, weight, &scales));
+  PetscCall(FactorsRefill(&f->factors, &f->matrix, ChoosePivot, &scales, &f->operations, ok));
+  f->leastPivot = scales.leastPivot;
+  PetscCall(ArenaFree(scales.mass));
+  PetscCall(PetscLogFlops(2 * f->operations));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -6,32 +6,20 @@
 #pragma once
 
 #include "algebra/entries.h"
-
-/* Compressed rows */
-typedef struct {
-  PetscInt    *start, *column;
-  PetscScalar *value;
-  PetscInt     capacity;
-} Rows;
+#include "algebra/factors.h"
 
 typedef struct {
   Entries   entries;
   PetscInt  n, first;
   PetscInt *order, *slot; /* row k is that of unknown order[k]; the place of each entry in the matrix, or -1 */
-  Rows      matrix;       /* entries in one place add up */
+  Rows      matrix;
 
-  Rows         L, U; /* without their diagonals; each row of U is divided by its pivot */
-  PetscScalar *inversePivot, *work;
-  PetscReal    leastPivot; /* as in Factorization */
-  PetscReal    operations; /* the multiplications of the last factorisation */
+  Factors   factors;    /* empty unless the last factorisation succeeded */
+  PetscReal leastPivot; /* as in Factorization */
+  PetscReal operations; /* the multiplications of the last factorisation */
 } Incomplete;
 
 PETSC_INTERN PetscErrorCode IncompleteRead(Incomplete *, Mat, PetscInt, const Mat[]);
 PETSC_INTERN PetscErrorCode IncompleteFactor(Incomplete *, PetscReal, Vec, PetscReal, PetscReal, PetscBool *);
-PETSC_INTERN PetscErrorCode IncompleteSolve(const Incomplete *, Vec, Vec);
+PETSC_INTERN PetscErrorCode IncompleteRefactor(Incomplete *, PetscReal, Vec, PetscBool *);
 PETSC_INTERN PetscErrorCode IncompleteReset(Incomplete *);
-
-static inline PetscReal IncompleteFill(const Incomplete *f)
-{
-  return (PetscReal)f->L.start[f->n] + (PetscReal)f->U.start[f->n];
-}

@@ -27,6 +27,12 @@ PETSC_INTERN PetscErrorCode CSRViewIsPossible(Mat, PetscBool *);
 PETSC_INTERN PetscErrorCode CSRViewOpen(Mat, CSRView *);
 PETSC_INTERN PetscErrorCode CSRViewClose(CSRView *);
 
+/* For a matrix of our own that no preconditioner has seen; the caller then raises its state */
+static inline PetscScalar *CSRValuesToWrite(const CSR *csr)
+{
+  return (PetscScalar *)csr->value;
+}
+
 /* Runs the statement that follows for each entry of a row, with its column and its position in the values */
 /* NOLINTBEGIN(bugprone-macro-parentheses): it declares these arguments */
 #define CSRForEachEntry(csr, row, col, position) \

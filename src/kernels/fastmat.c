@@ -98,6 +98,7 @@ static PetscErrorCode TakeValues(FastMat *fast, Mat A, PetscBool newPattern)
     NORM,
     COUPLED,
     COST,
+    GATHERS,
     ENTRIES,
     WIDE,
     NFACTS
@@ -118,11 +119,13 @@ static PetscErrorCode TakeValues(FastMat *fast, Mat A, PetscBool newPattern)
   PetscCall(CSRViewClose(&view));
 
   if (PetscIsInfOrNanReal(fact[NORM])) fact[NORM] = PETSC_MAX_REAL;
-  fact[COST] = (0.3 * (PetscReal)layout->nstrips + (PetscReal)layout->ndistinct + 1.5 * (PetscReal)layout->ngathers) / (PetscReal)PetscMax(layout->nslices, 1);
+  fact[COST]    = (0.3 * (PetscReal)layout->nstrips + (PetscReal)layout->ndistinct + 1.5 * (PetscReal)layout->ngathers) / (PetscReal)PetscMax(layout->nslices, 1);
+  fact[GATHERS] = (PetscReal)layout->ngathers / (PetscReal)PetscMax(layout->nslices, 1);
   CompatAllreduce(fact, NFACTS, MPIU_REAL, MPIU_MAX, PetscObjectComm((PetscObject)A));
   fast->norm    = fact[NORM];
   fast->coupled = (PetscBool)(fact[COUPLED] > 0);
   fast->cost    = fact[COST];
+  fast->gathers = fact[GATHERS];
   fast->entries = fact[ENTRIES];
   fast->wide    = (PetscBool)(fact[WIDE] > 0);
   PetscFunctionReturn(PETSC_SUCCESS);

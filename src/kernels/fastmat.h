@@ -18,6 +18,7 @@ typedef struct {
   PetscBool coupled; /* some remote entry is not zero */
   PetscReal norm;    /* bounds the largest absolute row sum; PETSC_MAX_REAL if an entry is not finite */
   PetscReal cost;    /* of a product, in passes over a vector */
+  PetscReal gathers; /* for a row */
   PetscReal entries; /* that PETSc stores for a row */
   PetscBool wide;    /* some local nonzero is too far from the diagonal for a small block */
 } FastMat;

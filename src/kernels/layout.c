@@ -1,5 +1,5 @@
 #include "kernels/loops.h"
-#include "kernels/machine.h"
+#include "sys/arena.h"
 
 /* A gather costs about as much as this many diagonal strips */
 #define GATHER_COST 3
@@ -14,8 +14,11 @@ typedef struct {
 static PetscErrorCode FreeStrips(Layout *layout)
 {
   PetscFunctionBegin;
-  PetscCall(PetscFree5(layout->first, layout->strip, layout->twin, layout->column, layout->source));
-  PetscCall(PetscFree(layout->valueMemory));
+  PetscCall(PetscFree3(layout->first, layout->strip, layout->twin));
+  PetscCall(ArenaFree(layout->column));
+  PetscCall(ArenaFree(layout->source));
+  PetscCall(ArenaFree(layout->diagonal));
+  PetscCall(ArenaFree(layout->value));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -83,6 +86,7 @@ ALWAYS_INLINE void FillSlice(Layout *layout, const CSR *csr, PetscInt slice, Sli
   for (PetscInt i = 0; i < shape.nrows; i++) {
     PetscInt next = 0;
 
+    layout->diagonal[top + i] = -1;
     CSRForEachEntry(csr, top + i, col, position)
     {
       const PetscInt d = layout->n + col - top - i;
@@ -91,6 +95,7 @@ ALWAYS_INLINE void FillSlice(Layout *layout, const CSR *csr, PetscInt slice, Sli
       const PetscInt k = shape.gather ? next++ : rank[d] - 1;
 
       layout->source[(first + k) * SLICE + i] = (int32_t)position;
+      if (col == top + i) layout->diagonal[col] = (int32_t)(first + k);
       if (shape.gather) layout->column[(layout->ngathers + k) * SLICE + i] = (int32_t)col;
     }
   }
@@ -103,11 +108,11 @@ static PetscErrorCode AllocateStrips(Layout *layout, PetscInt64 nstrips, PetscIn
   PetscCheck(nstrips * SLICE < INT32_MAX, PETSC_COMM_SELF, PETSC_ERR_SUP, "Too many nonzeros on one rank for the fast layout: use more ranks, or -phi_fast_layout 0 (in a TS, -ts_phi_fast_layout 0)");
   layout->nstrips = (PetscInt)nstrips;
   PetscCall(FreeStrips(layout));
-  PetscCall(PetscMalloc5(2 * layout->nslices + 1, &layout->first, nstrips, &layout->strip, nstrips, &layout->twin, ngathers * SLICE, &layout->column, nstrips * SLICE, &layout->source));
-  PetscCall(PetscMalloc((size_t)nstrips * SLICE * sizeof(PetscScalar) + 64, &layout->valueMemory));
-  layout->value = (PetscScalar *)((char *)layout->valueMemory + 64 - (uintptr_t)layout->valueMemory % 64);
-  AdviseHugePages(layout->value, (size_t)nstrips * SLICE * sizeof(PetscScalar));
-  AdviseHugePages(layout->source, (size_t)nstrips * SLICE * sizeof(int32_t));
+  PetscCall(PetscMalloc3(2 * layout->nslices + 1, &layout->first, nstrips, &layout->strip, nstrips, &layout->twin));
+  PetscCall(ArenaMalloc(ngathers * SLICE, &layout->column));
+  PetscCall(ArenaMalloc(nstrips * SLICE, &layout->source));
+  PetscCall(ArenaMalloc(nstrips * SLICE, &layout->value));
+  PetscCall(ArenaMalloc(layout->n, &layout->diagonal));
   for (PetscInt k = 0; k < nstrips; k++) layout->twin[k] = -1;
   layout->first[0] = 0;
   layout->ngathers = 0;
@@ -129,7 +134,9 @@ ALWAYS_INLINE PetscErrorCode AnalyseBlocks(Layout *layout, const CSR *csr)
   MarkKeptDiagonals(layout, csr);
   layout->nanalyses++;
   layout->serial++;
-  PetscCall(PetscCalloc2(2 * n + 1, &rank, 2 * n + 1, &diagonal));
+  PetscCall(ArenaMalloc(4 * n + 2, &rank));
+  PetscCall(PetscArrayzero(rank, 2 * n + 1));
+  diagonal = rank + 2 * n + 1;
   for (int fill = 0; fill < 2; fill++) {
     if (fill) PetscCall(AllocateStrips(layout, nstrips, ngathers));
     for (PetscInt slice = 0; slice < layout->nslices; slice++) {
@@ -141,7 +148,7 @@ ALWAYS_INLINE PetscErrorCode AnalyseBlocks(Layout *layout, const CSR *csr)
       for (PetscInt k = 0; k < shape.ndiagonals; k++) rank[n + diagonal[k]] = 0;
     }
   }
-  PetscCall(PetscFree2(rank, diagonal));
+  PetscCall(ArenaFree(rank));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -202,4 +209,11 @@ PetscErrorCode LayoutUpdate(Layout *layout, const CSR *csr)
   FindTwins(layout);
   ShareWithTwins(layout);
   PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+void LayoutAddDiagonal(const Layout *layout, PetscScalar sum[])
+{
+  for (PetscInt row = 0; row < layout->n; row++) {
+    if (layout->diagonal[row] >= 0) sum[row] += layout->value[layout->strip[layout->diagonal[row]].value + row % SLICE];
+  }
 }

@@ -22,11 +22,11 @@ typedef struct {
   PetscInt     n, nslices, nstrips;
   int32_t     *first; /* slice s has diagonal strips from first[2s], and gather strips from first[2s+1] to first[2s+2] */
   Strip       *strip;
-  int32_t     *twin;   /* an earlier strip that had the same values at the analysis, or -1; they are shared while that lasts */
-  int32_t     *column; /* of the gather strips */
-  int32_t     *source; /* for each value of each strip, its position in the CSR values, or -1 */
+  int32_t     *twin;     /* an earlier strip that had the same values at the analysis, or -1; they are shared while that lasts */
+  int32_t     *column;   /* of the gather strips */
+  int32_t     *source;   /* for each value of each strip, its position in the CSR values, or -1 */
+  int32_t     *diagonal; /* for each row, the strip that has its entry on the diagonal, or -1 */
   PetscScalar *value;
-  void        *valueMemory;
   char        *kept;      /* kept[n + d]: diagonal d has held a nonzero */
   PetscInt     nanalyses; /* of this nonzero pattern */
   PetscInt64   serial;    /* counts all analyses, and survives a reset, so that it names the present strips */
@@ -36,4 +36,5 @@ typedef struct {
 } Layout;
 
 PETSC_INTERN PetscErrorCode LayoutUpdate(Layout *, const CSR *);
+PETSC_INTERN void           LayoutAddDiagonal(const Layout *, PetscScalar[]);
 PETSC_INTERN PetscErrorCode LayoutReset(Layout *);

@@ -62,6 +62,8 @@ typedef struct {
   PetscReal (*weights)(PetscInt n, const PetscScalar u[], const PetscScalar v[], PetscReal atol, PetscReal rtol, PetscScalar weight[]);
   /* The largest weight |e| / (weight max(|u|, |v|) + noise); with `weighed`, e has that first factor already */
   PetscReal (*largestShare)(PetscInt n, const PetscScalar e[], PetscBool weighed, const PetscScalar u[], const PetscScalar v[], const PetscScalar weight[], PetscReal noise);
+  /* increment = relative |u| + absolute / weight, and its inverse */
+  void (*increments)(PetscInt n, const PetscScalar u[], const PetscScalar weight[], PetscReal relative, PetscReal absolute, PetscScalar increment[], PetscScalar inverse[]);
   /* Of the real parts; a NaN or Inf makes the largest PETSC_MAX_REAL */
   void (*range)(PetscInt n, const PetscScalar x[], PetscReal *smallest, PetscReal *largest);
   /* Fills the values and the norm; false if the layout has no place for some nonzero */

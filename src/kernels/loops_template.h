@@ -112,19 +112,29 @@ static TARGET void SweepSlices(const Sweep *sweep, PetscInt nslices, const int32
   for (PetscInt i = 0; i < s.nd; i++) results[SWEEP_DOTS + i] += LaneSum(dots[i]);
 }
 
+/* Lanes that one step of Transform() takes at a time, so that the sums for four outputs stay in registers */
+#define TRANSFORM_LANES       (LANES == 8 ? 4 : 2)
+#define FOR_BLOCK(j, nout, l) _Pragma("GCC unroll 4") for (PetscInt j = 0; (j) < (nout); (j)++) _Pragma("GCC unroll 4") for (PetscInt l = 0; (l) < TRANSFORM_LANES; (l)++)
+
+/* For up to four outputs, and the rows below a multiple of SLICE */
+INLINE void TransformBlock(PetscInt n, PetscInt nin, const PetscScalar *const in[], PetscInt nout, PetscScalar *const out[], const PetscReal c[])
+{
+  for (PetscInt row = 0; row < n; row += TRANSFORM_LANES * LANES) {
+    Lane r[4][TRANSFORM_LANES];
+
+    FOR_BLOCK(j, nout, l) r[j][l] = LANE_ZERO;
+    for (PetscInt i = 0; i < nin; i++) FOR_BLOCK(j, nout, l) r[j][l] += c[j * nin + i] * LANES_AT(in[i] + row)[l];
+    FOR_BLOCK(j, nout, l) MUTABLE_LANES_AT(out[j] + row)[l] = r[j][l];
+  }
+}
+
 static TARGET void Transform(PetscInt n, PetscInt nin, const PetscScalar *const in[], PetscInt nout, PetscScalar *const out[], const PetscReal c[])
 {
-  PetscInt row = 0;
+  PetscInt row = n / SLICE * SLICE, done = 0;
 
-  for (; row + SLICE <= n; row += SLICE) {
-    for (PetscInt j = 0; j < nout; j++) {
-      Lane r[SLICE_LANES], *y = MUTABLE_LANES_AT(out[j] + row);
-
-      FOR_SLICE(l) r[l] = LANE_ZERO;
-      for (PetscInt i = 0; i < nin; i++) FOR_SLICE(l) r[l] += c[j * nin + i] * LANES_AT(in[i] + row)[l];
-      FOR_SLICE(l) y[l] = r[l];
-    }
-  }
+  for (; done + 4 <= nout; done += 4) TransformBlock(row, nin, in, 4, out + done, c + done * nin);
+  for (; done + 2 <= nout; done += 2) TransformBlock(row, nin, in, 2, out + done, c + done * nin);
+  if (done < nout) TransformBlock(row, nin, in, 1, out + done, c + done * nin);
   for (; row < n; row++) {
     for (PetscInt j = 0; j < nout; j++) {
       PetscScalar r = 0;
@@ -180,6 +190,22 @@ static TARGET PetscReal LargestShare(PetscInt n, const PetscScalar e[], PetscBoo
     largest = LaneMax(share, largest);
   }
   return LaneLargest(largest);
+}
+
+static TARGET void Increments(PetscInt n, const PetscScalar u[], const PetscScalar weight[], PetscReal relative, PetscReal absolute, PetscScalar increment[], PetscScalar inverse[])
+{
+  PetscInt i = 0;
+
+  for (; i + LANES <= n; i += LANES) {
+    const Lane size = relative * LaneAbs(*LANES_AT(u + i)) + absolute / *LANES_AT(weight + i);
+
+    *MUTABLE_LANES_AT(increment + i) = size;
+    *MUTABLE_LANES_AT(inverse + i)   = 1 / size;
+  }
+  for (; i < n; i++) {
+    increment[i] = relative * PetscAbsScalar(u[i]) + absolute / weight[i];
+    inverse[i]   = 1 / increment[i];
+  }
 }
 
 static TARGET void Range(PetscInt n, const PetscScalar x[], PetscReal *smallest, PetscReal *largest)
@@ -248,7 +274,7 @@ static TARGET PetscBool CopyValues(Layout *layout, const CSR *csr)
 
 const Loops *LOOPS_FUNCTION(void)
 {
-  static const Loops loops = {LOOPS_NAME, SweepSlices, Transform, Weights, LargestShare, Range, CopyValues, BlockPhi, SINGLE_LOOPS};
+  static const Loops loops = {LOOPS_NAME, SweepSlices, Transform, Weights, LargestShare, Increments, Range, CopyValues, BlockPhi, SINGLE_LOOPS};
 
   return &loops;
 }

@@ -1,7 +1,5 @@
 #include "kernels/machine.h"
-#include <stdint.h>
 #if defined(__linux__)
-  #include <sys/mman.h>
   #include <unistd.h>
 #endif
 #if defined(__x86_64__)
@@ -18,16 +16,6 @@ PetscInt CacheBytes(void)
 #endif
   bytes = PetscClipInterval(bytes, 512L * 1024, 4096L * 1024);
   return (PetscInt)(bytes / 4 * 3);
-}
-
-/* For fresh memory. Touching it page by page takes as long as many sweeps over it. */
-void AdviseHugePages(void *memory, size_t bytes)
-{
-#if defined(MADV_HUGEPAGE)
-  const size_t page = (size_t)2 << 20, skip = page - (uintptr_t)memory % page;
-
-  if (bytes >= skip + page) (void)madvise((char *)memory + skip, (bytes - skip) / page * page, MADV_HUGEPAGE);
-#endif
 }
 
 /* Values that decay with the distance from a front become subnormal, which is very slow. Returns the mode to restore. */

@@ -4,6 +4,5 @@
 #include "sys/sys.h"
 
 PETSC_INTERN PetscInt CacheBytes(void);
-PETSC_INTERN void     AdviseHugePages(void *, size_t);
 PETSC_INTERN unsigned FlushSubnormals(void);
 PETSC_INTERN void     RestoreSubnormals(unsigned);

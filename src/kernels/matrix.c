@@ -1,5 +1,4 @@
 #include "kernels/matrix.h"
-#include "kernels/csr.h"
 #include <petscsf.h>
 
 #define HASH_LANES 16

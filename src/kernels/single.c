@@ -1,21 +1,17 @@
 #include "kernels/single.h"
 #include "kernels/machine.h"
+#include "sys/arena.h"
 #include <petscsf.h>
 
 /* The vectors before the inputs: w_j, w_(j-1), the sum, the row scale, the weight and the halo */
 #define NFIXED 6
 
-static float *Aligned(void *memory)
-{
-  return (float *)((char *)memory + 64 - (uintptr_t)memory % 64);
-}
-
 PetscErrorCode SingleReset(Single *single)
 {
   PetscFunctionBegin;
-  PetscCall(PetscFree(single->memory));
+  PetscCall(ArenaFree(single->memory));
   PetscCall(PetscFree2(single->order, single->groupStart));
-  for (PetscInt i = 0; i < FUSED_MAX_TERMS; i++) PetscCall(PetscFree2(single->valueMemory[i], single->ghost[i]));
+  for (PetscInt i = 0; i < FUSED_MAX_TERMS; i++) PetscCall(ArenaFree(single->value[i]));
   PetscCall(PetscMemzero(single, sizeof(*single)));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -30,10 +26,13 @@ PetscBool SingleIsPossible(const Fused *op)
   return (PetscBool)(norm > 1 / SINGLE_RANGE && norm < SINGLE_RANGE);
 }
 
-/* In the unit of Fused.passes. A term calls nothing in PETSc, so its overhead is smaller too. */
+/* In the unit of Fused.passes. A term calls nothing in PETSc, so its overhead is smaller too; but a gather costs as much as in full precision. */
 PetscReal SingleTermCost(const Fused *op, PetscInt ninputs)
 {
-  return SINGLE_COST * (op->cost + (PetscReal)ninputs + 4 + op->callCost);
+  PetscReal gathers = 0;
+
+  for (PetscInt i = 0; i < op->nterms; i++) gathers += op->fast[i].gathers;
+  return SINGLE_COST * (op->cost + (PetscReal)ninputs + 4 + op->callCost) + gathers;
 }
 
 static PetscInt BytesOfSlice(const Single *single, const Fused *op)
@@ -48,7 +47,7 @@ static PetscErrorCode AllocateVectors(Single *single, PetscInt n, PetscInt ninpu
 {
   /* An odd number of cache lines apart, so that the vectors fall into different cache sets */
   const size_t stride = (size_t)((n + SLICE - 1) / SLICE) * SLICE + 16 * 13;
-  const size_t bytes  = (size_t)(NFIXED + PetscMax(ninputs, 4)) * stride * sizeof(float) + 64;
+  const size_t bytes  = (size_t)(NFIXED + PetscMax(ninputs, 4)) * stride * sizeof(float);
   float       *vectors;
 
   PetscFunctionBegin;
@@ -57,11 +56,10 @@ static PetscErrorCode AllocateVectors(Single *single, PetscInt n, PetscInt ninpu
   single->n        = n;
   single->nslices  = (n + SLICE - 1) / SLICE;
   single->nvectors = NFIXED + PetscMax(ninputs, 4);
-  PetscCall(PetscFree(single->memory));
-  PetscCall(PetscMalloc(bytes, &single->memory));
-  AdviseHugePages(single->memory, bytes);
+  PetscCall(ArenaFree(single->memory));
+  PetscCall(ArenaAllocate(bytes, &single->memory));
   PetscCall(PetscMemzero(single->memory, bytes));
-  vectors          = Aligned(single->memory);
+  vectors          = single->memory;
   single->w[0]     = vectors;
   single->w[1]     = vectors + stride;
   single->sum      = vectors + 2 * stride;
@@ -83,9 +81,9 @@ static PetscErrorCode FollowOperator(Single *single, const Fused *op)
 
     if (single->serial[i] != fast->local.serial) {
       if (fast->ghosts) PetscCall(VecGetSize(fast->ghosts, &nghosts));
-      PetscCall(PetscFree2(single->valueMemory[i], single->ghost[i]));
-      PetscCall(PetscMalloc2((size_t)fast->local.nstrips * SLICE * sizeof(float) + 64, &single->valueMemory[i], nghosts, &single->ghost[i]));
-      single->value[i]  = Aligned(single->valueMemory[i]);
+      PetscCall(ArenaFree(single->value[i]));
+      PetscCall(ArenaMalloc(fast->local.nstrips * SLICE + nghosts, &single->value[i]));
+      single->ghost[i]  = single->value[i] + fast->local.nstrips * SLICE;
       single->serial[i] = fast->local.serial;
       reorder           = PETSC_TRUE;
     } else if (single->version[i] == fast->version) continue;

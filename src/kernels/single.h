@@ -16,7 +16,7 @@
 
 typedef struct {
   PetscInt  n, nslices, nvectors;
-  void     *memory;
+  float    *memory;
   float    *w[2], *sum, *rowScale, *weight, *halo, *b[SINGLE_MAX_INPUTS];
   PetscInt  ninputs, nterms; /* w[nterms % 2] is the latest term */
   PetscBool scaled, weighted;
@@ -24,7 +24,6 @@ typedef struct {
   PetscInt64 version[FUSED_MAX_TERMS]; /* of the values */
   PetscInt64 serial[FUSED_MAX_TERMS];  /* of the layouts that the values and the order belong to */
   PetscInt   nlayouts;
-  char      *valueMemory[FUSED_MAX_TERMS];
   float     *value[FUSED_MAX_TERMS], *ghost[FUSED_MAX_TERMS];
 
   int32_t  *order; /* the slices, group by group */

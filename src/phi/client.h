@@ -27,6 +27,9 @@ typedef struct {
   /* A positive pole lets the rational types stand in for the phi-functions, with gamma = pole t. With `mayApproximate`, auto may choose them. */
   PetscReal pole;
   PetscBool mayApproximate;
+  PetscReal sufficientRtol; /* with that, an error of about this part of the result will do, unchecked; or 0 */
+  PetscBool isMisfit;       /* the inputs stand for a defect at the new time alone */
+  PetscBool isRetry;        /* the integrator has rejected what it made of the last result */
 
   /* The error is measured as |weight o x|_2, with positive weights. Tolerances that the user has set replace all of these. */
   Vec       weight;

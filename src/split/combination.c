@@ -14,8 +14,8 @@ static PetscErrorCode MatCreateVecs_LikeModel(Mat A, Vec *right, Vec *left)
 
   PetscFunctionBegin;
   PetscCall(PetscObjectQuery((PetscObject)A, "TSIMEXP_model", (PetscObject *)&model));
-  if (right) PetscCall(VecDuplicate(model, right));
-  if (left) PetscCall(VecDuplicate(model, left));
+  if (right) PetscCall(VecDuplicateAligned(model, right));
+  if (left) PetscCall(VecDuplicateAligned(model, left));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -150,6 +150,26 @@ static PetscErrorCode RestoreSOR(Mat A)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Of the first term */
+static PetscErrorCode Duplicate(Combination *sum)
+{
+  Mat       X   = sum->terms.X[0];
+  PetscBool aij = PETSC_FALSE;
+  CSRView   view;
+
+  PetscFunctionBegin;
+  if (sum->isMultiple) PetscCall(PetscObjectTypeCompareAny((PetscObject)X, &aij, MATSEQAIJ, MATMPIAIJ, ""));
+  if (!aij) {
+    PetscCall(MatDuplicate(X, MAT_COPY_VALUES, &sum->mat));
+    PetscFunctionReturn(PETSC_SUCCESS);
+  }
+  PetscCall(CSRViewOpen(X, &view));
+  PetscCall(MatCreateFromView(X, &view, &sum->mat));
+  PetscCall(CSRViewClose(&view));
+  PetscCall(MatPropagateSymmetryOptions(X, sum->mat));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* Builds the union of the patterns, and notes which terms fill it, since adding those is many times faster */
 static PetscErrorCode Assemble(Combination *sum)
 {
@@ -166,7 +186,7 @@ static PetscErrorCode Assemble(Combination *sum)
     if (!suits) sum->converted = PETSC_TRUE;
   }
   if (sum->converted) PetscCall(MatConvert(terms->X[0], MATAIJ, MAT_INITIAL_MATRIX, &sum->mat));
-  else PetscCall(MatDuplicate(terms->X[0], MAT_COPY_VALUES, &sum->mat));
+  else PetscCall(Duplicate(sum));
   PetscCall(MatSetOption(sum->mat, MAT_NEW_NONZERO_LOCATIONS, PETSC_TRUE));
   PetscCall(MatSetOption(sum->mat, MAT_NEW_NONZERO_ALLOCATION_ERR, PETSC_FALSE));
   PetscCall(MatScale(sum->mat, terms->c[0]));
@@ -196,7 +216,7 @@ static PetscErrorCode Refill(Combination *sum)
 /* Keeps the same Mat while the terms keep their patterns, which PETSc's nonzero state does not always tell. A shell refers to its terms, which the caller keeps alive. */
 PetscErrorCode CombinationUpdate(Combination *sum, const Terms *terms, Vec model)
 {
-  Combination now   = {.general = sum->general, .assembled = PETSC_TRUE};
+  Combination now   = {.general = sum->general, .isMultiple = sum->isMultiple, .assembled = PETSC_TRUE};
   PetscBool   reuse = (PetscBool)(sum->mat && terms->n == sum->terms.n), has, dense;
 
   PetscFunctionBegin;
@@ -212,7 +232,7 @@ PetscErrorCode CombinationUpdate(Combination *sum, const Terms *terms, Vec model
   if (!reuse) {
     PetscCall(CombinationReset(sum));
     *sum = now;
-    PetscCall(VecDuplicate(model, &sum->work));
+    PetscCall(VecDuplicateAligned(model, &sum->work));
   }
   sum->terms = *terms;
   if (!sum->mat && !sum->assembled) PetscCall(CreateShell(sum, model));

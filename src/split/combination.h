@@ -15,7 +15,8 @@ typedef struct {
 typedef struct {
   Mat          mat;
   Terms        terms;
-  PetscBool    general; /* the caller wants AIJ, whose rows can be scaled */
+  PetscBool    general;    /* the caller wants AIJ, whose rows can be scaled */
+  PetscBool    isMultiple; /* the caller gives one term and no shift, and only reads the result */
   PetscBool    assembled, converted;
   uint64_t     pattern[COMBINATION_MAX_TERMS];
   MatStructure structure[COMBINATION_MAX_TERMS];

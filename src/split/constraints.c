@@ -77,9 +77,9 @@ PetscErrorCode ConstraintsForm(Constraints *constraints, const Mass *mass, const
 
   PetscFunctionBegin;
   if (!constraints->work) {
-    PetscCall(VecDuplicate(site->zero, &constraints->rowScale));
-    PetscCall(VecDuplicate(site->zero, &constraints->columnScale));
-    PetscCall(VecDuplicate(site->zero, &constraints->work));
+    PetscCall(VecDuplicateAligned(site->zero, &constraints->rowScale));
+    PetscCall(VecDuplicateAligned(site->zero, &constraints->columnScale));
+    PetscCall(VecDuplicateAligned(site->zero, &constraints->work));
   }
   constraints->algebraic        = mass->algebraic;
   constraints->jacobian.general = constraints->matrix.general = PETSC_TRUE;

@@ -101,7 +101,7 @@ PetscErrorCode PartSetUpDifferences(Part *part, Mat pattern, PetscBool mayProbe)
 
   PetscFunctionBegin;
   PetscCall(DifferencesReset(d));
-  for (PetscInt i = 0; i < 6; i++) PetscCall(VecDuplicate(part->value, vectors[i]));
+  for (PetscInt i = 0; i < 6; i++) PetscCall(VecDuplicateAligned(part->value, vectors[i]));
   PetscCall(UsePattern(part, pattern, PETSC_MAX_INT));
   PetscCall(VecGetSize(part->value, &size));
   PetscCall(VecIsPlain(part->value, &plain));

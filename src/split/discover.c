@@ -213,7 +213,7 @@ PetscErrorCode SplitDiscover(Split *split, Vec u)
     Part *part = parts[i];
 
     if (part->implicit ? !dmts->ops->ifunction : !dmts->ops->rhsfunction) continue;
-    PetscCall(VecDuplicate(u, &part->value));
+    PetscCall(VecDuplicateAligned(u, &part->value));
     if (noMatrices || part->source == SOURCE_MATRIX_FREE) PetscCall(PartSetUpDifferences(part, NULL, PETSC_FALSE));
     else if (!part->source || requested) PetscCall(SetUpColoring(part, snes, requested));
   }

@@ -12,6 +12,7 @@ PetscErrorCode PartReset(Part *part)
   PetscCall(MatDestroy(&part->B));
   PetscCall(CombinationReset(&part->copy));
   PetscCall(DifferencesReset(&part->differences));
+  PetscCall(BlocksReset(&part->blocks));
   PetscCall(VecDestroy(&part->value));
   PetscCall(VecDestroy(&part->massProduct));
   *part = (Part){.site = part->site, .implicit = part->implicit};
@@ -31,27 +32,6 @@ static PetscErrorCode MatMult_Unshifted(Mat J, Vec x, Vec y)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode SetJacobian(Part *part, Mat J)
-{
-  PetscFunctionBegin;
-  PetscCall(PetscObjectReference((PetscObject)J));
-  PetscCall(MatDestroy(&part->J));
-  part->J = J;
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* J = sign A, in a matrix that the application cannot change */
-static PetscErrorCode CopyJacobian(Part *part, Mat A)
-{
-  Terms terms = {0};
-
-  PetscFunctionBegin;
-  TermsAdd(&terms, PartSign(part), A);
-  PetscCall(CombinationUpdate(&part->copy, &terms, part->site->zero));
-  PetscCall(SetJacobian(part, part->copy.mat));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
 static PetscErrorCode FromIJacobian(Part *part, PetscBool *ok)
 {
   DMTS      dmts;
@@ -61,10 +41,10 @@ static PetscErrorCode FromIJacobian(Part *part, PetscBool *ok)
   PetscCall(DMGetDMTS(part->site->ts->dm, &dmts));
   PetscCall(MatHasEntries(part->A, &hasEntries));
   /* That helper stands for F = M u', and a zero shift would destroy its matrix */
-  if (dmts->ops->ijacobian == TSComputeIJacobianConstant) PetscCall(CopyJacobian(part, NULL));
+  if (dmts->ops->ijacobian == TSComputeIJacobianConstant) PetscCall(PartCopyJacobian(part, NULL));
   else if (hasEntries) {
     PetscCall(PartCallJacobian(part, 0, ok));
-    PetscCall(CopyJacobian(part, part->A));
+    PetscCall(PartCopyJacobian(part, part->A));
   } else {
     PetscCall(PartCallJacobian(part, part->shift, ok));
     if (!part->J) PetscCall(MatCreateOperator(part->site->zero, MatMult_Unshifted, part, &part->J));
@@ -82,7 +62,7 @@ static PetscErrorCode ProtectRHSJacobian(Part *part)
 
   PetscFunctionBegin;
   PetscCall(MatHasEntries(part->A, &hasEntries));
-  if (hasEntries && (exposed || part->copy.mat)) PetscCall(CopyJacobian(part, part->A));
+  if (hasEntries && (exposed || part->copy.mat)) PetscCall(PartCopyJacobian(part, part->A));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -117,8 +97,8 @@ static PetscErrorCode DecideWhetherToKeep(Part *part, PetscBool *finite)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Evaluates J at the point of linearisation */
-PetscErrorCode PartUpdate(Part *part, PetscBool *ok)
+/* Evaluates J at the point of linearisation, and with `survey` looks for blocks that later updates may difference */
+PetscErrorCode PartUpdate(Part *part, PetscBool survey, PetscBool *ok)
 {
   PetscBool    finite = PETSC_TRUE;
   MatNullSpace nullSpace;
@@ -128,12 +108,15 @@ PetscErrorCode PartUpdate(Part *part, PetscBool *ok)
   else if (part->implicit) PetscCall(FromIJacobian(part, &finite));
   else {
     PetscCall(PartCallJacobian(part, 0, &finite));
-    PetscCall(SetJacobian(part, part->A));
+    PetscCall(PartSetJacobian(part, part->A));
   }
   part->evaluations++;
   part->time = part->site->t;
   if (finite && PartHasMatrix(part) && (part->inL || PartIsWatched(part))) PetscCall(CheckFinite(part, &finite));
   if (finite && PartIsWatched(part)) PetscCall(DecideWhetherToKeep(part, &finite));
+  part->origin       = ORIGIN_SOURCE;
+  part->blocks.ready = PETSC_FALSE;
+  if (finite && survey) PetscCall(PartSurveyBlocks(part));
   if (part->J == part->A) PetscCall(ProtectRHSJacobian(part));
   if (part->implicit && part->A) {
     PetscCall(MatGetNullSpace(part->A, &nullSpace));
@@ -157,13 +140,18 @@ PetscErrorCode PartReview(Part *part, PetscReal t, Vec u, PetscBool expected)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* For a J that was found wrong. A kept one is first evaluated again; after the callback comes colouring in its pattern, and then differences that assume none. */
+/* For a J that was found wrong. A constant one, or one with differenced blocks, is first evaluated again; after the callback comes colouring in its pattern, and then differences that assume none. */
 PetscErrorCode PartReplaceJacobian(Part *part)
 {
   Mat pattern = NULL;
 
   PetscFunctionBegin;
-  part->current = PETSC_FALSE;
+  part->current      = PETSC_FALSE;
+  part->blocks.ready = PETSC_FALSE;
+  if (part->origin == ORIGIN_BLOCKS) {
+    part->blocks.failures++;
+    PetscFunctionReturn(PETSC_SUCCESS);
+  }
   if (PartIsWatched(part)) {
     part->variable = PETSC_TRUE;
     PetscFunctionReturn(PETSC_SUCCESS);
@@ -190,6 +178,8 @@ PetscErrorCode PartView(const Part *part, PetscViewer viewer)
   if (declarations[part->linearity]) constancy = declarations[part->linearity];
   if (!part->evaluations) PetscCall(PetscViewerASCIIPrintf(viewer, "Jacobian of the %s: not needed\n", name));
   else PetscCall(PetscViewerASCIIPrintf(viewer, "Jacobian of the %s: %s, %s, evaluated %" PetscInt_FMT " times\n", name, source, constancy, part->evaluations));
+  if (part->timesKept) PetscCall(PetscViewerASCIIPrintf(viewer, "  kept from an earlier step %" PetscInt_FMT " times\n", part->timesKept));
+  if (part->blocks.updates) PetscCall(PetscViewerASCIIPrintf(viewer, "  only blocks on its diagonal change, which were differenced %" PetscInt64_FMT " times\n", part->blocks.updates));
   if (part->foundWrong) PetscCall(PetscViewerASCIIPrintf(viewer, "  its callback was found wrong, and only preconditions; -ts_type beuler -snes_test_jacobian_view shows where\n"));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

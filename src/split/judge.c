@@ -17,6 +17,7 @@ PetscErrorCode SplitReview(Split *split, PetscReal t, Vec u, PetscBool afresh, P
 
   PetscFunctionBegin;
   if (afresh) PetscCall(ObjectStampUpdate(&split->valueStamp, NULL, NULL));
+  if (afresh) PetscCall(ObjectStampUpdate(&split->lastStamp, NULL, NULL));
   if (split->lhs.source) {
     PetscCall(SplitRequireValues(split, t, u));
     PetscCall(MassIsUnchanged(&split->mass, t, u, split->lhs.value, &unchanged));
@@ -28,7 +29,7 @@ PetscErrorCode SplitReview(Split *split, PetscReal t, Vec u, PetscBool afresh, P
   }
   SplitForEachPart(split, part)
   {
-    if (afresh && PartFollowsPoint(part)) part->current = PETSC_FALSE;
+    if (afresh && PartFollowsPoint(part)) part->current = part->blocks.ready = PETSC_FALSE;
     if (!PartIsWatched(part) || !part->current) continue;
     PetscCall(SplitRequireValues(split, t, u));
     PetscCall(PartReview(part, t, u, afresh));

@@ -157,21 +157,28 @@ static PetscErrorCode FormGeneral(Mass *mass)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+static PetscErrorCode IsIdentity(Mass *mass, PetscBool *identity)
+{
+  Vec other = mass->part->site->work[0];
+
+  PetscFunctionBegin;
+  PetscCall(VecCopy(mass->response, mass->magnitude));
+  PetscCall(VecCopy(mass->velocity, other));
+  PetscCall(IsResponse(mass, other, identity));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* For an M other than the identity */
 static PetscErrorCode Classify(Mass *mass, PetscBool *ok)
 {
   Vec       other = mass->part->site->work[0];
   PetscBool same;
 
   PetscFunctionBegin;
-  PetscCall(VecDuplicate(other, &mass->algebraic));
+  PetscCall(VecDuplicateAligned(other, &mass->algebraic));
   PetscCall(VecCountZeros(mass->response, mass->algebraic, &mass->nalgebraic));
   if (!mass->nalgebraic) PetscCall(VecDestroy(&mass->algebraic));
-  PetscCall(VecCopy(mass->response, mass->magnitude));
-  PetscCall(VecCopy(mass->velocity, other));
-  PetscCall(IsResponse(mass, other, &same));
-  if (same) PetscFunctionReturn(PETSC_SUCCESS);
-
-  PetscCall(VecDuplicate(other, &mass->diagonal));
+  PetscCall(VecDuplicateAligned(other, &mass->diagonal));
   PetscCall(VecSet(other, 1));
   PetscCall(MassFunction(NULL, other, mass->diagonal, mass));
   PetscCall(VecIsFinite(mass->diagonal, ok));
@@ -251,6 +258,25 @@ static PetscErrorCode CompareWithJacobian(Mass *mass, Vec product)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+static PetscErrorCode CallWithHugeShift(Mass *mass, Vec product)
+{
+  PetscFunctionBegin;
+  PetscCall(PartCallJacobian(mass->part, HUGE_VELOCITY, NULL));
+  PetscCall(MatMult(mass->part->A, mass->velocity, product));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Before `inJacobian` is read. For the identity only a solve needs it, and a run without one is spared an assembly. */
+PetscErrorCode MassCompareWithJacobian(Mass *mass)
+{
+  PetscFunctionBegin;
+  if (!mass->comparisonIsDue) PetscFunctionReturn(PETSC_SUCCESS);
+  mass->comparisonIsDue = PETSC_FALSE;
+  PetscCall(CallWithHugeShift(mass, mass->value));
+  PetscCall(CompareWithJacobian(mass, mass->value));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* An F that is finite at a small u', and again not at the huge one, is no passing fault of the application */
 static PetscErrorCode RefuseOverflow(Mass *mass)
 {
@@ -273,10 +299,11 @@ PetscErrorCode MassFind(Mass *mass, Part *part, PetscBool *ok)
   const Site     *site        = part->site;
   const PetscBool hasCallback = (PetscBool)(part->source == SOURCE_CALLBACK);
   Vec *const      vectors[]   = {&mass->base, &mass->baseValue, &mass->work, &mass->value, &mass->velocity, &mass->response, &mass->magnitude};
+  PetscBool       identity;
 
   PetscFunctionBegin;
   mass->part = part;
-  for (size_t i = 0; i < PETSC_STATIC_ARRAY_LENGTH(vectors); i++) PetscCall(VecDuplicate(site->u, vectors[i]));
+  for (size_t i = 0; i < PETSC_STATIC_ARRAY_LENGTH(vectors); i++) PetscCall(VecDuplicateAligned(site->u, vectors[i]));
   mass->baseTime = site->t;
   PetscCall(VecCopy(site->u, mass->base));
   PetscCall(PartEvaluate(part, site->t, site->u, NULL, mass->baseValue));
@@ -286,12 +313,13 @@ PetscErrorCode MassFind(Mass *mass, Part *part, PetscBool *ok)
   PetscCall(VecIsFinite(mass->response, ok));
   if (!*ok) PetscCall(RefuseOverflow(mass));
   if (!*ok) PetscFunctionReturn(PETSC_SUCCESS);
-  if (hasCallback) {
-    PetscCall(PartCallJacobian(part, HUGE_VELOCITY, NULL));
-    PetscCall(MatMult(part->A, mass->velocity, site->work[4]));
-  }
-  PetscCall(Classify(mass, ok));
-  if (*ok && hasCallback) PetscCall(CompareWithJacobian(mass, site->work[4]));
+  PetscCall(IsIdentity(mass, &identity));
+  if (identity && hasCallback) PetscCall(MatHasEntries(part->A, &mass->comparisonIsDue));
+  const PetscBool compares = (PetscBool)(hasCallback && !mass->comparisonIsDue);
+
+  if (compares) PetscCall(CallWithHugeShift(mass, site->work[4]));
+  if (!identity) PetscCall(Classify(mass, ok));
+  if (*ok && compares) PetscCall(CompareWithJacobian(mass, site->work[4]));
   part->shift = 0;
   if (*ok) PetscCall(Validate(mass, ok));
   PetscFunctionReturn(PETSC_SUCCESS);

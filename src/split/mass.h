@@ -17,7 +17,8 @@ typedef struct {
   Vec         diagonal;
   Vec         algebraic; /* 1 on the zero rows and 0 elsewhere; NULL if there are none */
   PetscInt    nalgebraic;
-  PetscBool   inJacobian; /* the IJacobian has this very matrix */
+  PetscBool   inJacobian;      /* the IJacobian has this very matrix */
+  PetscBool   comparisonIsDue; /* see MassCompareWithJacobian() */
 
   /* Where M is differenced from F */
   Vec       base, baseValue, work, value;
@@ -30,6 +31,7 @@ typedef struct {
 PETSC_INTERN PetscErrorCode MassFind(Mass *, Part *, PetscBool *);
 PETSC_INTERN PetscErrorCode MassIsUnchanged(Mass *, PetscReal, Vec, Vec, PetscBool *);
 PETSC_INTERN PetscErrorCode MassMultiply(const Mass *, Vec, Vec);
+PETSC_INTERN PetscErrorCode MassCompareWithJacobian(Mass *);
 PETSC_INTERN PetscErrorCode MassReset(Mass *);
 
 static inline void TermsAddMass(Terms *terms, PetscScalar c, const Mass *mass)

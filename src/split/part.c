@@ -74,3 +74,25 @@ PetscErrorCode PartCallJacobian(Part *part, PetscReal shift, PetscBool *ok)
   part->overwritten = flags[1];
   PetscFunctionReturn(PETSC_SUCCESS);
 }
+
+PetscErrorCode PartSetJacobian(Part *part, Mat J)
+{
+  PetscFunctionBegin;
+  PetscCall(PetscObjectReference((PetscObject)J));
+  PetscCall(MatDestroy(&part->J));
+  part->J = J;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* J = sign A, in a matrix that the application cannot change */
+PetscErrorCode PartCopyJacobian(Part *part, Mat A)
+{
+  Terms terms = {0};
+
+  PetscFunctionBegin;
+  part->copy.isMultiple = PETSC_TRUE;
+  TermsAdd(&terms, PartSign(part), A);
+  PetscCall(CombinationUpdate(&part->copy, &terms, part->site->zero));
+  PetscCall(PartSetJacobian(part, part->copy.mat));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

@@ -24,6 +24,28 @@ typedef struct {
   PetscInt      nextPatternTest; /* the evaluation from which on it is tested again */
 } Differences;
 
+/* Each column of a block costs an evaluation of the function. A callback computes and inserts the block in no less time than about so many. */
+#define LARGEST_BLOCK 3
+
+/* The blocks on the diagonal, outside which J does not change */
+typedef struct {
+  PetscInt   size;                       /* 0 if none are known */
+  PetscInt  *position;                   /* of their entries among the values of a matrix, row by row */
+  Mat        alone;                      /* J, if it has nothing else */
+  uint64_t   outside[LARGEST_BLOCK + 1]; /* for each size, a hash of this rank's other entries at the last survey */
+  PetscInt64 renewals, updates;          /* of J in any way, and by differences */
+  PetscInt64 lastSurvey, nextSurvey;     /* in renewals */
+  PetscInt   failures;                   /* of the differences, to be finite or right */
+  PetscBool  ready;
+} Blocks;
+
+/* How J came to the point of linearisation */
+typedef enum {
+  ORIGIN_SOURCE,
+  ORIGIN_BLOCKS, /* they were differenced, and the rest was kept */
+  ORIGIN_EARLIER /* all was kept, although J changes */
+} JacobianOrigin;
+
 typedef struct {
   Site          *site;
   PetscBool      implicit; /* it comes from the IFunction */
@@ -35,10 +57,12 @@ typedef struct {
   PetscReal shift;
   Mat       M; /* borrowed, to take the shift out of a shell; NULL for the identity */
 
-  Mat         J;    /* the derivative of this part of f */
-  Combination copy; /* J, if we had to build it */
-  Vec         massProduct;
-  Differences differences;
+  Mat            J;    /* the derivative of this part of f */
+  Combination    copy; /* J, if we had to build it */
+  Vec            massProduct;
+  Differences    differences;
+  Blocks         blocks;
+  JacobianOrigin origin;
 
   TSIMEXPLinearity linearity; /* as declared */
   PetscBool        inL;
@@ -47,13 +71,15 @@ typedef struct {
   PetscBool        overwritten; /* the function writes to the Jacobian's matrix */
   PetscBool        foundWrong;  /* the callback was replaced */
   PetscInt         misses;      /* reviews in a row at which J was out of date */
-  PetscInt         evaluations;
+  PetscInt         evaluations, timesKept;
   PetscReal        time; /* of the last */
 } Part;
 
 /* part.c */
 PETSC_INTERN PetscErrorCode PartEvaluate(Part *, PetscReal, Vec, Vec, Vec);
 PETSC_INTERN PetscErrorCode PartCallJacobian(Part *, PetscReal, PetscBool *);
+PETSC_INTERN PetscErrorCode PartSetJacobian(Part *, Mat);
+PETSC_INTERN PetscErrorCode PartCopyJacobian(Part *, Mat);
 
 /* coloring.c */
 typedef PetscErrorCode      ColoredFn(void *, Vec, Vec, void *);
@@ -68,12 +94,18 @@ PETSC_INTERN PetscErrorCode PartSetUpDifferences(Part *, Mat, PetscBool);
 PETSC_INTERN PetscErrorCode PartDifference(Part *);
 PETSC_INTERN PetscErrorCode DifferencesReset(Differences *);
 
+/* blocks.c */
+PETSC_INTERN PetscErrorCode PartSurveyBlocks(Part *);
+PETSC_INTERN PetscErrorCode PartUpdateBlocks(Part *, Vec);
+PETSC_INTERN void           BlocksDoubt(Blocks *);
+PETSC_INTERN PetscErrorCode BlocksReset(Blocks *);
+
 /* fit.c */
 PETSC_INTERN PetscErrorCode PartFitsExactly(Part *, PetscReal, Vec, Vec, PetscBool *);
 PETSC_INTERN PetscErrorCode PartMeasureMisfit(Part *, Vec, Vec, Vec, Vec);
 
 /* jacobian.c */
-PETSC_INTERN PetscErrorCode PartUpdate(Part *, PetscBool *);
+PETSC_INTERN PetscErrorCode PartUpdate(Part *, PetscBool, PetscBool *);
 PETSC_INTERN PetscErrorCode PartReview(Part *, PetscReal, Vec, PetscBool);
 PETSC_INTERN PetscErrorCode PartReplaceJacobian(Part *);
 PETSC_INTERN PetscErrorCode PartReset(Part *);

@@ -109,6 +109,7 @@ PetscErrorCode SplitFormShifted(Split *split, ShiftedKind kind, PetscReal sigma,
   PetscFunctionBegin;
   split->sigma = sigma;
   PetscCall(KSPGetPC(ksp, &pc));
+  PetscCall(MassCompareWithJacobian(&split->mass));
   PetscCall(IsSummed(split, kind, pc, &summed));
   SplitForEachPart(split, part)
   {

@@ -4,9 +4,9 @@
 PetscErrorCode SiteSetUp(Site *site, Vec u)
 {
   PetscFunctionBegin;
-  PetscCall(VecDuplicate(u, &site->zero));
+  PetscCall(VecDuplicateAligned(u, &site->zero));
   PetscCall(VecZeroEntries(site->zero));
-  for (PetscInt i = 0; i < SITE_NWORK; i++) PetscCall(VecDuplicate(u, &site->work[i]));
+  for (PetscInt i = 0; i < SITE_NWORK; i++) PetscCall(VecDuplicateAligned(u, &site->work[i]));
   PetscCall(SiteMove(site, site->ts->ptime, u));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -49,7 +49,7 @@ PetscErrorCode SiteVisit(Site *site, PetscReal t, Vec u)
   if (!site->ts->prestage || t == site->announcedTime) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(SiteBeginStage(site, t));
   if (!site->ts->poststage) PetscFunctionReturn(PETSC_SUCCESS);
-  if (!site->stage) PetscCall(VecDuplicate(site->zero, &site->stage));
+  if (!site->stage) PetscCall(VecDuplicateAligned(site->zero, &site->stage));
   PetscCall(VecCopy(u, site->stage));
   PetscCall(TSPostStage(site->ts, t, 0, &site->stage));
   PetscFunctionReturn(PETSC_SUCCESS);

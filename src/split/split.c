@@ -32,6 +32,8 @@ PetscErrorCode SplitDistrust(Split *split)
   PetscFunctionBegin;
   PetscCall(ObjectStampUpdate(&split->valueStamp, NULL, NULL));
   PetscCall(ObjectStampUpdate(&split->pointStamp, NULL, NULL));
+  PetscCall(ObjectStampUpdate(&split->lastStamp, NULL, NULL));
+  split->lhs.blocks.ready = split->rhs.blocks.ready = PETSC_FALSE;
   split->lhs.current = split->rhs.current = split->constraints.current = PETSC_FALSE;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -136,7 +138,9 @@ PetscErrorCode SplitEvaluateParts(Split *split, PetscReal t, Vec u, Vec udot)
   if (split->lhs.source) PetscCall(PartEvaluate(&split->lhs, t, u, udot, split->lhs.value));
   if (split->rhs.source) PetscCall(PartEvaluate(&split->rhs, t, u, NULL, split->rhs.value));
   PetscCall(ObjectStampUpdate(&split->valueStamp, udot && split->lhs.source ? NULL : (PetscObject)u, NULL));
-  split->valueTime = t;
+  PetscCall(ObjectStampUpdate(&split->lastStamp, (PetscObject)u, NULL));
+  split->valueTime    = t;
+  split->lastVelocity = udot;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -193,12 +197,39 @@ PetscErrorCode SplitAdvanceTimeInL(Split *split, PetscReal later, Vec u, Vec f, 
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Before SplitLinearize() at (t, u): lets the Jacobians of the last point serve there too, where they are matrices that still hold what they did */
+PetscErrorCode SplitKeepJacobians(Split *split, PetscReal t, Vec u)
+{
+  PetscBool keeps[2] = {PETSC_FALSE, PETSC_FALSE};
+
+  PetscFunctionBegin;
+  SplitForEachPart(split, part)
+  {
+    if (part->current && PartFollowsPoint(part)) PetscCall(MatHasEntries(part->J, &keeps[part->implicit]));
+  }
+  PetscCall(SetPoint(split, t, u));
+  SplitForEachPart(split, part)
+  {
+    if (!keeps[part->implicit]) continue;
+    /* The application may have written to its own matrix since. The misfit judges whatever is there, but every copy must agree. */
+    if (part->J == part->A) PetscCall(PetscObjectStateIncrease((PetscObject)part->J));
+    part->current = PETSC_TRUE;
+    part->origin  = ORIGIN_EARLIER;
+    part->timesKept++;
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* Brings L up to (t, u), and with `whole` N' too. The caller leaves u alone while it uses them. */
 PetscErrorCode SplitLinearize(Split *split, PetscReal t, Vec u, PetscBool whole, PetscBool *ok)
 {
-  PetscBool changed = PETSC_FALSE;
+  ObjectStamp last    = split->lastStamp;
+  PetscBool   changed = PETSC_FALSE, elsewhere;
 
   PetscFunctionBegin;
+  PetscCall(ObjectStampUpdate(&last, (PetscObject)u, &elsewhere));
+  const PetscBool mayDifference = (PetscBool)(split->mayDifference && !elsewhere && t == split->valueTime);
+
   if (split->givenL) PetscCall(FingerprintUpdate(&split->givenPrint, split->givenL, split->site.zero, &changed));
   if (changed) PetscCall(PetscObjectStateIncrease((PetscObject)split->givenL));
   PetscCall(SetPoint(split, t, u));
@@ -208,7 +239,8 @@ PetscErrorCode SplitLinearize(Split *split, PetscReal t, Vec u, PetscBool whole,
     const PetscBool lasts = (PetscBool)(part->source == SOURCE_MATRIX_FREE && part->evaluations && part->linearity == TSIMEXP_LINEARITY_CONSTANT);
 
     if (part->current || !(whole || part->inL)) continue;
-    if (*ok) PetscCall(PartUpdate(part, ok));
+    if (*ok && mayDifference) PetscCall(PartUpdateBlocks(part, split->lastVelocity));
+    if (*ok && !part->current) PetscCall(PartUpdate(part, mayDifference, ok));
     if (part->inL && !lasts) changed = PETSC_TRUE;
   }
   if (changed) split->versionL++;

@@ -38,6 +38,8 @@ typedef struct {
   TSIMEXPLinearity linearity;
   PetscBool        useSplit;
 
+  PetscBool mayDifference; /* the integrator needs no exact J, so blocks.c may stand in for a callback */
+
   PetscBool   ready, analysed; /* the parts are known; so are M and the form */
   Signature   signature;
   SplitForm   form;
@@ -48,6 +50,8 @@ typedef struct {
   /* Of our own vectors, whose states can be trusted: where the parts have their values with u' = 0, and the point of linearisation */
   ObjectStamp valueStamp, pointStamp;
   PetscReal   valueTime;
+  ObjectStamp lastStamp; /* the same for any u', which is borrowed */
+  Vec         lastVelocity;
 
   Fingerprint givenPrint;
   PetscInt64  versionL, versionM; /* these grow with each change */
@@ -75,6 +79,7 @@ PETSC_INTERN PetscErrorCode SplitSumValues(Split *, Vec, PetscBool *);
 PETSC_INTERN PetscErrorCode SplitRequireValues(Split *, PetscReal, Vec);
 PETSC_INTERN PetscErrorCode SplitEvaluate(Split *, PetscReal, Vec, Vec, PetscBool *);
 PETSC_INTERN PetscErrorCode SplitAdvanceTimeInL(Split *, PetscReal, Vec, Vec, PetscBool *);
+PETSC_INTERN PetscErrorCode SplitKeepJacobians(Split *, PetscReal, Vec);
 PETSC_INTERN PetscErrorCode SplitLinearize(Split *, PetscReal, Vec, PetscBool, PetscBool *);
 PETSC_INTERN PetscErrorCode SplitDistrust(Split *);
 PETSC_INTERN PetscErrorCode SplitGetOperator(Split *, TSIMEXPOperator, Terms *);
@@ -111,7 +116,18 @@ static inline PetscBool SplitHasMatrixFreeL(const Split *split)
   return PETSC_FALSE;
 }
 
+static inline PetscBool SplitHasOrigin(const Split *split, JacobianOrigin origin)
+{
+  return (PetscBool)(split->lhs.origin == origin || split->rhs.origin == origin);
+}
+
+/* Some J is that of an earlier point */
+static inline PetscBool SplitIsKept(const Split *split)
+{
+  return SplitHasOrigin(split, ORIGIN_EARLIER);
+}
+
 static inline PetscBool SplitIsDifferenced(const Split *split)
 {
-  return (PetscBool)(split->lhs.source > SOURCE_CALLBACK || split->rhs.source > SOURCE_CALLBACK);
+  return (PetscBool)(PetscMax(split->lhs.source, split->rhs.source) > SOURCE_CALLBACK || split->lhs.blocks.size || split->rhs.blocks.size);
 }

@@ -23,10 +23,12 @@
 
 #if PETSC_VERSION_LT(3, 23, 0)
 typedef PetscOptionItems *CompatOptionItems;
-  #define CompatContainerSetFree(container) PetscContainerSetUserDestroy(container, PetscContainerUserDestroyDefault)
+  #define CompatContainerSetDestroy(container, destroy) PetscContainerSetUserDestroy(container, destroy)
+  #define CompatDestroyedPointer(argument)              (argument)
 #else
 typedef PetscOptionItems  CompatOptionItems;
-  #define CompatContainerSetFree(container) PetscContainerSetCtxDestroy(container, PetscCtxDestroyDefault)
+  #define CompatContainerSetDestroy(container, destroy) PetscContainerSetCtxDestroy(container, CompatCast(PetscCtxDestroyFn *, destroy))
+  #define CompatDestroyedPointer(argument)              (*(void **)(argument))
 #endif
 
 #if PETSC_VERSION_LT(3, 24, 0)

@@ -1,7 +1,6 @@
-#include "sys/sys.h"
+#include "sys/arena.h"
+#include <petsc/private/vecimpl.h>
 #include <stdint.h>
-
-#define CACHE_LINE 64
 
 /* Records the present state of the object, which may be NULL, and says whether it differs from the recorded one */
 PetscErrorCode ObjectStampUpdate(ObjectStamp *stamp, PetscObject object, PetscBool *changed)
@@ -26,42 +25,39 @@ PetscErrorCode VecIsPlain(Vec v, PetscBool *plain)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/*
-  A vector that starts on a cache line, which halves the cost of wide loads.
-  It has neither the DM nor the ghost points of the model, so it must not reach an application's callbacks.
-*/
+/* VecDuplicate(), with the entries in the arena where the vector is nothing but them. Starting on a cache line halves the cost of wide loads. */
 PetscErrorCode VecDuplicateAligned(Vec model, Vec *v)
 {
-  MPI_Comm       comm = PetscObjectComm((PetscObject)model);
-  PetscBool      plain, sequential;
-  PetscInt       n, N, bs;
-  PetscContainer owner;
-  PetscObjectId  id;
-  char          *memory;
-  size_t         skip;
+  MPI_Comm     comm = PetscObjectComm((PetscObject)model);
+  PetscBool    plain, sequential;
+  Vec          withGhosts = NULL;
+  PetscScalar *array;
 
   PetscFunctionBegin;
   PetscCall(VecIsPlain(model, &plain));
+  PetscCall(PetscObjectTypeCompare((PetscObject)model, VECSEQ, &sequential));
+  if (plain && !sequential) PetscCall(VecGhostGetLocalForm(model, &withGhosts));
+  if (withGhosts) {
+    plain = PETSC_FALSE;
+    PetscCall(VecGhostRestoreLocalForm(model, &withGhosts));
+  }
   if (!plain) {
     PetscCall(VecDuplicate(model, v));
     PetscFunctionReturn(PETSC_SUCCESS);
   }
-  PetscCall(VecGetLocalSize(model, &n));
-  PetscCall(VecGetSize(model, &N));
-  PetscCall(VecGetBlockSize(model, &bs));
-  PetscCall(PetscContainerCreate(PETSC_COMM_SELF, &owner));
-  /* Large allocations share their offset in a page, and would then compete for the same cache sets */
-  PetscCall(PetscObjectGetId((PetscObject)owner, &id));
-  skip = (size_t)CACHE_LINE * (size_t)(1 + id * 11 % 61);
-  PetscCall(PetscCalloc1((size_t)n * sizeof(PetscScalar) + skip, &memory));
-  PetscCall(PetscContainerSetPointer(owner, memory));
-  PetscCall(CompatContainerSetFree(owner));
-  memory += skip - (uintptr_t)memory % CACHE_LINE;
-  PetscCall(PetscObjectTypeCompare((PetscObject)model, VECSEQ, &sequential));
-  if (sequential) PetscCall(VecCreateSeqWithArray(comm, bs, n, (PetscScalar *)memory, v));
-  else PetscCall(VecCreateMPIWithArray(comm, bs, n, N, (PetscScalar *)memory, v));
-  PetscCall(PetscObjectCompose((PetscObject)*v, "TSIMEXP_array", (PetscObject)owner));
-  PetscCall(PetscContainerDestroy(&owner));
+  PetscCall(ArenaMalloc(model->map->n, &array));
+  PetscCall(PetscArrayzero(array, model->map->n));
+  if (sequential) PetscCall(VecCreateSeqWithArray(comm, 1, model->map->n, array, v));
+  else PetscCall(VecCreateMPIWithArray(comm, 1, model->map->n, model->map->N, array, v));
+  /* What a duplicate inherits: the layout with its mapping, the DM, and what that has made of the operations */
+  PetscCall(PetscLayoutReference(model->map, &(*v)->map));
+  PetscCall(PetscObjectListDuplicate(((PetscObject)model)->olist, &((PetscObject)*v)->olist));
+  PetscCall(PetscFunctionListDuplicate(((PetscObject)model)->qlist, &((PetscObject)*v)->qlist));
+  (*v)->ops[0]             = model->ops[0];
+  (*v)->stash.donotstash   = model->stash.donotstash;
+  (*v)->stash.ignorenegidx = model->stash.ignorenegidx;
+  (*v)->bstash.bs          = model->bstash.bs;
+  PetscCall(ArenaGiveTo((PetscObject)*v, "TSIMEXP_array", array));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -53,13 +53,13 @@ static PetscErrorCode TSSetUp_IMEXP(TS ts)
   PetscCheck(!ts->quadraturets || !ts->costintegralfwd, PetscObjectComm((PetscObject)ts), PETSC_ERR_SUP,
              "Cost integrals (TSCreateQuadratureTS()) are not supported by %s: add the integral as an unknown, or use -ts_type cn or rk", ((PetscObject)ts)->type_name);
   if (imexp->start) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(VecDuplicate(ts->vec_sol, &imexp->start));
-  PetscCall(VecDuplicate(ts->vec_sol, &imexp->end));
-  PetscCall(VecDuplicate(ts->vec_sol, &imexp->scratch));
-  PetscCall(VecDuplicate(ts->vec_sol, &imexp->estimate));
+  PetscCall(VecDuplicateAligned(ts->vec_sol, &imexp->start));
+  PetscCall(VecDuplicateAligned(ts->vec_sol, &imexp->end));
+  PetscCall(VecDuplicateAligned(ts->vec_sol, &imexp->scratch));
+  PetscCall(VecDuplicateAligned(ts->vec_sol, &imexp->estimate));
   PetscCall(VecDuplicateAligned(ts->vec_sol, &imexp->weights.weight));
   imexp->split.site.weight = imexp->weights.weight;
-  for (PetscInt i = 0; i < IMEXP_NWORK; i++) PetscCall(VecDuplicate(ts->vec_sol, &imexp->work[i]));
+  for (PetscInt i = 0; i < IMEXP_NWORK; i++) PetscCall(VecDuplicateAligned(ts->vec_sol, &imexp->work[i]));
   PetscCall(FusedSetUp(&imexp->vectors, 0, NULL, ts->vec_sol, PETSC_TRUE));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -58,7 +58,15 @@ typedef struct {
   PetscInt   falseAlarms;
   PetscReal  misfitShare; /* of its correction that the attempt found J to miss */
   PetscBool  suspicion;   /* raised by the attempt under way */
+  PetscBool  outdated;    /* its iteration failed with a J that was kept */
 } Audits;
+
+/* How far a corrector may depart from the phi-functions */
+typedef struct {
+  PetscReal pole;           /* of a rational function with which it is stable, over the step; 0 if there is none */
+  PetscReal sufficientRtol; /* see PhiRequest */
+  PetscBool isMisfit;
+} Corrector;
 
 #define IMEXP_NWORK 7
 
@@ -68,6 +76,7 @@ typedef struct {
   void          *data; /* the family's */
   PetscInt       order, maxOrder;
   PetscBool      needsExactJacobian;
+  PetscInt       lag; /* of the Jacobian, as the SNES has it; 0 if the user has not chosen one */
 
   Split        split;
   LinearSolver solver;
@@ -124,7 +133,7 @@ PETSC_INTERN PetscErrorCode IMEXPLinearize(TS, PetscReal, Vec, PetscBool);
 PETSC_INTERN PetscErrorCode IMEXPProject(TS, PetscReal, Vec);
 PETSC_INTERN PetscErrorCode IMEXPSolve(TS, PetscReal, PetscReal, Vec, Vec, PetscBool);
 PETSC_INTERN PetscErrorCode IMEXPPhi(TS, TSIMEXPOperator, PetscReal, PetscReal, PetscReal, PetscInt, const Vec[], Vec);
-PETSC_INTERN PetscErrorCode IMEXPCorrect(TS, PetscReal, PetscReal, PetscReal, PetscReal, PetscInt, const Vec[], Vec);
+PETSC_INTERN PetscErrorCode IMEXPCorrect(TS, Corrector, PetscReal, PetscReal, PetscReal, PetscInt, const Vec[], Vec);
 PETSC_INTERN PetscErrorCode IMEXPEstimateError(TS, PetscReal, Vec, PetscReal, PetscBool, PetscReal);
 PETSC_INTERN PetscErrorCode IMEXPResolvePath(TS, PetscReal, Vec);
 PETSC_INTERN PetscErrorCode IMEXPCheckStage(TS, PetscReal, PetscInt, Vec[]);

@@ -61,12 +61,21 @@ PetscErrorCode IMEXPProject(TS ts, PetscReal t, Vec u)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode RequestPhi(TS ts, TSIMEXPOperator which, PetscReal pole, PetscReal t, PetscReal rtol, PetscReal share, PetscInt p, const Vec b[], Vec x)
+static PetscErrorCode RequestPhi(TS ts, TSIMEXPOperator which, Corrector corrector, PetscReal t, PetscReal rtol, PetscReal share, PetscInt p, const Vec b[], Vec x)
 {
   IMEXP                   *imexp   = IMEXPOf(ts);
   const Weights           *weights = &imexp->weights;
   Terms                    terms;
-  PhiRequest               request = {.terms = terms.X, .M = imexp->split.mass.M, .prepareKSP = IMEXPPrepareKSP, .prepareCtx = ts, .pole = pole, .weight = weights->weight, .rtol = rtol};
+  PhiRequest               request = {.terms          = terms.X,
+                                      .M              = imexp->split.mass.M,
+                                      .prepareKSP     = IMEXPPrepareKSP,
+                                      .prepareCtx     = ts,
+                                      .pole           = corrector.pole,
+                                      .sufficientRtol = corrector.sufficientRtol,
+                                      .isMisfit       = corrector.isMisfit,
+                                      .isRetry        = (PetscBool)(imexp->rejections > 0),
+                                      .weight         = weights->weight,
+                                      .rtol           = rtol};
   PhiSolverConvergedReason reason;
   PetscInt64               applications;
 
@@ -80,8 +89,8 @@ static PetscErrorCode RequestPhi(TS ts, TSIMEXPOperator which, PetscReal pole, P
   request.atol         = share * weights->unit;
   request.lastingAtol  = weights->lastingShare * weights->unit;
   /* Only an error estimate can see a mode for which the rational methods are not stable */
-  request.mayApproximate = (PetscBool)(pole > 0 && imexp->adaptive);
-  if (pole > 0) PetscCall(IMEXPOfferKeptPC(ts, &request));
+  request.mayApproximate = (PetscBool)(corrector.pole > 0 && imexp->adaptive);
+  if (corrector.pole > 0) PetscCall(IMEXPOfferKeptPC(ts, &request));
   if (which != TSIMEXP_OPERATOR_N) PetscCall(IMEXPGetKSP(ts, &request.ksp));
   PetscCall(PhiSolverServe(imexp->phi, &request, t, p, b, x));
   PetscCall(PhiSolverGetConvergedReason(imexp->phi, &reason));
@@ -97,15 +106,15 @@ static PetscErrorCode RequestPhi(TS ts, TSIMEXPOperator which, PetscReal pole, P
 PetscErrorCode IMEXPPhi(TS ts, TSIMEXPOperator which, PetscReal t, PetscReal rtol, PetscReal share, PetscInt p, const Vec b[], Vec x)
 {
   PetscFunctionBegin;
-  PetscCall(RequestPhi(ts, which, 0, t, rtol, share, p, b, x));
+  PetscCall(RequestPhi(ts, which, (Corrector){0}, t, rtol, share, p, b, x));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The same with J, for a corrector that is stable if a rational function with the given pole stands in for the exponential; 0 if there is no such pole */
-PetscErrorCode IMEXPCorrect(TS ts, PetscReal pole, PetscReal t, PetscReal rtol, PetscReal share, PetscInt p, const Vec b[], Vec x)
+/* The same with J, for a corrector */
+PetscErrorCode IMEXPCorrect(TS ts, Corrector corrector, PetscReal t, PetscReal rtol, PetscReal share, PetscInt p, const Vec b[], Vec x)
 {
   PetscFunctionBegin;
-  PetscCall(RequestPhi(ts, TSIMEXP_OPERATOR_J, pole, t, rtol, share, p, b, x));
+  PetscCall(RequestPhi(ts, TSIMEXP_OPERATOR_J, corrector, t, rtol, share, p, b, x));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

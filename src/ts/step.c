@@ -1,5 +1,6 @@
 /* The step loop. The solution of the TS is written only when a step is accepted. */
 #include "ts/imexpimpl.h"
+#include <petsc/private/snesimpl.h>
 
 /* With a matrix to rebuild, the step grows only by more than this factor, and shrinks by at least it */
 #define STEP_HYSTERESIS 1.2
@@ -67,6 +68,20 @@ static PetscErrorCode CheckStepSize(TS ts)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* The default of the SNES, a new Jacobian each time, counts as a choice only if an option says so */
+static PetscErrorCode ReadLag(TS ts, PetscBool continues)
+{
+  IMEXP    *imexp = IMEXPOf(ts);
+  PetscBool given = (PetscBool)(imexp->lag == 1);
+
+  PetscFunctionBegin;
+  if (!continues) PetscCall(PetscOptionsHasName(((PetscObject)ts->snes)->options, ((PetscObject)ts->snes)->prefix, "-snes_lag_jacobian", &given));
+  PetscCall(SNESGetLagJacobian(ts->snes, &imexp->lag));
+  if (imexp->lag == 1 && !given) imexp->lag = 0;
+  imexp->split.mayDifference = (PetscBool)(imexp->adaptive && !imexp->needsExactJacobian && !imexp->lag);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode BeginStep(TS ts)
 {
   IMEXP    *imexp = IMEXPOf(ts);
@@ -80,6 +95,7 @@ static PetscErrorCode BeginStep(TS ts)
   PetscCall(TSGetSNES(ts, &snes));
   PetscCall(SNESSetConvergedReason(snes, SNES_CONVERGED_ITERATING));
   PetscCall(ContinuesLastStep(ts, &continues));
+  PetscCall(ReadLag(ts, continues));
   if (continues) {
     Vec last = imexp->end;
 

@@ -48,7 +48,7 @@ static PetscErrorCode UpdateGeneral(TS ts, Vec U, Vec V)
 
   PetscFunctionBegin;
   PetscCall(VecNorm(V, NORM_INFINITY, &largest));
-  if (!weights->ofError) PetscCall(VecDuplicate(weights->weight, &weights->ofError));
+  if (!weights->ofError) PetscCall(VecDuplicateAligned(weights->weight, &weights->ofError));
   weights->count        = 0;
   weights->lastingShare = 1;
   PetscCall(VecGetLocalSize(U, &n));

@@ -32,6 +32,9 @@ static PetscErrorCode SetBrokenKSP(const Problem *pb, PhiSolver phi)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* A method that needs half the work takes over within forty times that (sys/race.h) */
+#define SOLVES 21
+
 static PetscErrorCode Check(const char name[], PetscReal diffusion, PetscReal transport, Help help, PetscBool shell, PhiSolverType expected)
 {
   PetscInt  products[2] = {0, 0};
@@ -56,7 +59,7 @@ static PetscErrorCode Check(const char name[], PetscReal diffusion, PetscReal tr
     if (shell) PetscCall(PhiSolverSetOperator(phi, hidden));
     if (help == EXACT_KSP) PetscCall(ProblemSetKSP(&pb, a, 0.2, KSPPREONLY, PCREDUNDANT, phi));
     if (help == BROKEN_KSP) PetscCall(SetBrokenKSP(&pb, phi));
-    for (PetscInt i = 0; i < 3; i++) {
+    for (PetscInt i = 0; i < SOLVES; i++) {
       PetscCall(ExpectSolves(&pb, phi, 1));
       products[run] += Count(phi, PHI_COUNT_PRODUCTS);
     }

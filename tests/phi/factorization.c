@@ -5,6 +5,7 @@
 #include "common/testing.h"
 /* NOLINTBEGIN(bugprone-suspicious-include): the library does not export these functions */
 #include "algebra/entries.c"
+#include "sys/arena.c"
 #include "algebra/factorization.c"
 #include "algebra/lu.c"
 #include "algebra/ordering.c"

@@ -5,6 +5,7 @@
 /* NOLINTBEGIN(bugprone-suspicious-include): the library does not export these functions */
 #include "kernels/csr.c"
 #include "kernels/matrix.c"
+#include "sys/arena.c"
 #include "sys/objects.c"
 /* NOLINTEND(bugprone-suspicious-include) */
 

@@ -94,7 +94,8 @@ int main(int argc, char **argv)
   const Trial trials[] = {
       {.name = "flame_ball", .n = 1, .function = FlameBall, .start = {1e-5}, .end = 2e5, .scale = 1e-5},
       {.name = "arrhenius", .n = 2, .function = Arrhenius, .start = {1, 600}, .end = 20, .scale = 1e-3},
-      {.name = "hot_spot", .n = CELLS, .function = HotSpot, .startOf = One, .end = 0.29, .scale = 1},
+      /* At 1e-3, one tolerance of the first temperatures moves the ignition by a third of the time that the front takes */
+      {.name = "hot_spot", .n = CELLS, .function = HotSpot, .startOf = One, .end = 0.29, .scale = 1, .loosestRtol = 1e-4},
       {.name = "reactor", .n = 8, .function = Reactor, .startOf = Critical, .end = 100, .scale = 1},
       {.name = "laser", .n = 2, .function = Laser, .end = 1.5, .scale = 1e-8},
       {.name = "burning", .n = 5, .function = Burning, .start = {0.25, 0, 0, 0, 0.3}, .end = 1e3, .scale = 1e-6},

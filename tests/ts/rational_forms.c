@@ -3,6 +3,8 @@
 // RUN: 2 -ts_phi_type rational -stride 7
 // RUN: 1 -ts_phi_type rational_lu -preconditioners 1
 // RUN: 2 -ts_phi_type rational_lu -preconditioners 1
+// RUN: 1 -ts_phi_type rational_ilu -preconditioners 1
+// RUN: 2 -ts_phi_type rational_ilu -preconditioners 1
 // RUN: 1 -form shell
 // RUN: 2 -form BAIJ
 // RUN-LONG: 1
@@ -130,7 +132,7 @@ static PetscErrorCode Check(const Form *form, const char preconditioner[])
   PetscCall(CompletePC(&model));
   PetscCall(TSIMEXPGetPhiSolver(model.ts, &phi));
   PetscCall(PhiSolverGetType(phi, &type));
-  const char *refusal = form->hasShell && Is(type, PHISOLVERRATIONALLU) ? "type rational_lu cannot be used" : NULL;
+  const char *refusal = form->hasShell && (Is(type, PHISOLVERRATIONALLU) || Is(type, PHISOLVERRATIONALILU)) ? "lu cannot be used" : NULL;
 
   if (refusal) ExpectError(TSSolve(model.ts, model.u), refusal);
   else {

@@ -3,6 +3,8 @@
 // RUN: 1 -ts_phi_type rational_lu
 // RUN: 2 -ts_phi_type rational -lowest 4 -highest 4
 // RUN: 2 -ts_phi_type rational_lu -lowest 4 -highest 4
+// RUN: 2 -ts_phi_type rational_ilu -lowest 4 -highest 4
+// RUN-LONG: 1 -ts_phi_type rational_ilu
 // RUN-LONG: 2 -ts_phi_type rational -pc_type jacobi
 // RUN-LONG: 2 -ts_phi_type rational_lu
 #include "common/testing.h"

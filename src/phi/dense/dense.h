@@ -4,6 +4,7 @@
 #include "phi/phiimpl.h"
 #include <slepcfn.h>
 
+PETSC_INTERN void     ChebyshevPhiCoefficients(PetscReal, PetscReal, PetscInt, PetscInt, PetscInt, PetscReal[], PetscReal[]);
 PETSC_INTERN PetscInt ChebyshevLength(PetscReal);
 PETSC_INTERN void     ChebyshevCoefficients(PetscReal, PetscInt, PetscReal[]);
 

@@ -24,3 +24,57 @@ void ChebyshevCoefficients(PetscReal rho, PetscInt n, PetscReal c[])
   }
   for (PetscInt j = 0; j < n; j++) c[j] /= sum;
 }
+
+/* In place, from the series of f to that of (f(z) - f(0)) / z, where z = rho (x - 1) / 2 */
+static void DivideByZ(PetscReal rho, PetscInt n, PetscReal c[])
+{
+  PetscReal once = 0, twice = 0;
+
+  for (PetscInt j = n - 1; j >= 0; j--) {
+    const PetscReal own = c[j];
+
+    c[j] = (j ? 4 : 2) * twice / rho;
+    once += own;
+    twice += once;
+  }
+}
+
+/* The series q, of the given degree, that brings (1 - w z) q closest to g, which has one term more and is overwritten */
+static void DivideByWeight(PetscReal rho, PetscReal w, PetscInt degree, PetscReal g[], PetscReal q[])
+{
+  /* The root 1 / w is x = cosh(theta); the least change that gives g this root is along the T_j there */
+  const PetscReal root = 1 + 2 / (w * rho), ratio = 1 / (root + PetscSqrtReal(root * root - 1));
+  PetscReal       value = 0, square = 0, rising = 1, falling = PetscPowRealInt(ratio, 2 * (degree + 1)), above = 0, now = 0;
+
+  for (PetscInt j = degree + 1; j >= 0; j--, rising *= ratio, falling /= ratio) {
+    value += g[j] * (rising + falling);
+    square += PetscSqr(rising + falling) * (j ? 1 : 0.5);
+  }
+  rising  = 1;
+  falling = PetscPowRealInt(ratio, 2 * (degree + 1));
+  for (PetscInt j = degree + 1; j >= 1; j--, rising *= ratio, falling /= ratio) {
+    const PetscReal below = 2 * root * now - above - 4 / (w * rho) * (g[j] - value / square * (rising + falling));
+
+    above    = now;
+    now      = below;
+    q[j - 1] = j > 1 ? below : below / 2;
+  }
+}
+
+/*
+  Series of the given degree for phi_1 to phi_p, one after the other in q. They make the error times 1 - w z small, since a stiff mode's result
+  is that much smaller than its input. The work array holds the n coefficients of the exponential, and has room for as many again.
+*/
+void ChebyshevPhiCoefficients(PetscReal rho, PetscReal w, PetscInt p, PetscInt degree, PetscInt n, PetscReal work[], PetscReal q[])
+{
+  PetscReal *c = work, *g = work + n, factorial = 1;
+
+  for (PetscInt k = 1; k <= p; k++) {
+    for (PetscInt j = 0; j <= degree + 1; j++) g[j] = -w * c[j];
+    g[0] += w / factorial;
+    DivideByZ(rho, n, c);
+    for (PetscInt j = 0; j <= degree + 1; j++) g[j] += c[j];
+    DivideByWeight(rho, w, degree, g, q + (k - 1) * (degree + 1));
+    factorial *= (PetscReal)k;
+  }
+}

@@ -28,8 +28,8 @@ static PetscErrorCode Classify(PhiSolver phi)
   PetscInt  zeroRows;
 
   PetscFunctionBegin;
-  if (!mass->work) PetscCall(VecDuplicate(probe, &mass->work));
-  if (!mass->inverseDiagonal) PetscCall(VecDuplicate(probe, &mass->inverseDiagonal));
+  if (!mass->work) PetscCall(VecDuplicateAligned(probe, &mass->work));
+  if (!mass->inverseDiagonal) PetscCall(VecDuplicateAligned(probe, &mass->inverseDiagonal));
   diagonal = mass->inverseDiagonal;
   PetscCall(VecSet(probe, 1));
   PetscCall(MatMult(mass->M, probe, diagonal));

@@ -14,7 +14,7 @@ PetscErrorCode PhiPoolGet(PhiSolver phi, PhiPool *pool, PetscInt index, Vec *v)
     pool->capacity = 2 * index + 8;
   }
   if (!pool->v[index]) {
-    PetscCall(pool->aligned ? VecDuplicateAligned(phi->model, &pool->v[index]) : VecDuplicate(phi->model, &pool->v[index]));
+    PetscCall(VecDuplicateAligned(phi->model, &pool->v[index]));
     pool->n++;
   }
   *v = pool->v[index];

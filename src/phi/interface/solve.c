@@ -55,7 +55,7 @@ static PetscErrorCode SetUpOperator(PhiSolver phi, Vec model, PetscBool trustsSt
     PetscCall(MatAssembled(phi->term[i], &assembled));
     PetscCheck(assembled, PetscObjectComm((PetscObject)phi), PETSC_ERR_ARG_WRONGSTATE, "The operator is not assembled: call MatAssemblyBegin() and MatAssemblyEnd()");
   }
-  if (!phi->model) PetscCall(VecDuplicate(model, &phi->model));
+  if (!phi->model) PetscCall(VecDuplicateAligned(model, &phi->model));
   PetscCall(VecGetSize(model, &phi->size));
   if (!trustsStates) phi->op.stale = phi->mass.op.stale = PETSC_TRUE;
   PetscCall(FusedSetUp(&phi->op, phi->nterms, phi->term, phi->model, phi->fastLayout));
@@ -107,7 +107,7 @@ static PetscErrorCode PrepareInputs(PhiSolver phi, PhiProblem *problem, Vec copi
     if (size > 0 && size <= PETSC_MAX_REAL) *scale = PetscMax(size, 4 / PETSC_MAX_REAL);
     for (PetscInt k = 0; k <= problem->p && *scale != 1; k++) {
       if (!problem->b[k]) continue;
-      PetscCall(VecDuplicate(problem->b[k], &copies[k]));
+      PetscCall(VecDuplicateAligned(problem->b[k], &copies[k]));
       PetscCall(VecAXPBY(copies[k], 1 / *scale, 0, problem->b[k]));
       problem->b[k] = copies[k];
     }

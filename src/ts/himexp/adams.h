@@ -27,17 +27,28 @@ typedef struct {
   PetscReal size;                        /* of the correction, in tolerances */
 } Piece;
 
+/* The age of the Jacobian */
+typedef struct {
+  PetscInt  age;   /* in steps */
+  PetscReal time;  /* at which it was new */
+  PetscReal drift; /* the share of a correction that it misses, for each unit of time since */
+  PetscBool knowsDrift;
+  PetscReal caution;
+} Keeping;
+
 typedef struct {
   Point      history[ADAMS_CAPACITY]; /* the newest first */
   PetscInt   count, order;            /* the order of the next piece; IMEXP has that of the last */
   PetscInt64 versionM;
   Vec        b[ADAMS_DEGREE + 2];
 
-  PetscInt  untilReview, sinceChoice; /* in steps */
-  PetscReal lastSize;                 /* of the correction of the last piece */
-  PetscReal estimateGain, boundGain;  /* the measured effect of a misfit over its estimate, and over its bound */
-  PetscReal noise;                    /* the part of the tolerance below which an unknown may be noise */
-  PetscReal jumpBefore;               /* f seems to have a jump or a kink between the newest point and this time */
+  PetscInt  untilReview, sinceChoice, sinceRepeat; /* in steps */
+  PetscReal lastSize;                              /* of the correction of the last piece */
+  PetscReal estimateGain, boundGain;               /* the measured effect of a misfit over its estimate, and over its bound */
+  PetscReal noise;                                 /* the part of the tolerance below which an unknown may be noise */
+  PetscReal jumpBefore;                            /* f seems to have a jump or a kink between the newest point and this time */
+  PetscReal reach[3];                              /* the step that would just have met the tolerance, in this attempt and the last two steps; or 0 */
+  Keeping   keeping;
 
   /* The last attempt */
   PetscInt  pushed, orderBefore;
@@ -70,12 +81,17 @@ PETSC_INTERN PetscErrorCode AdamsConclude(TS, PetscBool);
 PETSC_INTERN PetscErrorCode AdamsInterpolate(TS, PetscReal, Vec, PetscBool *);
 PETSC_INTERN PetscErrorCode AdamsReset(TS);
 
+/* keep.c */
+PETSC_INTERN PetscErrorCode AdamsLinearize(TS, Piece *);
+PETSC_INTERN PetscErrorCode AdamsMeasureDrift(TS, const Piece *, PetscReal, PetscBool);
+
 /* formula.c */
 PETSC_INTERN PetscErrorCode AdamsAdvance(TS, Piece *);
 PETSC_INTERN PetscErrorCode AdamsCorrectMisfit(TS, const Piece *, PetscReal, Vec, Vec);
 
 /* iteration.c */
 PETSC_INTERN PetscErrorCode AdamsSettle(TS, Piece *, Vec, PetscReal *);
+PETSC_INTERN PetscErrorCode AdamsCompareWithBDF(TS, const Piece *, Vec, PetscReal *);
 
 /* control.c */
 PETSC_INTERN PetscErrorCode AdamsControl(TS, const Piece *, PetscReal);

@@ -10,6 +10,8 @@
 /* A fixed step has no measure of its error, which is below the correction by a factor that shrinks with h; the small pieces of its start need more digits */
 #define FIXED_STEP_RTOL  1e-5
 #define FIXED_START_RTOL 1e-8
+/* The correction of a misfit is itself about a tolerance large, and is repeated if it is much more */
+#define MISFIT_RTOL (1.0 / 16)
 
 /* For each order, the gamma / h with which three solves in place of the phi-functions are stable in the widest sector (docs/methods.md) */
 static const PetscReal poles[ADAMS_MAX_ORDER + 1] = {0, 0.40, 0.40, 0.40, 0.37, 0.34, 0.34, 0.32, 0};
@@ -86,9 +88,12 @@ static PetscErrorCode Correct(TS ts, const Piece *piece, Vec correction)
   PetscReal      rtol = 0, share = imexp->split.mass.algebraic ? PHI_SHARE_CONSTRAINED : PHI_SHARE;
 
   PetscFunctionBegin;
+  /* This part of a correction meets both of the bounds below, unless the step is rejected anyway */
+  const Corrector corrector = {poles[k], k < 2 ? 0 : PetscMin(1 / (PetscReal)(2 << k), share * AdamsErrorConstant(k, piece->nodes)), PETSC_FALSE};
+
   if (!imexp->adaptive) rtol = k < 3 ? FIXED_START_RTOL : FIXED_STEP_RTOL;
   PetscCall(IMEXPPhiShare(ts, k < 2 ? PHI_SHARE_FIRST : PetscMin(share, AdamsNoiseLevel(adams->lastSize, k)), &share));
-  PetscCall(IMEXPCorrect(ts, poles[piece->order], piece->h, rtol, share, PetscMin(k, ADAMS_DEGREE) + 1, adams->b, correction));
+  PetscCall(IMEXPCorrect(ts, corrector, piece->h, rtol, share, PetscMin(k, ADAMS_DEGREE) + 1, adams->b, correction));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -122,7 +127,7 @@ PetscErrorCode AdamsAdvance(TS ts, Piece *piece)
   PetscCall(IMEXPUpdateWeights(ts, adams->history[0].u, predictor));
   PetscCall(SplitEvaluateParts(&imexp->split, t, predictor, imexp->work[WORK_VELOCITY]));
   PetscCall(FormInputs(imexp, adams, piece));
-  PetscCall(IMEXPLinearize(ts, t, predictor, PETSC_TRUE));
+  PetscCall(AdamsLinearize(ts, piece));
   PetscCall(Correct(ts, piece, correction));
   if (!imexp->ok) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(FusedTransform(2, (Vec[]){predictor, correction}, 1, &imexp->end, (PetscReal[]){1, 1}));
@@ -141,6 +146,6 @@ PetscErrorCode AdamsCorrectMisfit(TS ts, const Piece *piece, PetscReal share, Ve
 
   PetscFunctionBegin;
   PetscCall(FusedTransform(1, &misfit, p, adams->b + 1, piece->newWeight));
-  PetscCall(IMEXPCorrect(ts, poles[piece->order], piece->h, 0, share, p, adams->b, change));
+  PetscCall(IMEXPCorrect(ts, (Corrector){poles[piece->order], MISFIT_RTOL, PETSC_TRUE}, piece->h, 0, share, p, adams->b, change));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -3,6 +3,7 @@
 
 #define DEFAULT_MAX_ORDER 7
 /* Steps between two reviews of M and of the Jacobians that were kept. The misfit of each step calls for one sooner. */
+#define FIRST_REVIEW             2
 #define SHORTEST_REVIEW_INTERVAL 10
 #define LONGEST_REVIEW_INTERVAL  100
 /* At a fixed step the first piece is this part of it, and each is at most this factor longer than the last */
@@ -17,6 +18,8 @@ static PetscErrorCode Start(TS ts, Adams *adams)
   PetscFunctionBegin;
   adams->count        = 0;
   adams->order        = 1;
+  adams->sinceRepeat  = ADAMS_CAPACITY;
+  adams->reach[1]     = 0;
   adams->versionM     = imexp->split.versionM;
   adams->estimateGain = adams->boundGain = 1;
   adams->noise                           = PetscMax(adams->noise, ADAMS_NEGLIGIBLE);
@@ -35,13 +38,13 @@ static PetscBool HistoryServes(const IMEXP *imexp, const Adams *adams)
   return (PetscBool)(!adams->crossedJump && imexp->rejections < REJECTIONS_BEFORE_RESTART);
 }
 
-/* A fixed step weighs no misfit. An adaptive one follows up a miss at once, and looks closely in the first steps, which tell a variable Jacobian from a constant one. */
+/* A fixed step weighs no misfit. An adaptive one follows up a miss at once, and looks once in the first steps, which tell a variable Jacobian from a constant one. */
 static PetscBool ReviewIsDue(const IMEXP *imexp, Adams *adams)
 {
   const PetscBool missed = (PetscBool)(imexp->split.lhs.misses || imexp->split.rhs.misses);
 
   if (--adams->untilReview > 0 && imexp->adaptive && !missed) return PETSC_FALSE;
-  adams->untilReview = imexp->audits.attempts < 3 ? 1 : (PetscInt)PetscClipInterval(imexp->audits.attempts, SHORTEST_REVIEW_INTERVAL, LONGEST_REVIEW_INTERVAL);
+  adams->untilReview = imexp->audits.attempts < FIRST_REVIEW ? FIRST_REVIEW : (PetscInt)PetscClipInterval(imexp->audits.attempts, SHORTEST_REVIEW_INTERVAL, LONGEST_REVIEW_INTERVAL);
   return PETSC_TRUE;
 }
 
@@ -61,8 +64,10 @@ static PetscErrorCode TakePiece(TS ts, Adams *adams, PetscReal t, PetscReal h)
   if (!imexp->ok) PetscFunctionReturn(PETSC_SUCCESS);
   const PetscBool promising = (PetscBool)(piece.order > 1 && piece.size * AdamsErrorConstant(piece.order, piece.nodes) <= 1);
 
-  if (imexp->adaptive && promising) PetscCall(AdamsSettle(ts, &piece, f, &strain));
-  else PetscCall(IMEXPEvaluate(ts, t + h, imexp->end, f));
+  if (imexp->adaptive && promising) {
+    PetscCall(AdamsSettle(ts, &piece, f, &strain));
+    PetscCall(AdamsCompareWithBDF(ts, &piece, f, &strain));
+  } else PetscCall(IMEXPEvaluate(ts, t + h, imexp->end, f));
   if (imexp->ok) PetscCall(AdamsControl(ts, &piece, strain));
   PetscCall(IMEXPCheckSigns(ts, t + h, h, adams->history[0].u, f));
   PetscCall(IMEXPCheckStage(ts, t + h, 0, &imexp->end));

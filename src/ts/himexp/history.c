@@ -26,7 +26,7 @@ PetscErrorCode AdamsReserve(IMEXP *imexp, Vec *f)
   point        = &adams->history[adams->count];
   if (!point->u) PetscCall(VecDuplicateAligned(imexp->start, &point->u));
   if (!point->f) PetscCall(VecDuplicateAligned(imexp->start, &point->f));
-  if (!point->Mu && imexp->split.mass.M) PetscCall(VecDuplicate(imexp->start, &point->Mu));
+  if (!point->Mu && imexp->split.mass.M) PetscCall(VecDuplicateAligned(imexp->start, &point->Mu));
   *f = point->f;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -93,6 +93,9 @@ PetscErrorCode AdamsConclude(TS ts, PetscBool keep)
   PetscFunctionBegin;
   if (keep) {
     adams->stepsOfOrder[imexp->order]++;
+    adams->reach[2] = adams->reach[1];
+    adams->reach[1] = adams->reach[0];
+    adams->sinceRepeat++;
     adams->jumps += adams->crossedJump;
     PetscFunctionReturn(PETSC_SUCCESS);
   }

@@ -15,6 +15,8 @@
 #define OWN_SHARE (1.0 / 8)
 /* As an error, this shortens the step severalfold */
 #define STRAIN_OF_STALL 16
+/* The ratio of their error constants, at orders 4 to 7 */
+#define BDF_OVER_ADAMS 4
 /* Factors for each step */
 #define NOISE_DECAY      0.95
 #define BOUND_FORGETTING 1.25
@@ -114,9 +116,14 @@ static void UpdateNoise(const IMEXP *imexp, Adams *adams, PetscReal strain)
 }
 
 /* Stiff rows need not damp a misfit, which may lie in a soft direction of the same rows. So the bound must agree, by what it last proved to be worth. */
+static PetscReal ExpectedEffect(const Adams *adams, const Effect *effect)
+{
+  return PetscMax(adams->estimateGain * effect->estimate, adams->boundGain * effect->bound);
+}
+
 static PetscBool IsTolerable(const Adams *adams, const Effect *effect, PetscReal allowance)
 {
-  return (PetscBool)(adams->estimateGain * effect->estimate <= allowance && adams->boundGain * effect->bound <= allowance && effect->strain <= 1);
+  return (PetscBool)(!PetscIsInfOrNanReal(effect->estimate) && ExpectedEffect(adams, effect) <= allowance && effect->strain <= 1);
 }
 
 /* The true effect has the given size, to within `doubt` */
@@ -125,6 +132,13 @@ static void RecordGains(Adams *adams, const Effect *effect, PetscReal size, Pets
   size = PetscMax(size + doubt, ADAMS_NEGLIGIBLE * ADAMS_NEGLIGIBLE);
   if (effect->estimate > 0) adams->estimateGain = size / effect->estimate;
   if (effect->bound > 0) adams->boundGain = PetscMin(1, size / effect->bound);
+}
+
+/* What counted as constant may have changed */
+static void DoubtJacobians(IMEXP *imexp)
+{
+  AdamsOf(imexp)->untilReview = 0;
+  SplitForEachPart(&imexp->split, part) BlocksDoubt(&part->blocks);
 }
 
 /*
@@ -150,8 +164,10 @@ PetscErrorCode AdamsSettle(TS ts, Piece *piece, Vec f, PetscReal *strain)
     if (!imexp->ok) break;
     PetscCall(EstimateEffect(ts, piece->h, repeats ? change : imexp->estimate, misfit, size, allowance / PetscMax(adams->estimateGain, adams->boundGain), &effect));
     if (!repeats) imexp->audits.misfitShare = piece->size > 0 ? effect.estimate / piece->size : 0;
+    if (!repeats) PetscCall(AdamsMeasureDrift(ts, piece, ExpectedEffect(adams, &effect), IsTolerable(adams, &effect, allowance)));
     if (!repeats && effect.stalls) {
       effect.strain           = STRAIN_OF_STALL;
+      adams->sinceRepeat      = 0;
       imexp->audits.suspicion = PETSC_TRUE;
       break;
     }
@@ -167,7 +183,7 @@ PetscErrorCode AdamsSettle(TS ts, Piece *piece, Vec f, PetscReal *strain)
     const PetscReal rate  = size / PetscMax(before, ADAMS_NEGLIGIBLE);
     const PetscBool stuck = (PetscBool)(repeats == MAX_REPEATS || !(rate <= (repeats ? SLOWEST_RATE : 1)));
 
-    if (size > allowance) adams->untilReview = 0;
+    if (size > allowance && !SplitIsKept(&imexp->split)) DoubtJacobians(imexp);
     if (repeats || stuck) imexp->audits.suspicion = PETSC_TRUE;
     if (stuck) {
       if (size > TOLERABLE_NOISE) *strain = PetscMax(2, size / allowance);
@@ -176,12 +192,40 @@ PetscErrorCode AdamsSettle(TS ts, Piece *piece, Vec f, PetscReal *strain)
     if (size > TOLERABLE_NOISE) *strain = PetscMax(*strain, PetscMin(1, 2 * rate / SLOWEST_RATE));
     before = size;
     adams->repeatedCorrections++;
+    adams->sinceRepeat = 0;
     PetscCall(VecAXPY(imexp->end, 1, change));
     PetscCall(VecAXPY(imexp->estimate, 1, change));
     PetscCall(IMEXPNorm(ts, imexp->estimate, &piece->size));
     PetscCall(IMEXPMultiplyJacobian(ts, change, 1, (PetscScalar[]){1}, &f, misfit));
   }
-  UpdateNoise(imexp, adams, effect.strain);
   *strain = PetscMax(*strain, effect.strain);
+  if (SplitIsKept(&imexp->split)) {
+    imexp->audits.outdated = (PetscBool)(*strain > 1);
+    if (*strain <= 1) *strain = 0;
+  } else UpdateNoise(imexp, adams, effect.strain);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/*
+  Where J was stiff, a stored f holds the small error of its solution many times over. That is harmless while J stays so, but once it has
+  softened, the formula takes it for a slope, and the correction is no longer the smooth one that the error constant is for.
+  So after steps in which J changed fast, the result is also held against the BDF formula, which reads no stored f.
+*/
+PetscErrorCode AdamsCompareWithBDF(TS ts, const Piece *piece, Vec f, PetscReal *strain)
+{
+  IMEXP    *imexp = IMEXPOf(ts);
+  Vec       slope = imexp->work[WORK_PRODUCT], residual = imexp->work[WORK_MISFIT], change = imexp->work[WORK_CHANGE];
+  PetscReal rate = 0, size;
+
+  PetscFunctionBegin;
+  if (!imexp->ok || *strain > 1 || AdamsOf(imexp)->sinceRepeat > piece->order) PetscFunctionReturn(PETSC_SUCCESS);
+  for (PetscInt j = 1; j <= piece->order; j++) rate += 1 / (piece->h * (1 - piece->nodes[j]));
+  PetscCall(VecWAXPY(slope, rate, imexp->estimate, imexp->work[WORK_VELOCITY]));
+  if (imexp->split.mass.M) PetscCall(IMEXPMultiplyMass(ts, slope, change));
+  PetscCall(VecWAXPY(residual, -1, imexp->split.mass.M ? change : slope, f));
+  PetscCall(AdamsCorrectMisfit(ts, piece, 1, residual, change));
+  if (!imexp->ok) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(IMEXPNorm(ts, change, &size));
+  *strain = PetscMax(*strain, size / BDF_OVER_ADAMS);
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -18,6 +18,7 @@
 
 typedef struct {
   Single     single;
+  Clenshaw   clenshaw;
   PetscInt64 singleSeries;
 } Chebyshev;
 
@@ -63,15 +64,6 @@ static PetscInt NextCheck(const PetscReal c[], PetscInt length, PetscInt j, Pets
   return PetscMin(next + next % 2, 2 * j);
 }
 
-/* `terms` bounds the sum of their sizes. In full precision only cancellation is refused, since no other method has less rounding. */
-static PetscBool RoundsTooMuch(PhiSolver phi, const Series *series, PetscReal terms, PetscReal tolerance)
-{
-  const PhiSubstep *step = series->step;
-
-  if (series->single) return (PetscBool)(FLT_EPSILON * (series->rho * step->xnorm / 8 + terms + series->inputs) > PetscMin(tolerance, step->share * phi->lastingAtol));
-  return (PetscBool)(PETSC_MACHINE_EPSILON * terms > tolerance && terms > 10 * (PetscReal)series->j * PetscMax(series->inputs, step->xnorm));
-}
-
 /* Sets the fraction to 1 if the series converges, and its rounding is acceptable */
 static PetscErrorCode SumSeries(PhiSolver phi, Series series)
 {
@@ -105,7 +97,7 @@ static PetscErrorCode SumSeries(PhiSolver phi, Series series)
       check = NextCheck(series.c, series.length, check, now, tolerance);
       continue;
     }
-    if (RoundsTooMuch(phi, &series, terms, tolerance)) break;
+    if (SeriesRoundsTooMuch(phi, &series, terms, tolerance)) break;
     PetscCall(SeriesFinish(&series));
     step->fraction = 1;
     break;
@@ -159,9 +151,10 @@ static PetscErrorCode LeastWork_Chebyshev(PhiSolver phi, void *data, const PhiPr
 
   *work = PETSC_MAX_REAL;
   if (!(substeps < (PetscReal)phi->maxProducts)) PetscFunctionReturn(PETSC_SUCCESS);
-  series.rho            = rho / substeps;
-  const PetscReal terms = substeps * PetscMax((PetscReal)FirstCheck(series.rho, problem->p), PetscSqrtReal(-series.rho * PetscLogReal(accuracy)));
+  series.rho      = rho / substeps;
+  PetscReal terms = substeps * PetscMax((PetscReal)FirstCheck(series.rho, problem->p), PetscSqrtReal(-series.rho * PetscLogReal(accuracy)));
 
+  if (substeps == 1 && ClenshawApplies(phi, &((Chebyshev *)data)->clenshaw, &whole)) terms = ClenshawLeastTerms(phi, &((Chebyshev *)data)->clenshaw, rho);
   for (PetscInt k = 1; k <= problem->p; k++) ninputs += problem->b[k] ? 1 : 0;
   PetscCall(SuitsSinglePrecision(phi, &series, &single));
   *work = terms * (single ? SingleTermCost(&phi->op, ninputs) : phi->op.cost + (PetscReal)ninputs + 4 + phi->op.callCost);
@@ -185,13 +178,13 @@ static PetscErrorCode Substep_Chebyshev(PhiSolver phi, void *data, PhiSubstep *s
   ChebyshevCoefficients(series.rho, series.length, c);
   series.c = c;
   PetscCall(SuitsSinglePrecision(phi, &series, &single));
-  if (single) {
-    series.single = &chebyshev->single;
-    PetscCall(SumSeries(phi, series));
-    chebyshev->singleSeries += step->fraction == 1;
-    phi->otherVectors = (series.single->nvectors + 1) / 2;
-    series.single     = NULL;
-  }
+  if (single) series.single = &chebyshev->single;
+  if (ClenshawApplies(phi, &chebyshev->clenshaw, step)) PetscCall(ClenshawSum(phi, &chebyshev->clenshaw, &series));
+  chebyshev->clenshaw.untilCheck = PetscMax(chebyshev->clenshaw.untilCheck - 1, 0);
+  if (series.single && step->fraction == 0 && !PhiFailed(phi)) PetscCall(SumSeries(phi, series));
+  if (series.single && step->fraction == 1) chebyshev->singleSeries++;
+  if (single) phi->otherVectors = (chebyshev->single.nvectors + 1) / 2;
+  series.single = NULL;
   if (step->fraction == 0 && !PhiFailed(phi)) PetscCall(SumSeries(phi, series));
   PetscCall(PetscFree(c));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -199,10 +192,11 @@ static PetscErrorCode Substep_Chebyshev(PhiSolver phi, void *data, PhiSubstep *s
 
 static PetscErrorCode View_Chebyshev(PhiSolver phi, void *data, PetscViewer viewer)
 {
-  const PetscInt64 count = ((Chebyshev *)data)->singleSeries;
+  const PetscInt64 single = ((Chebyshev *)data)->singleSeries, sums = ((Chebyshev *)data)->clenshaw.sums;
 
   PetscFunctionBegin;
-  if (count) PetscCall(PetscViewerASCIIPrintf(viewer, "series in single precision: %" PetscInt64_FMT "\n", count));
+  if (single) PetscCall(PetscViewerASCIIPrintf(viewer, "series in single precision: %" PetscInt64_FMT "\n", single));
+  if (sums) PetscCall(PetscViewerASCIIPrintf(viewer, "short series, for a corrector: %" PetscInt64_FMT "\n", sums));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -210,6 +204,7 @@ static PetscErrorCode Reset_Chebyshev(void *data)
 {
   PetscFunctionBegin;
   PetscCall(SingleReset(&((Chebyshev *)data)->single));
+  ((Chebyshev *)data)->clenshaw = (Clenshaw){0};
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -24,6 +24,36 @@ typedef struct {
   PetscReal        largestWeight;
 } Series;
 
+/* w_j = alpha A w_(j-1) + old w_(j-1) - w_(j-2) + sum_i c_i z_i, and then perhaps sum = sumc_0 sum + sumc_1 w_j + sumc_2 w_(j-1) */
+typedef struct {
+  PetscReal   alpha, old, sumc[3];
+  PetscBool   addsToSum;
+  PetscInt    n;
+  PetscScalar c[PHISOLVER_MAX_INDEX + 2];
+  Vec         z[PHISOLVER_MAX_INDEX + 2];
+} Term;
+
+/* The most terms that advance together, and the vectors that they take from the basis pool */
+#define SERIES_BATCH   64
+#define SERIES_VECTORS 2
+
+/* What the checks of Clenshaw's sums have shown */
+typedef struct {
+  PetscReal  difficulty; /* the error over that for a real spectrum */
+  PetscReal  growth;     /* of the terms, from one to the next */
+  PetscReal  checkedTime;
+  PetscInt   untilCheck; /* in solves */
+  PetscInt64 sums;
+} Clenshaw;
+
+/* terms.c */
 PETSC_INTERN PetscErrorCode SeriesStart(PhiSolver, Series *);
+PETSC_INTERN PetscErrorCode SeriesAddTerms(PhiSolver, Series *, PetscInt, const Term[]);
 PETSC_INTERN PetscErrorCode SeriesAdvance(PhiSolver, Series *, PetscInt);
 PETSC_INTERN PetscErrorCode SeriesFinish(const Series *);
+PETSC_INTERN PetscBool      SeriesRoundsTooMuch(PhiSolver, const Series *, PetscReal, PetscReal);
+
+/* clenshaw.c */
+PETSC_INTERN PetscBool      ClenshawApplies(PhiSolver, const Clenshaw *, const PhiSubstep *);
+PETSC_INTERN PetscReal      ClenshawLeastTerms(PhiSolver, const Clenshaw *, PetscReal);
+PETSC_INTERN PetscErrorCode ClenshawSum(PhiSolver, Clenshaw *, Series *);

@@ -1,27 +1,6 @@
 /* The terms of the series, in full or in single precision */
 #include "phi/impls/chebyshev/chebyshev.h"
-
-#define BATCH 64
-
-/* w_j = alpha A w_(j-1) + old w_(j-1) - w_(j-2) + sum_i c_i z_i; every second term adds itself and the one before to the sum */
-typedef struct {
-  PetscReal   alpha, old, sumc[3];
-  PetscInt    n;
-  PetscScalar c[PHISOLVER_MAX_INDEX + 2];
-  Vec         z[PHISOLVER_MAX_INDEX + 2];
-} Term;
-
-/* Term j, which also overwrites the tail of w_(j-2) by that of w_j */
-static Term NextTerm(Series *series, PetscInt j)
-{
-  const PetscScalar *q     = series->tail[(j - 1) % 2];
-  const PetscReal    twice = j == 1 ? 1 : 2, scale = 2 * twice / series->rho, *c = series->c;
-  Term               term = {.alpha = scale * series->step->length, .old = twice, .sumc = {j > 2 ? 1 : series->step->x0 ? c[0] : 0, c[j], c[j - 1]}};
-
-  term.n = PhiForcingTerms(series->step, q, scale, term.c, term.z);
-  for (PetscInt k = 0; k < series->step->problem->p; k++) series->tail[j % 2][k] = twice * q[k] + (k ? scale * q[k - 1] : 0) - series->tail[j % 2][k];
-  return term;
-}
+#include <float.h>
 
 static void RecordSizes(Series *series, PetscReal term, PetscReal sum)
 {
@@ -34,13 +13,13 @@ static void RecordSizes(Series *series, PetscReal term, PetscReal sum)
   size[SIZE_SUM]  = sum;
 }
 
-static PetscErrorCode AddTerm(PhiSolver phi, Series *series)
+static PetscErrorCode AddTerm(PhiSolver phi, Series *series, Term term)
 {
-  const PetscInt j    = series->j + 1;
-  const Term     term = NextTerm(series, j);
+  const PetscInt j = series->j + 1;
   PetscScalar    c[PHISOLVER_MAX_INDEX + 2], results[SWEEP_DOTS];
   Vec            z[PHISOLVER_MAX_INDEX + 2], older = j == 2 ? series->step->x0 : NULL;
-  FusedPass      pass = {.x = series->step->x0, .alpha = term.alpha, .c = c, .z = z, .weight = phi->weight, .sum = j % 2 ? NULL : series->step->x, .sumc = {term.sumc[0], term.sumc[1], term.sumc[2]}};
+  FusedPass      pass = {
+           .x = series->step->x0, .alpha = term.alpha, .c = c, .z = z, .weight = phi->weight, .sum = term.addsToSum ? series->step->x : NULL, .sumc = {term.sumc[0], term.sumc[1], term.sumc[2]}};
 
   PetscFunctionBegin;
   PetscCall(PhiPoolGet(phi, &phi->basis, j % 2, &pass.y));
@@ -63,11 +42,10 @@ static PetscErrorCode AddTerm(PhiSolver phi, Series *series)
 }
 
 /* In single precision the largest weight is 1, each input has norm 1, and the terms are divided by the size of all inputs */
-static SingleTerm NextSingleTerm(Series *series, PetscInt j)
+static SingleTerm Narrowed(const Series *series, Term term)
 {
   const PhiProblem *problem = series->step->problem;
-  const Term        term    = NextTerm(series, j);
-  SingleTerm        single  = {.alpha = (float)term.alpha, .old = (float)term.old, .sumc = {(float)term.sumc[0], (float)term.sumc[1], (float)term.sumc[2]}, .addsToSum = (PetscBool)(j % 2 == 0)};
+  SingleTerm        single  = {.alpha = (float)term.alpha, .old = (float)term.old, .sumc = {(float)term.sumc[0], (float)term.sumc[1], (float)term.sumc[2]}, .addsToSum = term.addsToSum};
 
   for (PetscInt k = 1, input = 0, i = 0; k <= problem->p && i < term.n; k++) {
     if (problem->b[k] == term.z[i]) single.c[input] = (float)(PetscRealPart(term.c[i++]) * problem->bnorm[k] / series->inputs);
@@ -76,12 +54,12 @@ static SingleTerm NextSingleTerm(Series *series, PetscInt j)
   return single;
 }
 
-static PetscErrorCode AddSingleTerms(PhiSolver phi, Series *series, PetscInt count)
+static PetscErrorCode AddSingleTerms(PhiSolver phi, Series *series, PetscInt count, const Term given[])
 {
-  SingleTerm terms[BATCH];
+  SingleTerm terms[SERIES_BATCH];
 
   PetscFunctionBegin;
-  for (PetscInt i = 0; i < count; i++) terms[i] = NextSingleTerm(series, series->j + i + 1);
+  for (PetscInt i = 0; i < count; i++) terms[i] = Narrowed(series, given[i]);
   PetscCall(PetscLogEventBegin(PHI_Product, phi, 0, 0, 0));
   PetscCall(SingleAdvance(series->single, &phi->op, count, terms));
   PetscCall(PetscLogEventEnd(PHI_Product, phi, 0, 0, 0));
@@ -113,11 +91,39 @@ PetscErrorCode SeriesStart(PhiSolver phi, Series *series)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Up to the given term, which is even */
-PetscErrorCode SeriesAdvance(PhiSolver phi, Series *series, PetscInt last)
+/* At most SERIES_BATCH */
+PetscErrorCode SeriesAddTerms(PhiSolver phi, Series *series, PetscInt count, const Term terms[])
 {
   PetscFunctionBegin;
-  while (series->j < last && !PhiFailed(phi)) PetscCall(series->single ? AddSingleTerms(phi, series, PetscMin(BATCH, last - series->j)) : AddTerm(phi, series));
+  if (series->single) PetscCall(AddSingleTerms(phi, series, count, terms));
+  for (PetscInt i = 0; i < count && !series->single && !PhiFailed(phi); i++) PetscCall(AddTerm(phi, series, terms[i]));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Term j; every second one adds itself and the one before to the sum. This also overwrites the tail of w_(j-2) by that of w_j */
+static Term NextTerm(Series *series, PetscInt j)
+{
+  const PetscScalar *q     = series->tail[(j - 1) % 2];
+  const PetscReal    twice = j == 1 ? 1 : 2, scale = 2 * twice / series->rho, *c = series->c;
+  Term               term = {.alpha = scale * series->step->length, .old = twice, .sumc = {j > 2 ? 1 : series->step->x0 ? c[0] : 0, c[j], c[j - 1]}, .addsToSum = (PetscBool)(j % 2 == 0)};
+
+  term.n = PhiForcingTerms(series->step, q, scale, term.c, term.z);
+  for (PetscInt k = 0; k < series->step->problem->p; k++) series->tail[j % 2][k] = twice * q[k] + (k ? scale * q[k - 1] : 0) - series->tail[j % 2][k];
+  return term;
+}
+
+/* The series of the exponential up to the given term, which is even */
+PetscErrorCode SeriesAdvance(PhiSolver phi, Series *series, PetscInt last)
+{
+  Term terms[SERIES_BATCH];
+
+  PetscFunctionBegin;
+  while (series->j < last && !PhiFailed(phi)) {
+    const PetscInt count = PetscMin(SERIES_BATCH, last - series->j);
+
+    for (PetscInt i = 0; i < count; i++) terms[i] = NextTerm(series, series->j + i + 1);
+    PetscCall(SeriesAddTerms(phi, series, count, terms));
+  }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -127,4 +133,13 @@ PetscErrorCode SeriesFinish(const Series *series)
   PetscFunctionBegin;
   if (series->single) PetscCall(SingleGetSum(series->single, series->inputs / series->largestWeight, series->step->x));
   PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* `terms` bounds the sum of their sizes. In full precision only cancellation is refused, since no other method has less rounding. */
+PetscBool SeriesRoundsTooMuch(PhiSolver phi, const Series *series, PetscReal terms, PetscReal tolerance)
+{
+  const PhiSubstep *step = series->step;
+
+  if (series->single) return (PetscBool)(FLT_EPSILON * (series->rho * step->xnorm / 8 + terms + series->inputs) > PetscMin(tolerance, step->share * phi->lastingAtol));
+  return (PetscBool)(PETSC_MACHINE_EPSILON * terms > tolerance && terms > 10 * (PetscReal)series->j * PetscMax(series->inputs, step->xnorm));
 }

@@ -17,11 +17,8 @@ static PetscErrorCode ReadDiagonals(PhiSolver phi, const Rational *r, Vec rowWei
   for (PetscInt i = 0; i < phi->nterms && *has; i++) PetscCall(MatHasOperation(phi->term[i], MATOP_GET_DIAGONAL, has));
   if (*has && phi->mass.M) PetscCall(MatHasOperation(phi->mass.M, MATOP_GET_DIAGONAL, has));
   if (!*has) PetscFunctionReturn(PETSC_SUCCESS);
-  for (PetscInt i = 0; i < phi->nterms; i++) {
-    PetscCall(MatGetDiagonal(phi->term[i], i ? rowWeight : phi->model));
-    if (i) PetscCall(VecAXPY(phi->model, 1, rowWeight));
-  }
-  if (phi->mass.M) PetscCall(MatGetDiagonal(phi->mass.M, rowWeight));
+  PetscCall(FusedGetDiagonal(&phi->op, phi->model));
+  if (phi->mass.M) PetscCall(FusedGetDiagonal(&phi->mass.op, rowWeight));
   PetscCall(VecGetLocalSize(rowWeight, &n));
   PetscCall(VecGetArrayRead(phi->model, &a));
   if (phi->weight) PetscCall(VecGetArrayRead(phi->weight, &w));

@@ -3,43 +3,70 @@
 
 /* On meshes in two and three dimensions a smaller one saves fewer iterations than it costs */
 #define DROP_TOLERANCE 1e-2
-/* In passes over one entry: a multiplication through an index, and one of the factorisation, which also builds the pattern */
-#define SOLVE_ENTRY_COST  4
-#define FACTOR_ENTRY_COST 16
-/* Of the factors' entries, for sorting and storing them */
+/* In passes over one entry, as measured: a multiplication through an index in a solve, in a factorisation that finds its pattern, and in one that keeps it */
+#define SOLVE_ENTRY_COST    3
+#define FACTOR_ENTRY_COST   16
+#define REFACTOR_ENTRY_COST 5
+/* Likewise for each entry of the factors, to sort and store it; and of the matrices, to read it, and the first time to order the rows too */
 #define STORED_ENTRY_COST 100
+#define READ_ENTRY_COST   30
+#define FIRST_ENTRY_COST  300
 /* For each row, over the square of its entries. More shows that the factors are not stable, or hardly incomplete. */
 #define MOST_OPERATIONS 100
-/* With the ordering and the first touch of its memory, in analyses */
-#define FIRST_BUILD 9
+/* A pattern serves until gamma has grown by this factor, and for so many factorisations, which together cost more than a new one */
+#define PATTERN_RANGE 5
+#define PATTERN_USES  8
+
+static PetscReal EntriesOfRow(PhiSolver phi)
+{
+  PetscReal entries = phi->mass.M && phi->mass.op.isFast[0] ? phi->mass.op.fast[0].entries : 1;
+
+  for (PetscInt i = 0; i < phi->nterms; i++) entries += phi->op.isFast[i] ? phi->op.fast[i].entries : phi->op.cost;
+  return entries;
+}
 
 static PetscErrorCode Estimate(PhiSolver phi, Rational *r, PetscReal *build, PetscReal *apply)
 {
   PetscFunctionBegin;
   *apply = r->builds ? r->applyCost : 4 * PhiSweepCost(phi) + phi->op.callCost;
-  *build = r->builds ? r->buildCost : FIRST_BUILD * PhiAnalysisCost(phi, PETSC_FALSE);
+  *build = r->builds ? r->buildCost : FIRST_ENTRY_COST * EntriesOfRow(phi) + 100 * phi->op.callCost;
   PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* After a failure, gammaOfP is 0 */
+static PetscBool PatternServes(const Rational *r, PetscReal gamma)
+{
+  return (PetscBool)(r->gammaOfP > 0 && gamma < PATTERN_RANGE * r->gammaOfPattern && r->patternUses < PATTERN_USES);
 }
 
 static PetscErrorCode Prepare(PhiSolver phi, Rational *r, PetscReal gamma, PetscBool renew, PetscReal budget)
 {
   const PetscReal length = phi->op.length;
-  PetscBool       ok;
+  PetscReal       before, apply;
+  PetscBool       ok = PETSC_FALSE;
 
   PetscFunctionBegin;
   if (!renew) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(Estimate(phi, r, &before, &apply));
   if (!r->builds || r->versionOfP != phi->version) PetscCall(IncompleteRead(&r->ilu, phi->mass.M, phi->nterms, phi->term));
   const PetscReal most = PetscMin(MOST_OPERATIONS * PetscSqr((PetscReal)r->ilu.entries.n / (PetscReal)PetscMax(r->ilu.n, 1)), budget / FACTOR_ENTRY_COST);
 
-  PetscCall(IncompleteFactor(&r->ilu, gamma, phi->weight, DROP_TOLERANCE, most, &ok));
-  PetscReal facts[4] = {ok ? 0 : 1, r->ilu.operations, ok ? IncompleteFill(&r->ilu) : 0, 1 - r->ilu.leastPivot};
+  if (PatternServes(r, gamma)) PetscCall(IncompleteRefactor(&r->ilu, gamma, phi->weight, &ok));
+  CompatAllreduce(&ok, 1, CompatMPIBool, MPI_LAND, PetscObjectComm((PetscObject)phi));
+  r->provisional = ok;
+  r->patternUses = ok ? r->patternUses + 1 : 0;
+  if (!ok) {
+    r->gammaOfPattern = gamma;
+    PetscCall(IncompleteFactor(&r->ilu, gamma, phi->weight, DROP_TOLERANCE, most, &ok));
+  }
+  PetscReal facts[4] = {ok ? 0 : 1, r->ilu.operations, FactorsFill(&r->ilu.factors), 1 - r->ilu.leastPivot};
 
   CompatAllreduce(facts, 4, MPIU_REAL, MPIU_MAX, PetscObjectComm((PetscObject)phi));
-  const PetscReal before = r->builds ? r->buildCost : FIRST_BUILD * PhiAnalysisCost(phi, PETSC_FALSE);
+  const PetscReal reading = READ_ENTRY_COST * EntriesOfRow(phi) + 4 * phi->op.callCost;
+  const PetscReal anew    = reading + (FACTOR_ENTRY_COST * facts[1] + STORED_ENTRY_COST * facts[2]) / length;
 
-  r->buildCost = PhiAnalysisCost(phi, PETSC_TRUE) + (FACTOR_ENTRY_COST * facts[1] + STORED_ENTRY_COST * facts[2]) / length + 4 * phi->op.callCost;
-  /* A factorisation that was given up has shown only that it costs more */
-  if (facts[0] > 0) r->buildCost = 2 * PetscMax(r->buildCost, before);
+  /* The next one most likely keeps the pattern, and bears its share of a new one. A factorisation that was given up has shown only that it costs more. */
+  r->buildCost   = facts[0] > 0 ? 2 * PetscMax(anew, before) : reading + REFACTOR_ENTRY_COST * (facts[1] + 2 * facts[2]) / length + anew / PATTERN_USES;
   r->applyCost   = PetscMax(SOLVE_ENTRY_COST * facts[2] / length + 10, facts[0] > 0 ? 4 * PhiSweepCost(phi) : 0) + phi->op.callCost;
   r->pivotGrowth = RationalGrowthOfPivot(phi, 1 - facts[3], gamma);
   r->builds++;
@@ -52,7 +79,7 @@ static PetscErrorCode Prepare(PhiSolver phi, Rational *r, PetscReal gamma, Petsc
 static PetscErrorCode Apply(PhiSolver phi, Rational *r, Vec residual, Vec z)
 {
   PetscFunctionBegin;
-  PetscCall(IncompleteSolve(&r->ilu, residual, z));
+  PetscCall(FactorsSolve(&r->ilu.factors, residual, z));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

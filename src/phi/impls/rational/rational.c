@@ -2,6 +2,8 @@
 #include "phi/impls/rational/rational.h"
 
 #define NSOLVES 3
+/* Relative, where it stands in for all three */
+#define ERROR_OF_LAST_SOLVE 0.5
 /* The vector operations of an iteration with few directions, in passes and in calls */
 #define ITERATION_PASSES 20
 #define ITERATION_CALLS  6
@@ -51,7 +53,7 @@ static PetscErrorCode LeastWork_Rational(PhiSolver phi, void *data, const PhiPro
   PetscCall(r->ops->estimate(phi, r, &build, &apply));
   if (build == PETSC_MAX_REAL) *work = build;
   else if (IsCheapToRenew(phi, r, build, apply)) *work = build + NSOLVES * (apply + 2 * phi->op.callCost);
-  else *work = NSOLVES * apply + IterationCost(phi, apply) + (r->leads ? r->debt : r->builds ? build : r->recurring) / INSTALMENTS;
+  else *work = (phi->request.isMisfit ? 1 : NSOLVES) * apply + IterationCost(phi, apply) + (r->leads ? r->debt : r->builds ? build : r->recurring) / INSTALMENTS;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -72,7 +74,7 @@ static PetscErrorCode Calibrate(PhiSolver phi, Rational *r, Vec b, Vec x)
 {
   PetscFunctionBegin;
   r->calibrated = PETSC_FALSE;
-  if (r->fresh || !r->rowWeight) r->untilCalibration = 0;
+  if ((r->fresh && !r->provisional) || !r->rowWeight) r->untilCalibration = 0;
   if (PhiFailed(phi) || IsExact(phi, r, r->gamma) || r->untilCalibration-- > 0) PetscFunctionReturn(PETSC_SUCCESS);
   r->calibrated = PETSC_TRUE;
   PetscCall(RationalCalibrate(phi, r, b, x));
@@ -135,21 +137,50 @@ static PetscInt RightSideTerms(const PhiProblem *problem, PetscReal g, PetscInt 
 }
 
 /* An old P is charged with the applications that it needs beyond those of a new one */
-static void ChargeAge(PhiSolver phi, Rational *r, PetscInt iterations, PetscReal digits)
+static void ChargeAge(PhiSolver phi, Rational *r, PetscInt iterations, PetscReal digits, PetscInt nsolves)
 {
   const PetscReal cost = IterationCost(phi, r->applyCost);
 
   if (!r->fresh) {
-    r->excess += PetscMax(0, (PetscReal)iterations - r->freshRate * (digits + NSOLVES)) * cost;
+    r->excess += PetscMax(0, (PetscReal)iterations - r->freshRate * (digits + (PetscReal)nsolves)) * cost;
     return;
   }
-  r->freshRate = (PetscReal)iterations / (digits + NSOLVES);
+  r->freshRate = (PetscReal)iterations / (digits + (PetscReal)nsolves);
   r->freshWork = (PetscReal)(r->space.added + 2 * NSOLVES) * cost;
 }
 
+static PetscBool IsImprovable(const Rational *r)
+{
+  return (PetscBool)(!r->fresh || r->provisional);
+}
+
+/* The last so many of the three */
+static PetscErrorCode SolveInTurn(PhiSolver phi, Rational *r, const PhiProblem *problem, PetscInt nsolves, Vec b, PetscReal *digits)
+{
+  Vec x = problem->x[0];
+
+  PetscFunctionBegin;
+  for (PetscInt j = nsolves - 1; j >= 0 && !PhiFailed(phi); j--) {
+    PetscScalar c[PHISOLVER_MAX_INDEX + 1] = {1};
+    Vec         z[PHISOLVER_MAX_INDEX + 1] = {x};
+    PetscInt    n                          = j < nsolves - 1;
+
+    if (n && phi->mass.M) PetscCall(PhiMassMultiply(phi, x, z[0] = b));
+    n += RightSideTerms(problem, phi->request.pole, j, c + n, z + n);
+    PetscCall(PhiCombine(phi, n, c, z, b, NULL));
+    PetscCall(IsExact(phi, r, r->gamma) ? r->ops->solve(phi, r, b, x) : RationalIterate(phi, r, b, x, digits));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/*
+  The pole is about the weight of the new point in the formula. So for a misfit, which is a defect at that point alone, the last solve
+  is within some tenths of all three. Most misfits prove so small that this is within the tolerance.
+*/
 static PetscErrorCode SolveThrice(PhiSolver phi, Rational *r, const PhiProblem *problem)
 {
-  PetscReal digits = 0;
+  PetscReal digits = 0, size = PETSC_MAX_REAL;
+  PetscInt  nsolves = 0;
   Vec       b, x = problem->x[0];
 
   PetscFunctionBegin;
@@ -158,19 +189,17 @@ static PetscErrorCode SolveThrice(PhiSolver phi, Rational *r, const PhiProblem *
   PetscCall(Prepare(phi, r, b, x));
   const PetscInt calibrating = r->space.added;
 
-  for (PetscInt j = NSOLVES - 1; j >= 0 && !PhiFailed(phi); j--) {
-    PetscScalar c[PHISOLVER_MAX_INDEX + 1] = {1};
-    Vec         z[PHISOLVER_MAX_INDEX + 1] = {x};
-    PetscInt    n                          = j < NSOLVES - 1;
-
-    if (n && phi->mass.M) PetscCall(PhiMassMultiply(phi, x, z[0] = b));
-    n += RightSideTerms(problem, phi->request.pole, j, c + n, z + n);
-    PetscCall(PhiCombine(phi, n, c, z, b, NULL));
-    PetscCall(IsExact(phi, r, r->gamma) ? r->ops->solve(phi, r, b, x) : RationalIterate(phi, r, b, x, &digits));
+  if (phi->request.isMisfit && !IsExact(phi, r, r->gamma)) {
+    PetscCall(SolveInTurn(phi, r, problem, ++nsolves, b, &digits));
+    PetscCall(PhiNorm(phi, x, &size));
+  }
+  if (!(ERROR_OF_LAST_SOLVE * size <= phi->atol)) {
+    PetscCall(SolveInTurn(phi, r, problem, NSOLVES, b, &digits));
+    nsolves += NSOLVES;
   }
   if (!IsExact(phi, r, r->gamma)) PetscCall(RationalCheckResidual(phi, r, b, x));
-  if (!PhiFailed(phi)) ChargeAge(phi, r, r->space.added - calibrating / 2, digits);
-  else if (!r->fresh) r->gammaOfP = 0;
+  if (!PhiFailed(phi)) ChargeAge(phi, r, r->space.added - calibrating / 2, digits, nsolves);
+  else if (IsImprovable(r)) r->gammaOfP = 0;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -184,7 +213,7 @@ static PetscErrorCode Solve_Rational(PhiSolver phi, void *data, const PhiProblem
   PetscCall(RationalReadDiagonals(phi, r));
   if (PhiFailed(phi)) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(SolveThrice(phi, r, problem));
-  if (phi->reason == PHI_DIVERGED_LINEAR_SOLVE && !r->fresh) {
+  if (phi->reason == PHI_DIVERGED_LINEAR_SOLVE && IsImprovable(r)) {
     phi->reason         = PHI_CONVERGED_ITERATING;
     r->untilCalibration = 0;
     PetscCall(SolveThrice(phi, r, problem));

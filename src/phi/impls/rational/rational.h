@@ -58,6 +58,7 @@ struct _Rational {
   PetscReal  buildCost, applyCost; /* as last counted; 0 before */
   PetscBool  applyCounted;
   PetscBool  fresh;               /* it was built for the solve under way */
+  PetscBool  provisional;         /* from the pattern of an earlier one, so that a failure is not the last word */
   PetscReal  freshRate, excess;   /* applications for each digit with a new P, and the work lost to its age since */
   PetscReal  debt;                /* the work of building that later solves have yet to count */
   PetscReal  recurring;           /* the part of the estimate that every later build will cost, if known */
@@ -73,6 +74,8 @@ struct _Rational {
 
   Factorization lu;
   Incomplete    ilu;
+  PetscReal     gammaOfPattern; /* for which the incomplete factors chose their entries */
+  PetscInt      patternUses;
 };
 
 /* The places in the basis pool */
