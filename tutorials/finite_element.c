@@ -2,7 +2,7 @@ static const char help[] = "A bistable front in a stirred square, by bilinear fi
   u_t + a . grad(u) = kappa Laplacian(u) + rho u (1 - u) (u - 1/4),   a = speed (sin(pi x) cos(pi y), -cos(pi x) sin(pi y))\n\
 with zero Neumann values. The reaction r is interpolated from the nodes, which gives M u' + K u = M r(u).\n\n";
 
-#include "common/defaults.h"
+#include "common/forms.h"
 
 typedef struct {
   PetscReal    kappa, rho, speed;
@@ -208,20 +208,23 @@ static PetscErrorCode SetSpot(DM dm, Vec U)
 
 int main(int argc, char **argv)
 {
-  Problem  problem = {.kappa = 0.01, .rho = 50, .speed = 1};
-  PetscInt n       = 129;
-  DM       dm;
-  TS       ts;
-  Mat      M, K, L, N;
-  Vec      u;
+  Problem      problem = {.kappa = 0.01, .rho = 50, .speed = 1};
+  PetscInt     n       = 129;
+  DM           dm;
+  TS           ts;
+  Mat          M, K, L, N;
+  Vec          u;
+  TutorialRun *run;
 
-  PetscCall(PetscInitialize(&argc, &argv, NULL, help));
+  PetscCall(TutorialInitialize(&argc, &argv, help));
+  PetscCall(TSIMEXPInitializePackage());
   PetscOptionsBegin(PETSC_COMM_WORLD, NULL, "Finite-element problem options", NULL);
   PetscCall(PetscOptionsBoundedInt("-mesh", "Nodes in each direction", NULL, n, &n, NULL, 2));
   PetscCall(PetscOptionsReal("-kappa", "Diffusivity", NULL, problem.kappa, &problem.kappa, NULL));
   PetscCall(PetscOptionsReal("-rho", "Rate of the reaction", NULL, problem.rho, &problem.rho, NULL));
   PetscCall(PetscOptionsReal("-speed", "Largest speed of the flow", NULL, problem.speed, &problem.speed, NULL));
   PetscOptionsEnd();
+  PetscCheck(problem.kappa >= 0, PETSC_COMM_WORLD, PETSC_ERR_USER_INPUT, "-kappa must be 0 or more");
   PetscCall(TutorialGetForm(&problem.form));
   PetscCheck(problem.form != TUTORIAL_FORM_EXPLICIT, PETSC_COMM_WORLD, PETSC_ERR_SUP, "A problem with a mass matrix has no explicit form. Choose another -ts_type or -form");
   PetscCall(DMDACreate2d(PETSC_COMM_WORLD, DM_BOUNDARY_NONE, DM_BOUNDARY_NONE, DMDA_STENCIL_BOX, n, n, PETSC_DECIDE, PETSC_DECIDE, 1, 1, NULL, NULL, &dm));
@@ -245,9 +248,18 @@ int main(int argc, char **argv)
     PetscCall(TSSetRHSJacobian(ts, N, N, RHSJacobian, &problem));
   }
   PetscCall(TSSetMatStructure(ts, SAME_NONZERO_PATTERN));
-  PetscCall(TutorialSetFromOptions(ts, 1e-3, 1));
+  PetscCall(TSSetMaxSNESFailures(ts, -1)); /* lets PETSc's types retry a step, as ours do */
+  PetscCall(TSSetType(ts, TSHIMEXP));
+  PetscCall(TSSetTimeStep(ts, 1e-3));
+  PetscCall(TSSetMaxTime(ts, 1));
+  PetscCall(TSSetExactFinalTime(ts, TS_EXACTFINALTIME_MATCHSTEP));
+  PetscCall(TSSetTolerances(ts, 1e-5, NULL, 1e-5, NULL));
+  PetscCall(TSSetFromOptions(ts));
   PetscCall(AdaptToARKIMEX(ts, &problem));
-  PetscCall(TutorialSolve(ts, u, "finite_element", 3, (TutorialParameter[]){{"kappa", problem.kappa}, {"rho", problem.rho}, {"speed", problem.speed}}));
+
+  PetscCall(TutorialBeginRun(ts, u, "finite_element", 3, (TutorialParameter[]){{"kappa", problem.kappa}, {"rho", problem.rho}, {"speed", problem.speed}}, &run));
+  PetscCall(TSSolve(ts, u));
+  PetscCall(TutorialEndRun(&run));
 
   PetscCall(MatDestroy(&N));
   PetscCall(MatDestroy(&L));

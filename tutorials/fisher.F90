@@ -151,9 +151,11 @@ program fisher
   PetscCallA(VecNorm(work, NORM_INFINITY, error, ierr))
   PetscCallA(TSGetType(ts, name, ierr))
   PetscCallA(TSGetStepNumber(ts, steps, ierr))
+  if (steps == 0) error stop 'No step was taken: -ts_max_time and -ts_max_steps must be positive'
   write (line, '("type: ", a, "\nsteps: ", i0, "\nerror: ", es9.3, "\n")') trim(name), steps, error
   PetscCallA(PetscPrintf(PETSC_COMM_WORLD, trim(line), ierr))
 
+  PetscCallA(PetscOptionsLeft(PETSC_NULL_OPTIONS, ierr))
   PetscCallA(TSDestroy(ts, ierr))
   PetscCallA(MatDestroy(explicit_jacobian, ierr))
   PetscCallA(MatDestroy(implicit_jacobian, ierr))

@@ -1,9 +1,7 @@
 #!/usr/bin/env python3
 """Fisher's equation u_t = u_xx + u (1 - u) with petsc4py: a travelling front, compared with its exact form.
 
-    mpiexec -n 2 python3 tutorials/fisher.py -dll_append build/lib/libtsimexp.so
-
--dll_append makes the types known to PETSc; after that they are chosen by name like any other.
+    PYTHONPATH=build/python mpiexec -n 2 python3 tutorials/fisher.py
 """
 import sys
 
@@ -11,7 +9,9 @@ import numpy as np
 import petsc4py
 
 petsc4py.init(sys.argv)
-from petsc4py import PETSc  # noqa: E402 (PETSc reads its options on this import)
+from petsc4py import PETSc  # noqa: E402 (PETSc must have its options first)
+
+import tsimexp  # noqa: E402 (this makes the types known)
 
 LEFT, RIGHT = -40.0, 60.0
 
@@ -52,12 +52,14 @@ class Fisher:
 
 
 def main() -> None:
+    PETSc.Options().setValue("options_left", True)  # at the end, name the options that nothing has used
     problem = Fisher(PETSc.Options().getInt("cells", 1000))
     u, exact = problem.L.createVecs()
     u.array[:] = front(problem.x, 0)
 
     ts = PETSc.TS().create()
     ts.setType("himexp")
+    tsimexp.setLinearity(ts, "constant")  # optional: it saves the checks that L has not changed
     ts.setIFunction(problem.ifunction, u.duplicate())
     ts.setIJacobian(problem.ijacobian, problem.L.duplicate())
     ts.setRHSFunction(problem.reaction, u.duplicate())
@@ -68,6 +70,8 @@ def main() -> None:
     ts.setExactFinalTime(PETSc.TS.ExactFinalTime.MATCHSTEP)
     ts.setFromOptions()
     ts.solve(u)
+    if ts.getStepNumber() == 0:
+        sys.exit("No step was taken: -ts_max_time and -ts_max_steps must be positive")
 
     exact.array[:] = front(problem.x, ts.getSolveTime())
     error = (u - exact).norm(PETSc.NormType.INFINITY)

@@ -1,7 +1,7 @@
 static const char help[] = "The semilinear parabolic problem u_t = u_xx + integral(u) + Phi(t,x) on [0,1] with zero Dirichlet values.\n\
 Phi makes x (1 - x) exp(t) the exact solution on every mesh. The Jacobian of the integral is dense, so it is a shell matrix.\n\n";
 
-#include "common/defaults.h"
+#include "common/forms.h"
 
 /* q = x (1 - x) at the interior nodes */
 static PetscErrorCode FormParabola(DM dm, Vec q)
@@ -67,10 +67,7 @@ static PetscErrorCode IJacobian(TS ts, PetscReal t, Vec U, Vec Udot, PetscReal s
 
     PetscCall(MatSetValues(P, 1, &i, 3, columns, values, INSERT_VALUES));
   }
-  PetscCall(MatAssemblyBegin(P, MAT_FINAL_ASSEMBLY));
-  PetscCall(MatAssemblyEnd(P, MAT_FINAL_ASSEMBLY));
-  if (A != P) PetscCall(MatAssemblyBegin(A, MAT_FINAL_ASSEMBLY));
-  if (A != P) PetscCall(MatAssemblyEnd(A, MAT_FINAL_ASSEMBLY));
+  PetscCall(TutorialAssembleJacobian(dm, A, P));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -100,8 +97,8 @@ static PetscErrorCode MatMult_Integral(Mat N, Vec x, Vec y)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* PETSc's implicit types add the two Jacobians, which they cannot do with a shell: they difference the whole operator instead */
-static PetscErrorCode SetIntegralJacobian(TS ts, Vec u)
+/* PETSc's implicit types add the two Jacobians, which they cannot do with a shell: they difference the whole operator instead, as all types do in the unsplit forms */
+static PetscErrorCode SetIntegralJacobian(TS ts, TutorialForm form, Vec u)
 {
   PetscBool adds_jacobians;
   PetscInt  n;
@@ -110,7 +107,7 @@ static PetscErrorCode SetIntegralJacobian(TS ts, Vec u)
 
   PetscFunctionBeginUser;
   PetscCall(PetscObjectTypeCompareAny((PetscObject)ts, &adds_jacobians, TSBEULER, TSCN, TSTHETA, TSALPHA, TSBDF, TSROSW, TSARKIMEX, TSGLLE, ""));
-  if (adds_jacobians) {
+  if (adds_jacobians || form != TUTORIAL_FORM_SPLIT) {
     PetscCall(TSGetSNES(ts, &snes));
     PetscCall(SNESSetUseMatrixFree(snes, PETSC_TRUE, PETSC_FALSE));
     PetscFunctionReturn(PETSC_SUCCESS);
@@ -143,16 +140,22 @@ static PetscErrorCode PrintError(TS ts, Vec u)
 
 int main(int argc, char **argv)
 {
-  PetscInt n = 500;
-  DM       dm;
-  TS       ts;
-  Mat      L;
-  Vec      u;
+  PetscInt      n = 500;
+  DM            dm;
+  TS            ts;
+  Mat           L = NULL;
+  Vec           u;
+  TutorialSplit split = {IFunction, IJacobian, RHSFunction, NULL, NULL};
+  TutorialForm  form;
+  TutorialRun  *run;
 
-  PetscCall(PetscInitialize(&argc, &argv, NULL, help));
+  PetscCall(TutorialInitialize(&argc, &argv, help));
+  PetscCall(TSIMEXPInitializePackage());
   PetscOptionsBegin(PETSC_COMM_WORLD, NULL, "Parabolic problem options", NULL);
   PetscCall(PetscOptionsBoundedInt("-mesh", "Interior nodes", NULL, n, &n, NULL, 2));
   PetscOptionsEnd();
+  PetscCall(TutorialGetForm(&form));
+
   PetscCall(DMDACreate1d(PETSC_COMM_WORLD, DM_BOUNDARY_NONE, n, 1, 1, NULL, &dm));
   PetscCall(DMSetFromOptions(dm));
   PetscCall(DMSetUp(dm));
@@ -161,16 +164,27 @@ int main(int argc, char **argv)
   PetscCall(VecGetSize(u, &n));
   PetscCall(DMDASetUniformCoordinates(dm, 1 / (n + 1.0), n / (n + 1.0), 0, 0, 0, 0));
   PetscCall(FormParabola(dm, u));
-  PetscCall(DMCreateMatrix(dm, &L));
 
   PetscCall(TSCreate(PETSC_COMM_WORLD, &ts));
   PetscCall(TSSetDM(ts, dm));
-  PetscCall(TSSetIFunction(ts, NULL, IFunction, NULL));
-  PetscCall(TSSetIJacobian(ts, L, L, IJacobian, NULL));
-  PetscCall(TSSetRHSFunction(ts, NULL, RHSFunction, NULL));
-  PetscCall(TutorialSetFromOptions(ts, 0.01, 1));
-  PetscCall(SetIntegralJacobian(ts, u));
-  PetscCall(TutorialSolve(ts, u, "parabolic", 0, NULL));
+  if (form == TUTORIAL_FORM_SPLIT) {
+    PetscCall(DMCreateMatrix(dm, &L));
+    PetscCall(TSSetIFunction(ts, NULL, IFunction, NULL));
+    PetscCall(TSSetIJacobian(ts, L, L, IJacobian, NULL));
+    PetscCall(TSSetRHSFunction(ts, NULL, RHSFunction, NULL));
+  } else PetscCall(TutorialSetUnsplit(ts, form, &split));
+  PetscCall(TSSetMaxSNESFailures(ts, -1)); /* lets PETSc's types retry a step, as ours do */
+  PetscCall(TSSetType(ts, TSHIMEXP));
+  PetscCall(TSSetTimeStep(ts, 0.01));
+  PetscCall(TSSetMaxTime(ts, 1));
+  PetscCall(TSSetExactFinalTime(ts, TS_EXACTFINALTIME_MATCHSTEP));
+  PetscCall(TSSetTolerances(ts, 1e-5, NULL, 1e-5, NULL));
+  PetscCall(TSSetFromOptions(ts));
+  PetscCall(SetIntegralJacobian(ts, form, u));
+
+  PetscCall(TutorialBeginRun(ts, u, "parabolic", 0, NULL, &run));
+  PetscCall(TSSolve(ts, u));
+  PetscCall(TutorialEndRun(&run));
   PetscCall(PrintError(ts, u));
 
   PetscCall(TSDestroy(&ts));

@@ -1,17 +1,6 @@
 /* -checkpoint and -restart. A checkpoint is a time series of one frame. */
 #include "store.h"
 
-PetscErrorCode CheckpointSetUp(const Run *run, const char path[], PetscReal interval, Checkpoint *checkpoint)
-{
-  PetscFunctionBeginUser;
-  PetscCall(PetscStrncpy(checkpoint->path, path, sizeof(checkpoint->path)));
-  PetscCall(PetscSNPrintf(checkpoint->draft, sizeof(checkpoint->draft), "%s.part", path));
-  PetscCall(FileCheckWritable(run, "-checkpoint", checkpoint->draft));
-  checkpoint->interval = (PetscLogDouble)interval;
-  PetscCall(PetscTime(&checkpoint->last_written));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
 PetscErrorCode CheckpointWrite(const Run *run, Checkpoint *checkpoint, const Frame *frame)
 {
   PetscViewer viewer;

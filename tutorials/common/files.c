@@ -55,10 +55,39 @@ static int Locate(const char path[], struct stat *folder, char name[PETSC_MAX_PA
   return stat(dirname(copy), folder) ? errno : 0;
 }
 
+static int SameInode(const struct stat status[2])
+{
+  return status[0].st_dev == status[1].st_dev && status[0].st_ino == status[1].st_ino;
+}
+
+/* Through links too */
+static int Same(const char a[], const char b[])
+{
+  struct stat status[2];
+  char        names[2][PETSC_MAX_PATH_LEN];
+
+  if (!stat(a, &status[0]) && !stat(b, &status[1])) return SameInode(status);
+  if (Locate(a, &status[0], names[0]) || Locate(b, &status[1], names[1])) return 0;
+  return SameInode(status) && strcmp(names[0], names[1]) == 0;
+}
+
 static PetscErrorCode Share(const Run *run, int *value)
 {
   PetscFunctionBeginUser;
   PetscCallMPI(MPI_Bcast(value, 1, MPI_INT, 0, run->comm));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* PETSc's viewers replace ${NAME} in a path. Done here first, the checks and the XDMF file mean the same file as they do. */
+PetscErrorCode FileExpandName(const Run *run, const char option[], char path[PETSC_MAX_PATH_LEN])
+{
+  char given[PETSC_MAX_PATH_LEN];
+
+  PetscFunctionBeginUser;
+  for (const char *start = strstr(path, "${"); start; start = strstr(start + 1, "${")) PetscCheck(strchr(start, '}'), run->comm, PETSC_ERR_USER_INPUT, "%s %s has a ${ without its }", option, path);
+  PetscCall(PetscStrncpy(given, path, sizeof(given)));
+  PetscCall(PetscStrreplace(run->comm, given, path, PETSC_MAX_PATH_LEN));
+  PetscCallMPI(MPI_Bcast(path, PETSC_MAX_PATH_LEN, MPI_CHAR, 0, run->comm));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -93,25 +122,11 @@ PetscErrorCode FileCheckWritten(const Run *run, const char path[], int error)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode FileExists(const Run *run, const char path[], PetscBool *exists)
-{
-  int found = run->rank == 0 && access(path, F_OK) == 0;
-
-  PetscFunctionBeginUser;
-  PetscCall(Share(run, &found));
-  *exists = found ? PETSC_TRUE : PETSC_FALSE;
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
 PetscErrorCode FilesAreSame(const Run *run, const char a[], const char b[], PetscBool *same)
 {
-  struct stat folders[2];
-  char        names[2][PETSC_MAX_PATH_LEN];
-  int         equal = 0;
+  int equal = run->rank == 0 && Same(a, b);
 
   PetscFunctionBeginUser;
-  if (run->rank == 0 && !Locate(a, &folders[0], names[0]) && !Locate(b, &folders[1], names[1]))
-    equal = folders[0].st_dev == folders[1].st_dev && folders[0].st_ino == folders[1].st_ino && strcmp(names[0], names[1]) == 0;
   PetscCall(Share(run, &equal));
   *same = equal ? PETSC_TRUE : PETSC_FALSE;
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -1,4 +1,4 @@
-/* What the parts of TutorialSolve() need to know of the TS and its DMDA */
+/* What the parts of a run need to know of the TS and its DMDA */
 #include "run.h"
 
 /* Each rank knows the coordinates of its own box only. A DMDA without any is taken as the cell centres of the unit box. */
@@ -40,7 +40,7 @@ PetscErrorCode RunSetUp(Run *run, TS ts)
   PetscCallMPI(MPI_Comm_rank(run->comm, &run->rank));
   PetscCall(TSGetDM(ts, &run->da));
   PetscCall(PetscObjectTypeCompare((PetscObject)run->da, DMDA, &is_dmda));
-  PetscCheck(is_dmda, run->comm, PETSC_ERR_ARG_WRONG, "TutorialSolve() needs a DMDA: call TSSetDM() first");
+  PetscCheck(is_dmda, run->comm, PETSC_ERR_ARG_WRONG, "TutorialBeginRun() needs a DMDA: call TSSetDM() first");
   PetscCall(DMDAGetInfo(run->da, &run->dim, &run->mesh[0], &run->mesh[1], &run->mesh[2], NULL, NULL, NULL, &run->nfields, NULL, NULL, NULL, NULL, NULL));
   PetscCall(GatherAxes(run));
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -1,6 +1,6 @@
 #pragma once
 
-/* The parts of TutorialSolve(). All functions are collective, and raise their errors on every rank. */
+/* The parts of TutorialBeginRun() and TutorialEndRun(). Unless marked, all functions are collective, and raise their errors on every rank. */
 
 #include "tutorial.h"
 
@@ -70,25 +70,25 @@ typedef struct {
 } Xdmf;
 
 PetscErrorCode XdmfGetPath(const char[], char[PETSC_MAX_PATH_LEN]);
+PetscBool      XdmfDescribes(const char[], const char[]); /* not collective */
 PetscErrorCode XdmfOpen(const Run *, const char[], Xdmf *);
 PetscErrorCode XdmfAddFrame(const Run *, Xdmf *, PetscInt, PetscReal);
 PetscErrorCode XdmfClose(const Run *, Xdmf *);
 
 /* checkpoint.c */
 typedef struct {
-  char           path[PETSC_MAX_PATH_LEN], draft[PETSC_MAX_PATH_LEN + 8];
+  const char    *path, *draft;
   PetscLogDouble interval, last_written;
 } Checkpoint;
 
-PetscErrorCode CheckpointSetUp(const Run *, const char[], PetscReal, Checkpoint *);
 PetscErrorCode CheckpointWriteIfDue(const Run *, Checkpoint *, const Frame *);
 PetscErrorCode CheckpointWrite(const Run *, Checkpoint *, const Frame *);
 PetscErrorCode CheckpointRestore(Run *, const char[], Vec);
 
 /* files.c; the first string names the option that gave the path */
+PetscErrorCode FileExpandName(const Run *, const char[], char[PETSC_MAX_PATH_LEN]);
 PetscErrorCode FileCheckWritable(const Run *, const char[], const char[]);
 PetscErrorCode FileCheckReadable(const Run *, const char[], const char[], PetscInt64 *);
-PetscErrorCode FileExists(const Run *, const char[], PetscBool *);
 PetscErrorCode FilesAreSame(const Run *, const char[], const char[], PetscBool *);
 PetscErrorCode FileReplace(const Run *, const char[], const char[]);
 PetscErrorCode FileCheckWritten(const Run *, const char[], int);
@@ -97,8 +97,22 @@ PetscErrorCode FileCheckWritten(const Run *, const char[], int);
 typedef struct {
   char      output[PETSC_MAX_PATH_LEN], checkpoint[PETSC_MAX_PATH_LEN], restart[PETSC_MAX_PATH_LEN];
   char      save_final[PETSC_MAX_PATH_LEN], reference[PETSC_MAX_PATH_LEN];
+  char      xdmf[PETSC_MAX_PATH_LEN], draft[PETSC_MAX_PATH_LEN], uncompressed[PETSC_MAX_PATH_LEN]; /* what -output, -checkpoint and -save_final write besides */
   PetscReal output_interval, checkpoint_seconds;
-  PetscBool progress;
+  PetscBool progress, overwrite;
 } Settings;
 
 PetscErrorCode SettingsSetFromOptions(const Run *, Settings *);
+
+/* overwrite.c */
+typedef enum {
+  FILE_NOTHING, /* absent or empty */
+  FILE_SERIES,
+  FILE_CHECKPOINT,
+  FILE_UNFINISHED, /* what a writer of HDF5 leaves when it is killed */
+  FILE_XDMF,       /* that of this run's -output */
+  FILE_VEC,
+  FILE_FOREIGN
+} FileKind;
+
+PetscErrorCode CheckNothingIsLost(const Run *, const Settings *);

@@ -1,31 +1,41 @@
+/* What happens before, during and after TSSolve() */
 #include "run.h"
 
-/* Whatever looks at the steps; a part is NULL when it is off */
-typedef struct {
-  const Run  *run;
-  Progress   *progress;
-  Series     *series;
-  Checkpoint *checkpoint;
-} Observers;
+struct TutorialRun {
+  Run                run;
+  TutorialParameter *parameters;
+  Settings           settings;
+  Vec                u, reference;
+  Progress           progress;
+  Series            *series;
+  Checkpoint         checkpoint;
+  PetscReal          first_step_size;
+  PetscLogDouble     start;
+};
+
+static PetscBool NeedsMonitor(const Settings *settings)
+{
+  return (PetscBool)(settings->progress || settings->output[0] || settings->checkpoint[0]);
+}
 
 static PetscErrorCode Monitor(TS ts, PetscInt step, PetscReal time, Vec u, void *context)
 {
-  const Observers  *observers = (const Observers *)context;
+  TutorialRun      *self = (TutorialRun *)context;
   TSConvergedReason reason;
   Frame             frame;
 
   PetscFunctionBeginUser;
-  if (observers->series && step > 0) PetscCall(SeriesRecordStep(observers->series, time));
+  if (self->series && step > 0) PetscCall(SeriesRecordStep(self->series, time));
   /* The last step may end past the final time, so the final state is written after TSSolve() has interpolated */
   PetscCall(TSGetConvergedReason(ts, &reason));
   if (reason != TS_CONVERGED_ITERATING) {
-    if (observers->progress) PetscCall(ProgressErase(observers->progress));
+    PetscCall(ProgressErase(&self->progress));
     PetscFunctionReturn(PETSC_SUCCESS);
   }
-  PetscCall(RunGetFrame(observers->run, time, u, &frame));
-  if (observers->progress) PetscCall(ProgressUpdate(observers->run, observers->progress, &frame));
-  if (observers->series) PetscCall(SeriesWriteIfDue(observers->series, &frame));
-  if (observers->checkpoint && step > 0) PetscCall(CheckpointWriteIfDue(observers->run, observers->checkpoint, &frame));
+  PetscCall(RunGetFrame(&self->run, time, u, &frame));
+  if (self->settings.progress) PetscCall(ProgressUpdate(&self->run, &self->progress, &frame));
+  if (self->series) PetscCall(SeriesWriteIfDue(self->series, &frame));
+  if (self->settings.checkpoint[0] && step > 0) PetscCall(CheckpointWriteIfDue(&self->run, &self->checkpoint, &frame));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -43,59 +53,73 @@ static PetscErrorCode CheckConverged(const Run *run, Vec u)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode SolveObserved(const Run *run, const Settings *settings, Vec u, Frame *final, PetscLogDouble *seconds)
+PetscErrorCode TutorialBeginRun(TS ts, Vec u, const char problem[], PetscInt nparameters, const TutorialParameter parameters[], TutorialRun **result)
 {
-  const PetscBool observed = settings->progress || settings->output[0] || settings->checkpoint[0] ? PETSC_TRUE : PETSC_FALSE;
-  Progress        progress;
-  Checkpoint      checkpoint;
-  Observers       observers = {run, settings->progress ? &progress : NULL, NULL, settings->checkpoint[0] ? &checkpoint : NULL};
-  PetscLogDouble  start, end;
-  PetscReal       time, first_step_size;
+  TutorialRun *self;
 
   PetscFunctionBeginUser;
-  if (observers.checkpoint) PetscCall(CheckpointSetUp(run, settings->checkpoint, settings->checkpoint_seconds, &checkpoint));
-  if (settings->output[0]) PetscCall(SeriesCreate(run, settings->output, settings->output_interval, &observers.series));
-  if (observers.progress) PetscCall(ProgressStart(run, &progress));
-  if (observed) PetscCall(TSMonitorSet(run->ts, Monitor, &observers, NULL));
+  PetscCall(PetscNew(&self));
+  Run      *run      = &self->run;
+  Settings *settings = &self->settings;
 
-  PetscCall(TSGetTimeStep(run->ts, &first_step_size));
+  PetscCall(PetscMalloc1(nparameters, &self->parameters));
+  PetscCall(PetscArraycpy(self->parameters, parameters, nparameters));
+  *run    = (Run){.problem = problem, .nparameters = nparameters, .parameters = self->parameters};
+  self->u = u;
+  PetscCall(RunSetUp(run, ts));
+  PetscCall(SettingsSetFromOptions(run, settings));
+  if (settings->reference[0]) PetscCall(ReferenceLoad(run, settings->reference, &self->reference));
+  if (settings->restart[0]) PetscCall(CheckpointRestore(run, settings->restart, u));
+  if (settings->output[0]) PetscCall(SeriesCreate(run, settings->output, settings->output_interval, &self->series));
+  PetscCall(ProgressStart(run, &self->progress));
+  if (NeedsMonitor(settings)) PetscCall(TSMonitorSet(ts, Monitor, self, NULL));
+  PetscCall(TSGetTimeStep(ts, &self->first_step_size));
   PetscCallMPI(MPI_Barrier(run->comm));
-  PetscCall(PetscTime(&start));
-  PetscCall(TSSolve(run->ts, u));
-  PetscCall(PetscTime(&end));
-  *seconds = end - start;
+  PetscCall(PetscTime(&self->start));
+  self->checkpoint = (Checkpoint){settings->checkpoint, settings->draft, (PetscLogDouble)settings->checkpoint_seconds, self->start};
+  *result          = self;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
 
+PetscErrorCode TutorialEndRun(TutorialRun **handle)
+{
+  TutorialRun    *self     = *handle;
+  const Run      *run      = &self->run;
+  const Settings *settings = &self->settings;
+  PetscLogDouble  end;
+  PetscReal       time;
+  Frame           last;
+
+  PetscFunctionBeginUser;
+  PetscCall(PetscTime(&end));
   /* The monitor must not outlive its context, and PETSc cannot remove just one */
-  if (observed) PetscCall(TSMonitorCancel(run->ts));
-  PetscCall(CheckConverged(run, u));
+  if (NeedsMonitor(settings)) PetscCall(TSMonitorCancel(run->ts));
+  PetscCall(CheckConverged(run, self->u));
   PetscCall(TSGetSolveTime(run->ts, &time));
-  PetscCall(RunGetFrame(run, time, u, final));
+  PetscCall(RunGetFrame(run, time, self->u, &last));
   /* TSSolve() cuts the step to nothing when a restart is already at the final time */
-  if (final->next_step_size == 0) final->next_step_size = first_step_size;
-  if (observers.checkpoint) PetscCall(CheckpointWrite(run, &checkpoint, final));
-  if (observers.series) PetscCall(SeriesWrite(observers.series, final));
-  PetscCall(SeriesDestroy(&observers.series));
+  if (last.next_step_size == 0) last.next_step_size = self->first_step_size;
+  if (settings->checkpoint[0]) PetscCall(CheckpointWrite(run, &self->checkpoint, &last));
+  if (self->series) PetscCall(SeriesWrite(self->series, &last));
+  PetscCall(SeriesDestroy(&self->series));
+
+  PetscCall(SummaryPrint(run, &last, end - self->start));
+  if (self->reference) PetscCall(ReferencePrintError(run, self->u, self->reference));
+  if (settings->save_final[0]) PetscCall(ReferenceSave(run, settings->save_final, self->u));
+  PetscCall(VecDestroy(&self->reference));
+  PetscCall(RunReset(&self->run));
+  PetscCall(PetscFree(self->parameters));
+  PetscCall(PetscFree(*handle));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 PetscErrorCode TutorialSolve(TS ts, Vec u, const char problem[], PetscInt nparameters, const TutorialParameter parameters[])
 {
-  Run            run = {.problem = problem, .nparameters = nparameters, .parameters = parameters};
-  Settings       settings;
-  Frame          final;
-  Vec            reference = NULL;
-  PetscLogDouble seconds   = 0;
+  TutorialRun *run = NULL;
 
   PetscFunctionBeginUser;
-  PetscCall(RunSetUp(&run, ts));
-  PetscCall(SettingsSetFromOptions(&run, &settings));
-  if (settings.reference[0]) PetscCall(ReferenceLoad(&run, settings.reference, &reference));
-  if (settings.restart[0]) PetscCall(CheckpointRestore(&run, settings.restart, u));
-  PetscCall(SolveObserved(&run, &settings, u, &final, &seconds));
-  PetscCall(SummaryPrint(&run, &final, seconds));
-  if (reference) PetscCall(ReferencePrintError(&run, u, reference));
-  if (settings.save_final[0]) PetscCall(ReferenceSave(&run, settings.save_final, u));
-  PetscCall(VecDestroy(&reference));
-  PetscCall(RunReset(&run));
+  PetscCall(TutorialBeginRun(ts, u, problem, nparameters, parameters, &run));
+  PetscCall(TSSolve(ts, u));
+  PetscCall(TutorialEndRun(&run));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -16,6 +16,7 @@ PetscErrorCode StoreCreate(const Run *, const char[], PetscViewer *);
 PetscErrorCode StoreAppendSteps(const Run *, PetscViewer, PetscInt, const PetscReal[], const PetscReal[]);
 PetscErrorCode StoreAppendFrame(const Run *, PetscViewer, PetscInt, const Frame *);
 PetscErrorCode StoreLoadLastFrame(const Run *, const char[], Frame *);
+FileKind       StoreIdentify(const char[]); /* not collective */
 
 #if PetscDefined(HAVE_HDF5)
   #include <petscviewerhdf5.h>

@@ -27,4 +27,9 @@ PetscErrorCode StoreLoadLastFrame(const Run *run, const char path[], Frame *fram
 {
   return Refuse(run);
 }
+
+FileKind StoreIdentify(const char path[])
+{
+  return FILE_FOREIGN;
+}
 #endif

@@ -1,5 +1,7 @@
 #pragma once
 
+/* What the tutorials share that has nothing to do with the integrator: checks of their options, output, restart and progress */
+
 #include <petscdmda.h>
 #include <tsimexp.h>
 
@@ -7,11 +9,23 @@
   #define PETSC_SUCCESS 0
 #endif
 
-/* A number that defines the problem: it is printed, stored in output files, and must match on a restart */
+/* PetscInitialize(), which also refuses options that PETSc would misread, and has PetscFinalize() name those that were not used */
+PetscErrorCode TutorialInitialize(int *argc, char ***argv, const char help[]);
+
+/* A number that defines the problem, named like its option: it is printed, stored in output files, and must match on a restart */
 typedef struct {
   const char *name;
   PetscReal   value;
 } TutorialParameter;
 
-/* Runs TSSolve() on a TS with a DMDA, with progress, HDF5 output and restart, and prints the summary */
+/* These two stand around the TSSolve() of a TS with a DMDA. The first reads -restart and sets the monitors; the second writes the last files and prints the summary. */
+typedef struct TutorialRun TutorialRun;
+
+PetscErrorCode TutorialBeginRun(TS ts, Vec u, const char problem[], PetscInt nparameters, const TutorialParameter parameters[], TutorialRun **run);
+PetscErrorCode TutorialEndRun(TutorialRun **run);
+
+/* The two, with the TSSolve() between them */
 PetscErrorCode TutorialSolve(TS ts, Vec u, const char problem[], PetscInt nparameters, const TutorialParameter parameters[]);
+
+/* Ends a Jacobian callback of finite differences: assembles both matrices, and scales P on the coarse meshes of -pc_type mg */
+PetscErrorCode TutorialAssembleJacobian(DM dm, Mat A, Mat P);

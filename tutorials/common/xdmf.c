@@ -5,13 +5,23 @@
 static const char header[] = "<?xml version=\"1.0\"?>\n<Xdmf Version=\"2.0\">\n<Domain>\n<Grid Name=\"series\" GridType=\"Collection\" CollectionType=\"Temporal\">\n";
 static const char footer[] = "</Grid>\n</Domain>\n</Xdmf>\n";
 
+#define ESCAPE_LENGTH 8
+
+static void Escape(char character, char escaped[ESCAPE_LENGTH])
+{
+  if (strchr("&<>\"", character)) (void)snprintf(escaped, ESCAPE_LENGTH, "&#%d;", character);
+  else (void)snprintf(escaped, ESCAPE_LENGTH, "%c", character);
+}
+
 /* Failed writes are found by ferror() in EndFile() */
 
 static void PutEscaped(FILE *file, const char text[])
 {
+  char escaped[ESCAPE_LENGTH];
+
   for (; *text; text++) {
-    if (strchr("&<>\"", *text)) (void)fprintf(file, "&#%d;", *text);
-    else (void)fputc(*text, file);
+    Escape(*text, escaped);
+    (void)fputs(escaped, file);
   }
 }
 
@@ -66,16 +76,33 @@ static const char *BaseName(const char path[])
   return slash ? slash + 1 : path;
 }
 
-/* run.h5 is described by run.xmf */
+/* run.h5 is described by run.xmf. Any other ending stays, since g0.1 and g0.2 are two runs. */
 PetscErrorCode XdmfGetPath(const char hdf5_path[], char path[PETSC_MAX_PATH_LEN])
 {
   const char *dot = strrchr(BaseName(hdf5_path), '.');
 
   PetscFunctionBeginUser;
   PetscCall(PetscStrncpy(path, hdf5_path, PETSC_MAX_PATH_LEN));
-  if (dot) path[dot - hdf5_path] = '\0';
+  if (dot && (strcmp(dot, ".h5") == 0 || strcmp(dot, ".hdf5") == 0)) path[dot - hdf5_path] = '\0';
   PetscCall(PetscStrlcat(path, ".xmf", PETSC_MAX_PATH_LEN));
   PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Whether a file that starts with this text is ours, and is for that HDF5 file or has no frame yet */
+PetscBool XdmfDescribes(const char text[], const char hdf5_path[])
+{
+  char escaped[ESCAPE_LENGTH];
+
+  if (strncmp(text, header, strlen(header)) != 0) return PETSC_FALSE;
+  if (strcmp(text + strlen(header), footer) == 0) return PETSC_TRUE;
+  text = strstr(text, "<DataItem");
+  if (text) text = strchr(text, '>');
+  if (!text++) return PETSC_FALSE;
+  for (const char *name = BaseName(hdf5_path); *name; name++, text += strlen(escaped)) {
+    Escape(*name, escaped);
+    if (strncmp(text, escaped, strlen(escaped)) != 0) return PETSC_FALSE;
+  }
+  return (PetscBool)(strncmp(text, ":/mesh/", strlen(":/mesh/")) == 0);
 }
 
 PetscErrorCode XdmfOpen(const Run *run, const char hdf5_path[], Xdmf *xdmf)
@@ -85,6 +112,7 @@ PetscErrorCode XdmfOpen(const Run *run, const char hdf5_path[], Xdmf *xdmf)
   PetscFunctionBeginUser;
   PetscCall(XdmfGetPath(hdf5_path, xdmf->path));
   PetscCall(PetscStrncpy(xdmf->hdf5_name, BaseName(hdf5_path), sizeof(xdmf->hdf5_name)));
+  if (strchr(xdmf->hdf5_name, ':')) PetscCall(PetscFPrintf(run->comm, PETSC_STDERR, "warning: in XDMF a colon ends the name of a file, so readers may not find -output %s\n", hdf5_path));
   if (run->rank == 0) {
     xdmf->file = fopen(xdmf->path, "w");
     error      = xdmf->file && fputs(header, xdmf->file) >= 0 ? EndFile(xdmf->file) : errno;
