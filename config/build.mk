@@ -3,10 +3,12 @@
 # Found anew at every run, and rewritten only on a change: every object depends on this file
 SETTINGS := $(BUILD)/settings.mk
 quote     = '$(subst ','\'',$1)'
-FOUND    := $(shell mkdir -p $(BUILD) && new=$(SETTINGS).$$$$ && \
+# May hold blanks, so it is always quoted
+BUILD_PATH := $(shell mkdir -p $(BUILD) && realpath $(BUILD))
+FOUND    := $(shell new=$(SETTINGS).$$$$ && \
   if $(foreach name,PETSC_DIR PETSC_ARCH SLEPC_DIR,$(name)=$(call quote,$($(name)))) \
     $(if $(PKG_CONFIG_PATH),PKG_CONFIG_PATH=$(call quote,$(PKG_CONFIG_PATH))) config/find_petsc.sh >$$new; then \
-    echo $(call quote,FLAGS_USED := $(CC) $(CPPFLAGS) $(WARNINGS) $(CFLAGS) $(LDFLAGS) $(abspath $(BUILD))) >>$$new; \
+    echo $(call quote,FLAGS_USED := $(CC) $(CPPFLAGS) $(WARNINGS) $(CFLAGS) $(LDFLAGS)) "$$(realpath $(BUILD) | cksum)" >>$$new; \
     cmp -s $$new $(SETTINGS) || cp $$new $(SETTINGS); echo yes; \
   fi; rm -f $$new)
 ifneq ($(FOUND),yes)
@@ -25,7 +27,9 @@ COMPILE_FLAGS    = -std=gnu11 -Iinclude $(SYSTEM_INCLUDES) $(CPPFLAGS) $(WARNING
 COMPILE          = $(CC) $(COMPILE_FLAGS) -MMD -MP
 LINK             = $(CC) $(CFLAGS) $(LDFLAGS)
 EXTERNAL_LIBS   := $(SLEPC_LIBS) $(PETSC_LIBS) $(LAPACK_LIBS) -lm
-PROGRAM_LIBS    := -L$(BUILD)/lib -Wl,-rpath,$(abspath $(BUILD))/lib -ltsimexp $(EXTERNAL_LIBS) $(HDF5_LIBS)
+# A run-time path cannot hold a colon, and the relative one also serves a folder that has been moved
+RUN_PATHS        = -Wl,-rpath,'$$ORIGIN'/$$(realpath -m --relative-to=$(@D) $(BUILD)/lib) $(if $(findstring :,$(BUILD_PATH)),,-Xlinker -rpath -Xlinker $(call quote,$(BUILD_PATH)/lib))
+PROGRAM_LIBS     = -L$(BUILD)/lib $(RUN_PATHS) -ltsimexp $(EXTERNAL_LIBS) $(HDF5_LIBS)
 
 # $(call objects,SOURCES); the rule below compiles any C file of the tree
 objects = $(patsubst %.c,$(BUILD)/obj/%.o,$1)

@@ -7,4 +7,4 @@ DEMO := $(BUILD)/demo/schnakenberg
 run-demo: $(BUILD)/bin/schnakenberg
 	@mkdir -p $(dir $(DEMO))
 	OPENBLAS_NUM_THREADS=1 OMPI_MCA_mpi_yield_when_idle=1 $(MPIEXEC) -n 2 $< -output $(DEMO).h5 $(DEMO_OPTIONS)
-	@python=$$(config/find_python.sh numpy h5py matplotlib) && $$python scripts/plot.py $(DEMO).h5
+	@python=$$(config/find_python.sh numpy h5py matplotlib) && "$$python" scripts/plot.py $(DEMO).h5

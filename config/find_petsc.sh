@@ -94,6 +94,11 @@ mpi_flags() {
   printf '%s\n' $($compiler -show 2>/dev/null) | grep -E "^-($1)" | tr '\n' ' '
 }
 
+# by_setting NAME YES NO
+by_setting() {
+  if grep -q "^#define PETSC_$1 " "$petsc_prefix/include/petscconf.h"; then echo "$2"; else echo "$3"; fi
+}
+
 mpiexec=$(petsc_variable MPIEXEC)
 if $mpiexec --version 2>/dev/null | grep -Eq 'OpenRTE|Open MPI'; then
   mpiexec="${mpiexec%% --oversubscribe} --oversubscribe --bind-to none"
@@ -104,6 +109,9 @@ cat <<END
 PETSC_VERSION  := $petsc_version
 PETSC_PREFIX   := $petsc_prefix
 PETSC_CHECKSUM := $(cksum <"$petsc_prefix/include/petscconf.h")
+PETSC_SCALARS  := $(by_setting USE_COMPLEX complex real)
+PETSC_REALS    := $(by_setting USE_REAL_SINGLE 32 "$(by_setting USE_REAL___FLOAT128 128 64)")
+PETSC_INDICES  := $(by_setting USE_64BIT_INDICES 64 32)
 PETSC_CC       := $compiler
 PETSC_CXX      := $(petsc_variable CXX)
 PETSC_FC       := $(petsc_variable FC)

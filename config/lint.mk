@@ -1,7 +1,7 @@
 # make lint, or one of its parts; clang-format and clang-tidy are version 14
 
 sources      = $(sort $(shell find $1 -name '$2'))
-SOURCE_ROOTS := $(wildcard include src tutorials tests benchmarks scripts config)
+SOURCE_ROOTS := $(wildcard include src python tutorials tests benchmarks scripts config)
 LINT_PYTHON  = $$(config/find_python.sh flake8 mypy numpy)
 TIDY_STAMPS  := $(patsubst %,$(BUILD)/lint/%.ok,$(call sources,$(SOURCE_ROOTS),*.c))
 
@@ -16,10 +16,10 @@ $(TIDY_STAMPS): $(BUILD)/lint/%.ok: % $(call sources,$(SOURCE_ROOTS),*.h) .clang
 	$(call brief,TIDY) clang-tidy --quiet $< -- $(COMPILE_FLAGS) -fno-caret-diagnostics -Isrc -Itutorials $(patsubst -I%,-isystem %,$(MPI_CFLAGS)) && touch $@
 
 lint-flake8:
-	@python=$(LINT_PYTHON) && $$python -m flake8 $(SOURCE_ROOTS)
+	@python=$(LINT_PYTHON) && "$$python" -m flake8 $(SOURCE_ROOTS)
 
 lint-mypy:
-	@python=$(LINT_PYTHON) && $$python -m mypy --cache-dir $(BUILD)/lint/mypy $(call sources,$(filter-out tests,$(SOURCE_ROOTS)),*.py)
+	@python=$(LINT_PYTHON) && "$$python" -m mypy --cache-dir $(BUILD)/lint/mypy $(call sources,$(filter-out tests,$(SOURCE_ROOTS)),*.py)
 
 lint-shell:
 	@shellcheck .ci/run $(call sources,$(SOURCE_ROOTS),*.sh)

@@ -1,7 +1,7 @@
 # Running the tests: `make test FILTER='phi/ ts/events'` runs those whose names match one of the regular expressions
 
 TEST_ENVIRONMENT = \
-  TSIMEXP_BUILD=$(call quote,$(abspath $(BUILD))) \
+  TSIMEXP_BUILD=$(call quote,$(BUILD_PATH)) \
   MPIEXEC=$(call quote,$(MPIEXEC)) \
   TSIMEXP_CC=$(call quote,$(CC)) \
   TSIMEXP_CXX=$(call quote,$(PETSC_CXX)) \
@@ -9,7 +9,7 @@ TEST_ENVIRONMENT = \
   TSIMEXP_CFLAGS=$(call quote,$(PETSC_CFLAGS) $(HDF5_CFLAGS)) \
   TSIMEXP_LIBS=$(call quote,$(PETSC_LIBS) -lm) \
   TSIMEXP_PETSC_PREFIX=$(call quote,$(PETSC_PREFIX))
-RUN_TESTS = python=$$(config/find_python.sh numpy h5py matplotlib) && $(TEST_ENVIRONMENT) $$python tests/run.py $(TEST_OPTIONS)
+RUN_TESTS = python=$$(config/find_python.sh numpy h5py matplotlib) && $(TEST_ENVIRONMENT) "$$python" tests/run.py $(TEST_OPTIONS)
 FILTERS   = $(foreach pattern,$(FILTER),$(call quote,$(pattern)))
 
 # With a filter, build only the programs that the chosen tests can need

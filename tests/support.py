@@ -11,6 +11,9 @@ SOURCE = Path(os.environ["TSIMEXP_SOURCE"])
 BUILD = Path(os.environ["TSIMEXP_BUILD"])
 LIBRARY = BUILD / "lib" / "libtsimexp.so"
 PETSC_PREFIX = Path(os.environ["TSIMEXP_PETSC_PREFIX"])
+# The folder that holds the petsc4py of that PETSc, or None
+PETSC4PY = next((place for place in (PETSC_PREFIX / "lib", PETSC_PREFIX / "lib" / "python3" / "dist-packages")
+                 if (place / "petsc4py").is_dir()), None)
 
 
 def words(variable):
@@ -24,6 +27,11 @@ def petsc_defines(name, prefix=PETSC_PREFIX):
 def skip(reason):
     print(reason)
     sys.exit(77)
+
+
+def python_environment(module_folder=BUILD / "python"):
+    """One in which the module tsimexp and its petsc4py can be imported."""
+    return {**os.environ, "PYTHONPATH": os.pathsep.join(map(str, [module_folder, PETSC4PY or ""]))}
 
 
 def on_ranks(ranks, *command):

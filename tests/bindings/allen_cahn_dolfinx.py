@@ -11,6 +11,8 @@ from dolfinx import fem, mesh
 from mpi4py import MPI
 from petsc4py import PETSc
 
+import tsimexp  # noqa: F401 (this makes the types known)
+
 END = 0.05
 ADD, INSERT = PETSc.InsertMode.ADD, PETSc.InsertMode.INSERT
 FORWARD, REVERSE = PETSc.ScatterMode.FORWARD, PETSc.ScatterMode.REVERSE

@@ -1,5 +1,5 @@
 #!/usr/bin/env python3
-"""A DOLFINx program with Dirichlet conditions."""
+"""The DOLFINx tutorial, and a program with each way of writing Dirichlet conditions."""
 import os
 
 import support
@@ -18,6 +18,14 @@ if not (os.path.exists(prefix) and support.PETSC_PREFIX.samefile(prefix)):
     support.skip(f"DOLFINx uses another PETSc, in {prefix}")
 
 program = support.SOURCE / "tests" / "bindings" / "allen_cahn_dolfinx.py"
-environment = {**os.environ, "PETSC_OPTIONS": f"-dll_append {support.LIBRARY}"}
+tutorial = support.SOURCE / "tutorials" / "fisher_dolfinx.py"
+environment = {**support.python_environment(), "XDG_CACHE_HOME": os.getcwd()}
+
+# Quadratic elements: halving the cells must divide the error against the exact solution by 8 or more, on any ranks
+coarse, fine, parallel = (
+    float(support.summary(support.succeed(support.on_ranks(ranks, PYTHON, tutorial, "-cells", cells),
+                                          env=environment))["error"]) for ranks, cells in ((1, 10), (1, 20), (2, 20)))
+assert fine < min(coarse / 8, 1e-3) and abs(parallel - fine) < 1e-5, (coarse, fine, parallel)
+
 for ranks, names in (1, ["himexp", "exprb43", "himexp2j"]), (2, ["himexp"]):
     print(support.succeed(support.on_ranks(ranks, PYTHON, program, *names), env=environment))
