@@ -1,9 +1,25 @@
 #!/usr/bin/env python3
 """Draws the fields and the step-size history in a file from a tutorial's -output or -checkpoint."""
 import argparse
+import os
+import subprocess
 import sys
 from dataclasses import dataclass
 from pathlib import Path
+from typing import NoReturn
+
+
+def hand_over(problem: ImportError) -> NoReturn:
+    """The first python3 on PATH often lacks the system's packages, so look once for another Python."""
+    finder = Path(__file__).resolve().parents[1] / "config" / "find_python.sh"
+    if finder.exists() and "TSIMEXP_HANDED_OVER" not in os.environ:
+        found = subprocess.run([str(finder), "numpy", "h5py", "matplotlib"], capture_output=True, text=True)
+        if found.returncode == 0:
+            python = found.stdout.strip()
+            os.execve(python, [python, *sys.argv], {**os.environ, "TSIMEXP_HANDED_OVER": "1"})
+    sys.exit(f"plot.py: {sys.executable} cannot import what it needs ({problem}): install h5py and matplotlib, "
+             "or set PYTHON to a Python that has them")
+
 
 try:
     import h5py
@@ -11,7 +27,7 @@ try:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 except ImportError as error:
-    sys.exit(f"plot.py: {sys.executable} lacks {error.name}: install h5py and matplotlib, or use another Python")
+    hand_over(error)
 
 FORMAT_VERSION = 1
 PANEL_INCHES = 2.6
@@ -117,6 +133,16 @@ def draw(series: Series) -> Figure:
     return figure
 
 
+def default_picture(file: Path) -> Path:
+    """Named like the XDMF file. It replaces only a picture that Matplotlib drew, which says so in its first bytes."""
+    picture = file.with_name((file.stem if file.suffix in (".h5", ".hdf5") else file.name) + ".png")
+    if picture.is_file():
+        with picture.open("rb") as old:
+            if b"Software\0Matplotlib" not in old.read(256):
+                sys.exit(f"plot.py: {picture} exists and is not a plot; name the picture with -o")
+    return picture
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("file", type=Path)
@@ -127,7 +153,7 @@ def main() -> None:
         parser.error("--frames must be 1 or more")
     if not arguments.file.is_file():
         sys.exit(f"plot.py: there is no file {arguments.file}")
-    picture = arguments.output or arguments.file.with_suffix(".png")
+    picture = arguments.output or default_picture(arguments.file)
     try:
         series = read(arguments.file, arguments.frames)
     except (OSError, KeyError, ValueError) as error:

@@ -74,8 +74,7 @@ int main(int argc, char **argv)
   TS                ts;
   Vec               u, exact;
 
-  PetscFunctionBeginUser;
-  PetscCall(PetscInitialize(&argc, &argv, NULL, help));
+  PetscCall(TutorialInitialize(&argc, &argv, help));
   PetscCall(TSIMEXPInitializePackage());
   PetscCall(PetscOptionsGetInt(NULL, NULL, "-dim", &dim, NULL));
   PetscCall(PetscOptionsGetInt(NULL, NULL, "-fields", &nfields, NULL));

@@ -1,8 +1,10 @@
 #!/usr/bin/env python3
 """-output: the HDF5 time series, its XDMF file and its picture."""
+import os
 import sys
 import unittest
 from pathlib import Path
+from unittest import mock
 from xml.etree import ElementTree
 
 import h5py
@@ -83,9 +85,36 @@ class Series(support.InOwnFolder):
         decay.refuse("-output run.h5 -output_interval -1", "must be 0 or more")
         self.assertEqual([path.name for path in Path().iterdir()], ["folder.xmf"])
 
+    def test_each_series_has_its_own_xdmf_and_picture(self):
+        for name in "g0.1", "g0.2":
+            decay.run(f"-output {name}")
+        for name in "g0.1", "g0.2":
+            self.assertIn(f">{name}:/frames/0/field0<", Path(f"{name}.xmf").read_text())
+        self.assertIn("picture: g0.1.png", support.succeed([*PLOT, "g0.1", "--frames", "1"]))
+        decay.refuse("-output g0.1.h5", "-output would overwrite g0.1.xmf")
+
+    def test_names_that_petsc_expands(self):
+        Path("out").mkdir()
+        with mock.patch.dict(os.environ, RUN="out/first"):
+            decay.run("-output ${RUN}.h5 -checkpoint ${RUN}.state -save_final ${RUN}.bin", ranks=2)
+            decay.run("-restart ${RUN}.state -reference ${RUN}.bin")
+            decay.refuse("-output out/first.h5 -checkpoint ${RUN}.h5", "both use")
+        self.assertEqual(sorted(os.listdir("out")), ["first.bin", "first.h5", "first.state", "first.xmf"])
+        self.assertEqual(os.listdir(), ["out"])
+        self.assertIn(">first.h5:/mesh/x<", Path("out/first.xmf").read_text())
+        decay.refuse("-output ${RUN", "-output ${RUN has a ${ without its }")
+
+    def test_plot_where_the_first_python_lacks_h5py(self):
+        decay.run("-output run.h5")
+        bare = [sys.executable, "-S", *PLOT[1:], "run.h5", "--frames", "1"]
+        self.assertIn("picture: run.png", support.succeed(bare, env={**os.environ, "PYTHON": sys.executable}))
+        support.fail(bare, "install h5py and matplotlib", env={**os.environ, "PYTHON": "missing"})
+        Path("run.png").write_bytes(b"a photograph")
+        support.fail([*PLOT, "run.h5"], "run.png exists and is not a plot")
+
     def test_plot(self):
         for options in "-dim 1 -output", "-dim 2 -fields 2 -output", "-dim 3 -checkpoint":
-            decay.run(f"{options} run.h5")
+            decay.run(f"{options} run.h5 -overwrite")
             self.assertIn("picture: run.png", support.succeed([*PLOT, "run.h5"]))
             pixels = imread("run.png")
             self.assertGreater(np.count_nonzero(abs(pixels[..., 0] - pixels[..., 2]) > 0.2), 1000, "nothing in colour")

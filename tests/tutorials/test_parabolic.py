@@ -1,5 +1,6 @@
 #!/usr/bin/env python3
 """The parabolic tutorial against its exact solution; long_parabolic.py has the rest of the table in parallel."""
+import itertools
 import unittest
 
 import parabolic_table
@@ -17,6 +18,17 @@ class Parabolic(unittest.TestCase):
             with self.subTest(type=ts_type):
                 summary = tutorial.run("parabolic", f"-mesh 50 -ts_type {ts_type} {tutorial.tolerances(1e-7)}")
                 self.assertLess(float(summary["exact error"]), 3e-5)
+
+    def test_forms(self):
+        """Only the split form has a Jacobian for each side."""
+        for ts_type, form in [("rk", "explicit"), *itertools.product(("himexp", "bdf"), ("implicit", "explicit"))]:
+            with self.subTest(type=ts_type, form=form):
+                choice = f"-ts_type {ts_type}" + ("" if ts_type == "rk" else f" -form {form}")
+                summary = tutorial.run("parabolic", f"-mesh 12 {choice} {tutorial.tolerances(1e-7)} -ts_view")
+                self.assertLess(float(summary["exact error"]), 3e-5)
+                if ts_type == "himexp":
+                    sides = [side for side in ("IFunction", "RHSFunction") if f"    Jacobian of the {side}" in summary]
+                    self.assertEqual(sides, ["IFunction" if form == "implicit" else "RHSFunction"])
 
 
 unittest.main()

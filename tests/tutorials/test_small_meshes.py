@@ -29,6 +29,7 @@ PETSC_VARIANTS = [
     ("allen_cahn", "-ts_type rk", 3, (1e-5, 300)),
     ("brusselator_3d", "-ts_type rosw -dm_mat_type baij", 2, (5e-6, 400)),
     ("schnakenberg", "-ts_type arkimex -pc_type mg -pc_mg_levels 3", 1, (1e-5, 600)),
+    ("robertson", "-ts_type bdf -ts_bdf_order 4 -form implicit -pc_type mg -pc_mg_levels 2", 1, (1e-5, 300)),
     ("finite_element", "-ts_type arkimex -form implicit", 1, (5e-5, 300)),
     ("finite_element", "-ts_type arkimex -ts_arkimex_type ars443 -ts_adapt_type none -ts_dt 1e-3", 1, (5e-6, 1000)),
 ]
