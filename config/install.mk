@@ -8,7 +8,9 @@ ifneq ($(filter uninstall,$(MAKECMDGOALS)),)
   PYTHONDIR ?= $(or $(shell sed -n 's/^pythondir=//p' "$(DESTDIR)$(LIBDIR)/pkgconfig/tsimexp.pc" 2>/dev/null),$(default_python_dir))
 endif
 PYTHONDIR ?= $(default_python_dir)
-default_python_dir = $(shell config/python_dir.sh "$(PREFIX)")
+# Asks Python once, and only if needed. A LIBDIR outside the prefix takes the module along.
+default_python_dir = $(eval default_python_dir := $$(shell config/python_dir.sh "$$(python_parent)"))$(default_python_dir)
+python_parent      = $(if $(filter $(PREFIX)/%,$(LIBDIR)),$(PREFIX)/lib,$(LIBDIR))
 MODULE_DIR         = $(DESTDIR)$(PYTHONDIR)/tsimexp
 
 HEADERS := $(wildcard include/*.h)

@@ -2,6 +2,7 @@
 """Fisher's equation u_t = u_xx + u (1 - u) with petsc4py: a travelling front, compared with its exact form.
 
     PYTHONPATH=build/python mpiexec -n 2 python3 tutorials/fisher.py
+    mpiexec -n 2 python3 tutorials/fisher.py -dll_append build/lib/libtsimexp.so
 """
 import sys
 
@@ -11,7 +12,9 @@ import petsc4py
 petsc4py.init(sys.argv)
 from petsc4py import PETSc  # noqa: E402 (PETSc must have its options first)
 
-import tsimexp  # noqa: E402 (this makes the types known)
+# Either of the two makes the types known
+if not PETSc.Options().hasName("dll_append"):
+    import tsimexp  # noqa: F401
 
 LEFT, RIGHT = -40.0, 60.0
 
@@ -59,7 +62,6 @@ def main() -> None:
 
     ts = PETSc.TS().create()
     ts.setType("himexp")
-    tsimexp.setLinearity(ts, "constant")  # optional: it saves the checks that L has not changed
     ts.setIFunction(problem.ifunction, u.duplicate())
     ts.setIJacobian(problem.ijacobian, problem.L.duplicate())
     ts.setRHSFunction(problem.reaction, u.duplicate())

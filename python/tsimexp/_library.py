@@ -17,8 +17,8 @@ except ImportError as error:
 FOLDER = Path(__file__).resolve().parent
 REMEDY = "Use the petsc4py of that PETSc, or build tsimexp again with the PETSC_DIR and PETSC_ARCH of this one"
 
-Int = np.ctypeslib.as_ctypes_type(np.dtype(PETSc.IntType))
-Real = np.ctypeslib.as_ctypes_type(np.dtype(PETSc.RealType))
+Int: Any = np.ctypeslib.as_ctypes_type(np.dtype(PETSc.IntType))
+Real: Any = np.ctypeslib.as_ctypes_type(np.dtype(PETSc.RealType))
 
 
 def _read_build() -> dict[str, Any]:

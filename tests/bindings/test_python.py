@@ -25,11 +25,12 @@ class Python(support.InOwnFolder):
 
     def test_plugin_with_and_without_the_module(self):
         os.symlink(support.LIBRARY.parent, "lib")
-        for module in "", "import tsimexp":
-            program = ("import sys, petsc4py; petsc4py.init(sys.argv); from petsc4py import PETSc\n"
-                       f"{module}\nPETSc.TS().create().setType('himexp')")
-            support.succeed([sys.executable, "-c", program, "-dll_append", "lib/libtsimexp.so"],
-                            env=support.python_environment())
+        plugin = ["-dll_append", "lib/libtsimexp.so"]
+        output = support.succeed([sys.executable, TUTORIAL, *plugin], env=support.python_environment("nowhere"))
+        self.assertEqual(support.summary(output)["type"], "himexp")
+        program = "import sys, petsc4py; petsc4py.init(sys.argv); import tsimexp; tsimexp.PhiSolver().create().view()"
+        self.assertIn("type: auto", support.succeed([sys.executable, "-c", program, *plugin],
+                                                    env=support.python_environment()))
 
     def test_another_petsc_is_refused(self):
         """Only one petsc4py need be installed, so it is the module that claims another PETSc."""

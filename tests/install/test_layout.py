@@ -56,7 +56,7 @@ class Layout(support.InOwnFolder):
     def test_module_goes_where_python_looks(self):
         home = {**os.environ, "HOME": os.getcwd(), "PYTHON": sys.executable}
         home.pop("PYTHONUSERBASE", None)
-        folder = support.succeed([support.SOURCE / "config" / "python_dir.sh", Path(".local").resolve()], env=home)
+        folder = support.succeed([support.SOURCE / "config" / "python_dir.sh", Path(".local/lib").resolve()], env=home)
         self.assertEqual(folder, support.attempt([sys.executable, "-m", "site", "--user-site"], env=home).stdout)
 
     def test_folder_with_an_awkward_name(self):

@@ -41,15 +41,17 @@ class Options(support.InOwnFolder):
                               ("-ts_atol", "-1e-3"), ("-ts_max_steps", "-5"), ("-mesh", "2"), ("-mesh", "1e2"),
                               ("-ts_type", "himex"), ("-ts_phi_type", "krilov"), ("-pc_type", "ilo"),
                               ("-ts_imexp_max_order", "9"), ("-ts_phi_rtol", "2e0"), ("-form", "both"),
-                              ("-progress", "maybe")]:
+                              ("-progress", "maybe"), ("-save_final", "${NOT_SET_ANYWHERE}/a")]:
             with self.subTest(option=option, value=value):
                 self.refuses(command(option, value), option)
         self.refuses(command("-ts_type", "rk", "-form", "split"), "cannot take -form split")
 
     def test_unused_options_are_named_and_do_not_stop_the_run(self):
-        output = support.succeed(command("-phi_type", "krylov", "-ts_bdf_order", "3", ranks=2))
-        self.assertEqual([line for line in output.splitlines() if "warning" in line],
-                         ["warning: the option -phi_type krylov was not used; inside a TS it is -ts_phi_type",
+        output = support.succeed(command("-phi_type", "krylov", "-ts_bdf_order", "3", "-output_interval", "1",
+                                         ranks=2))
+        self.assertEqual(sorted(line for line in output.splitlines() if "warning" in line),
+                         ["warning: the option -output_interval 1 was not used",
+                          "warning: the option -phi_type krylov was not used; inside a TS it is -ts_phi_type",
                           "warning: the option -ts_bdf_order 3 was not used"])
         for name in "parabolic", "allen_cahn", "brusselator_3d", "finite_element", "robertson", "front":
             self.assertIn("-gamma", support.succeed(command("-gamma", "1", program=PROGRAM.with_name(name))))

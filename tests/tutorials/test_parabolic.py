@@ -27,7 +27,7 @@ class Parabolic(unittest.TestCase):
                 summary = tutorial.run("parabolic", f"-mesh 12 {choice} {tutorial.tolerances(1e-7)} -ts_view")
                 self.assertLess(float(summary["exact error"]), 3e-5)
                 if ts_type == "himexp":
-                    sides = [side for side in ("IFunction", "RHSFunction") if f"    Jacobian of the {side}" in summary]
+                    sides = [name.split()[-1] for name in summary if "Jacobian of the" in name]
                     self.assertEqual(sides, ["IFunction" if form == "implicit" else "RHSFunction"])
 
 

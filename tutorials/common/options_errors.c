@@ -16,7 +16,7 @@ static PetscBool IsPunctuation(const char text[])
   return (PetscBool)(!text[strspn(text, ".,:;)'\"")]);
 }
 
-/* The value has that length, and a number may have been printed in another way */
+/* The value has that length, a number may have been printed in another way, and of a path only a ${NAME} may be quoted */
 static PetscBool Quotes(const Words *message, const char value[], size_t length)
 {
   char        *end;
@@ -27,6 +27,7 @@ static PetscBool Quotes(const Words *message, const char value[], size_t length)
     const char *word = message->word[i] + strspn(message->word[i], "('");
 
     if (strncmp(word, value, length) == 0 && IsPunctuation(word + length)) return PETSC_TRUE;
+    if (strncmp(word, "${", 2) == 0 && strstr(value, word)) return PETSC_TRUE;
     if (is_number && strtod(word, &end) == number && end > word && IsPunctuation(end)) return PETSC_TRUE;
   }
   return PETSC_FALSE;

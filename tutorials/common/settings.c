@@ -83,6 +83,7 @@ static PetscErrorCode CheckTS(const Run *run, PetscReal start_time, PetscReal fi
 PetscErrorCode SettingsSetFromOptions(const Run *run, Settings *settings)
 {
   PetscReal start_time, final_time;
+  PetscBool help;
 
   PetscFunctionBeginUser;
   PetscCall(TSGetTime(run->ts, &start_time));
@@ -91,11 +92,15 @@ PetscErrorCode SettingsSetFromOptions(const Run *run, Settings *settings)
   *settings = (Settings){.output_interval = (final_time - start_time) / 10, .checkpoint_seconds = 600};
   PetscCall(ProgressIsWanted(run, &settings->progress));
 
+  /* An interval without its file stays unread, and so is named as unused */
+  PetscCall(PetscOptionsHasHelp(NULL, &help));
   PetscOptionsBegin(run->comm, NULL, "Tutorial output options", NULL);
   PetscCall(PetscOptionsString("-output", "Write a time series to this HDF5 file, and an XDMF file beside it", NULL, settings->output, settings->output, PETSC_MAX_PATH_LEN, NULL));
-  PetscCall(PetscOptionsReal("-output_interval", "Simulated time between frames; 0 for every step", NULL, settings->output_interval, &settings->output_interval, NULL));
+  if (settings->output[0] || help)
+    PetscCall(PetscOptionsReal("-output_interval", "Simulated time between frames; 0 for every step", NULL, settings->output_interval, &settings->output_interval, NULL));
   PetscCall(PetscOptionsString("-checkpoint", "Keep the latest state in this HDF5 file", NULL, settings->checkpoint, settings->checkpoint, PETSC_MAX_PATH_LEN, NULL));
-  PetscCall(PetscOptionsReal("-checkpoint_seconds", "Wall-clock time between checkpoints; 0 for every step", NULL, settings->checkpoint_seconds, &settings->checkpoint_seconds, NULL));
+  if (settings->checkpoint[0] || help)
+    PetscCall(PetscOptionsReal("-checkpoint_seconds", "Wall-clock time between checkpoints; 0 for every step", NULL, settings->checkpoint_seconds, &settings->checkpoint_seconds, NULL));
   PetscCall(PetscOptionsString("-restart", "Start from this checkpoint, or from the last frame of this time series", NULL, settings->restart, settings->restart, PETSC_MAX_PATH_LEN, NULL));
   PetscCall(PetscOptionsString("-save_final", "Write the final state as a PETSc binary Vec", NULL, settings->save_final, settings->save_final, PETSC_MAX_PATH_LEN, NULL));
   PetscCall(PetscOptionsString("-reference", "Print the max-norm error against this file from -save_final", NULL, settings->reference, settings->reference, PETSC_MAX_PATH_LEN, NULL));

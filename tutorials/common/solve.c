@@ -53,7 +53,7 @@ static PetscErrorCode CheckConverged(const Run *run, Vec u)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode TutorialBeginRun(TS ts, Vec u, const char problem[], PetscInt nparameters, const TutorialParameter parameters[], TutorialRun **result)
+PetscErrorCode TutorialBeginRun(TS ts, Vec u, const char problem[], PetscInt nparameters, const TutorialParameter parameters[], TutorialRun **handle)
 {
   TutorialRun *self;
 
@@ -77,7 +77,7 @@ PetscErrorCode TutorialBeginRun(TS ts, Vec u, const char problem[], PetscInt npa
   PetscCallMPI(MPI_Barrier(run->comm));
   PetscCall(PetscTime(&self->start));
   self->checkpoint = (Checkpoint){settings->checkpoint, settings->draft, (PetscLogDouble)settings->checkpoint_seconds, self->start};
-  *result          = self;
+  *handle          = self;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -21,8 +21,8 @@ typedef struct {
 /* These two stand around the TSSolve() of a TS with a DMDA. The first reads -restart and sets the monitors; the second writes the last files and prints the summary. */
 typedef struct TutorialRun TutorialRun;
 
-PetscErrorCode TutorialBeginRun(TS ts, Vec u, const char problem[], PetscInt nparameters, const TutorialParameter parameters[], TutorialRun **run);
-PetscErrorCode TutorialEndRun(TutorialRun **run);
+PetscErrorCode TutorialBeginRun(TS ts, Vec u, const char problem[], PetscInt nparameters, const TutorialParameter parameters[], TutorialRun **handle);
+PetscErrorCode TutorialEndRun(TutorialRun **handle);
 
 /* The two, with the TSSolve() between them */
 PetscErrorCode TutorialSolve(TS ts, Vec u, const char problem[], PetscInt nparameters, const TutorialParameter parameters[]);

@@ -76,14 +76,17 @@ static const char *BaseName(const char path[])
   return slash ? slash + 1 : path;
 }
 
-/* run.h5 is described by run.xmf. Any other ending stays, since g0.1 and g0.2 are two runs. */
+/* run.h5 is described by run.xmf. An unknown ending stays, since g0.1 and g0.2 are two runs. */
 PetscErrorCode XdmfGetPath(const char hdf5_path[], char path[PETSC_MAX_PATH_LEN])
 {
-  const char *dot = strrchr(BaseName(hdf5_path), '.');
+  const char *const endings[] = {".h5", ".hdf5", ".xmf"}; /* the last is a mistake, which then shows as a clash */
+  const char       *dot       = strrchr(BaseName(hdf5_path), '.');
 
   PetscFunctionBeginUser;
   PetscCall(PetscStrncpy(path, hdf5_path, PETSC_MAX_PATH_LEN));
-  if (dot && (strcmp(dot, ".h5") == 0 || strcmp(dot, ".hdf5") == 0)) path[dot - hdf5_path] = '\0';
+  for (size_t i = 0; dot && i < PETSC_STATIC_ARRAY_LENGTH(endings); i++) {
+    if (strcmp(dot, endings[i]) == 0) path[dot - hdf5_path] = '\0';
+  }
   PetscCall(PetscStrlcat(path, ".xmf", PETSC_MAX_PATH_LEN));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
