@@ -32,21 +32,32 @@ static PetscErrorCode AgreeOnLargest(const Factorization *f, PetscInt n, PetscRe
 /* The slowest rank sets the cost, and any rank's failure is that of all */
 static PetscErrorCode AgreeOnCost(Factorization *f, Elimination count, PetscBool *ok)
 {
-  PetscReal facts[] = {*ok ? 0 : 1, count.operations, count.fill, (PetscReal)FactoredEntries(f)->n, (PetscReal)f->lu.n, f->notFinite ? 1 : 0, -f->leastPivot};
+  enum {
+    FAILED,
+    OPERATIONS,
+    FILL,
+    ENTRIES,
+    ROWS,
+    NOT_FINITE,
+    NEGATED_PIVOT,
+    NFACTS
+  };
+  PetscReal facts[NFACTS] = {*ok ? 0 : 1, count.operations, count.fill, (PetscReal)FactoredEntries(f)->n, (PetscReal)f->lu.n, f->notFinite ? 1 : 0, -f->leastPivot};
 
   PetscFunctionBegin;
-  PetscCall(AgreeOnLargest(f, PETSC_STATIC_ARRAY_LENGTH(facts), facts));
-  *ok           = (PetscBool)(facts[0] == 0);
-  f->notFinite  = (PetscBool)(facts[5] > 0);
-  f->leastPivot = -facts[6];
+  PetscCall(AgreeOnLargest(f, NFACTS, facts));
+  *ok           = (PetscBool)(facts[FAILED] == 0);
+  f->notFinite  = (PetscBool)(facts[NOT_FINITE] > 0);
+  f->leastPivot = -facts[NEGATED_PIVOT];
   if (!*ok) PetscFunctionReturn(PETSC_SUCCESS);
-  const PetscReal operations = facts[1], fill = facts[2], entries = facts[3], rows = facts[4], pass = PassLength(f);
+  const PetscReal operations = facts[OPERATIONS], fill = facts[FILL], entries = facts[ENTRIES], rows = facts[ROWS], pass = PassLength(f);
   const PetscReal gathering = f->gathered ? rows : 0, index = (PetscReal)sizeof(PetscInt) / sizeof(PetscScalar);
 
   f->cost.factor   = (CALL_COST + INDEXED_COST * (operations + 2 * fill + 3 * entries + gathering)) / pass;
   f->cost.solve    = (CALL_COST + INDEXED_COST * (fill + 2 * rows + gathering)) / pass;
   f->cost.multiply = (CALL_COST + EXACT_COST * entries + INDEXED_COST * gathering) / pass;
-  f->cost.memory   = (fill * (1 + index) + entries * (2 + 5 * index) + rows * (8 + 6 * index)) / pass;
+  /* The scalars and indices that are stored for each entry of the factors, each of the matrices, and each row */
+  f->cost.memory = (fill * (1 + index) + entries * (2 + 5 * index) + rows * (8 + 6 * index)) / pass;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -114,22 +125,29 @@ static PetscErrorCode AssignSlots(Factorization *f)
 
 static PetscErrorCode Order(Factorization *f, PetscReal budget)
 {
-  const PetscReal limit    = FORESIGHT * PetscMin(budget, PETSC_MAX_REAL / FORESIGHT / PassLength(f)) * PassLength(f) / INDEXED_COST;
-  PetscReal       facts[2] = {0, (PetscReal)f->local.n}; /* whether an entry joins two ranks, and the most entries */
+  enum {
+    JOINS_RANKS,
+    MOST_ENTRIES,
+    NFACTS
+  };
+  const PetscReal limit         = FORESIGHT * PetscMin(budget, PETSC_MAX_REAL / FORESIGHT / PassLength(f)) * PassLength(f) / INDEXED_COST;
+  PetscReal       facts[NFACTS] = {0, (PetscReal)f->local.n};
   Elimination     count;
 
   PetscFunctionBegin;
   for (PetscInt e = 0; e < f->local.n; e++) {
     const PetscInt column = f->local.place[e].column - f->localStart;
 
-    if (column < 0 || column >= f->localSize) facts[0] = 1;
+    if (column < 0 || column >= f->localSize) facts[JOINS_RANKS] = 1;
   }
-  PetscCall(AgreeOnLargest(f, 2, facts));
-  f->gathered = (PetscBool)(facts[0] > 0);
+  PetscCall(AgreeOnLargest(f, NFACTS, facts));
+  f->gathered = (PetscBool)(facts[JOINS_RANKS] > 0);
   f->first    = f->gathered ? 0 : f->localStart;
   f->cost     = (FactorizationCost){.factor = limit / PassLength(f) * INDEXED_COST};
   /* The graph of the ordering holds each entry twice, and the diagonal */
-  if (f->gathered ? facts[1] * (PetscReal)f->ranks > PetscMin(limit, MOST_GATHERED) : facts[1] > PetscMin(limit, (PetscReal)PETSC_MAX_INT / 3)) PetscFunctionReturn(PETSC_SUCCESS);
+  const PetscReal room = f->gathered ? MOST_GATHERED : (PetscReal)PETSC_MAX_INT / 3;
+
+  if (facts[MOST_ENTRIES] * (PetscReal)(f->gathered ? f->ranks : 1) > PetscMin(limit, room)) PetscFunctionReturn(PETSC_SUCCESS);
   if (f->gathered) PetscCall(GatherPlaces(f));
   PetscCall(LUCreate(f->gathered ? f->size : f->localSize, FactoredEntries(f)->n, &f->lu));
   PetscCall(OrderingFind(FactoredEntries(f), f->first, f->lu.n, limit, f->lu.order, &count));

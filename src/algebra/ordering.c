@@ -46,6 +46,36 @@ static PetscErrorCode GraphCreate(const Entries *entries, PetscInt first, PetscI
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+static PetscErrorCode GraphDestroy(Graph *graph)
+{
+  PetscFunctionBegin;
+  PetscCall(PetscFree(graph->start));
+  PetscCall(PetscFree(graph->neighbor));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* By one of PETSc's methods */
+static PetscErrorCode GraphOrder(const Graph *graph, MatOrderingType type, PetscInt order[])
+{
+  PetscScalar    *values;
+  const PetscInt *found;
+  Mat             pattern;
+  IS              rows, columns;
+
+  PetscFunctionBegin;
+  PetscCall(PetscCalloc1(graph->start[graph->n], &values));
+  PetscCall(MatCreateSeqAIJWithArrays(PETSC_COMM_SELF, graph->n, graph->n, graph->start, graph->neighbor, values, &pattern));
+  PetscCall(MatGetOrdering(pattern, type, &rows, &columns));
+  PetscCall(ISGetIndices(rows, &found));
+  PetscCall(PetscArraycpy(order, found, graph->n));
+  PetscCall(ISRestoreIndices(rows, &found));
+  PetscCall(ISDestroy(&rows));
+  PetscCall(ISDestroy(&columns));
+  PetscCall(MatDestroy(&pattern));
+  PetscCall(PetscFree(values));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* Counts along the elimination tree, and stops once the operations exceed the limit */
 static PetscErrorCode CountFill(const Graph *graph, const PetscInt order[], PetscReal limit, Elimination *count)
 {
@@ -72,41 +102,31 @@ static PetscErrorCode CountFill(const Graph *graph, const PetscInt order[], Pets
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode TryOrdering(const Graph *graph, Mat pattern, MatOrderingType type, PetscReal limit, PetscInt order[], Elimination *best)
+static PetscErrorCode TryOrdering(const Graph *graph, MatOrderingType type, PetscReal limit, PetscInt order[], Elimination *best)
 {
-  IS              rows, columns;
-  const PetscInt *candidate;
-  Elimination     count;
+  PetscInt   *candidate;
+  Elimination count;
 
   PetscFunctionBegin;
-  PetscCall(MatGetOrdering(pattern, type, &rows, &columns));
-  PetscCall(ISGetIndices(rows, &candidate));
+  PetscCall(PetscMalloc1(graph->n, &candidate));
+  PetscCall(GraphOrder(graph, type, candidate));
   PetscCall(CountFill(graph, candidate, limit, &count));
   if (count.operations <= limit && count.operations < best->operations) {
     *best = count;
     PetscCall(PetscArraycpy(order, candidate, graph->n));
   }
-  PetscCall(ISRestoreIndices(rows, &candidate));
-  PetscCall(ISDestroy(&rows));
-  PetscCall(ISDestroy(&columns));
+  PetscCall(PetscFree(candidate));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 static PetscErrorCode Reorder(const Graph *graph, PetscReal limit, PetscInt order[], Elimination *best)
 {
-  PetscScalar *values;
-  Mat          pattern;
-
   PetscFunctionBegin;
-  PetscCall(PetscCalloc1(graph->start[graph->n], &values));
-  PetscCall(MatCreateSeqAIJWithArrays(PETSC_COMM_SELF, graph->n, graph->n, graph->start, graph->neighbor, values, &pattern));
-  if (PetscDefined(HAVE_SUITESPARSE)) PetscCall(TryOrdering(graph, pattern, MATORDERINGAMD, limit, order, best));
+  if (PetscDefined(HAVE_SUITESPARSE)) PetscCall(TryOrdering(graph, MATORDERINGAMD, limit, order, best));
   else {
-    PetscCall(TryOrdering(graph, pattern, MATORDERINGND, limit, order, best));
-    PetscCall(TryOrdering(graph, pattern, MATORDERINGRCM, limit, order, best));
+    PetscCall(TryOrdering(graph, MATORDERINGND, limit, order, best));
+    PetscCall(TryOrdering(graph, MATORDERINGRCM, limit, order, best));
   }
-  PetscCall(MatDestroy(&pattern));
-  PetscCall(PetscFree(values));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -126,34 +146,19 @@ PetscErrorCode OrderingFind(const Entries *entries, PetscInt first, PetscInt n, 
   PetscCall(CountFill(&graph, order, natural, best));
   if (best->operations > natural) *best = (Elimination){PETSC_MAX_REAL, PETSC_MAX_REAL};
   if (best->fill > stored) PetscCall(Reorder(&graph, limit, order, best));
-  PetscCall(PetscFree(graph.start));
-  PetscCall(PetscFree(graph.neighbor));
+  PetscCall(GraphDestroy(&graph));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* Reverse Cuthill-McKee, which suits an incomplete factorisation */
 PetscErrorCode OrderingFindBanded(const Entries *entries, PetscInt first, PetscInt n, PetscInt order[])
 {
-  Graph           graph = {0};
-  PetscScalar    *values;
-  const PetscInt *found;
-  Mat             pattern;
-  IS              rows, columns;
+  Graph graph = {0};
 
   PetscFunctionBegin;
   if (!n) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(GraphCreate(entries, first, n, &graph));
-  PetscCall(PetscMalloc1(graph.start[n], &values));
-  PetscCall(MatCreateSeqAIJWithArrays(PETSC_COMM_SELF, n, n, graph.start, graph.neighbor, values, &pattern));
-  PetscCall(MatGetOrdering(pattern, MATORDERINGRCM, &rows, &columns));
-  PetscCall(ISGetIndices(rows, &found));
-  PetscCall(PetscArraycpy(order, found, n));
-  PetscCall(ISRestoreIndices(rows, &found));
-  PetscCall(ISDestroy(&rows));
-  PetscCall(ISDestroy(&columns));
-  PetscCall(MatDestroy(&pattern));
-  PetscCall(PetscFree(values));
-  PetscCall(PetscFree(graph.start));
-  PetscCall(PetscFree(graph.neighbor));
+  PetscCall(GraphOrder(&graph, MATORDERINGRCM, order));
+  PetscCall(GraphDestroy(&graph));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -57,6 +57,14 @@ typedef struct {
 #define PHI_MAX_MONITORS 5
 /* Of the way to their pole. Up to here the rational types follow a growing mode as well as a step that resolves it can. */
 #define PHI_GROWTH_LIMIT 0.25
+/* Weights within this ratio leave inner products alone, so that a Hermitian matrix stays so. An error may be overrated by as much. */
+#define PHI_MILD_WEIGHTS 100
+/* No method is asked for a smaller relative error, unless the user insists */
+#define PHI_TIGHTEST_RTOL (100 * PETSC_MACHINE_EPSILON)
+/* A lasting error of this relative size is excused: an iteration could hardly get below it */
+#define PHI_LASTING_ROUNDING (1e6 * PETSC_MACHINE_EPSILON)
+/* The fewest basis vectors, beyond the p that may be all tail, from which a method can estimate its error */
+#define PHI_LEAST_BASIS 3
 
 struct _p_PhiSolver {
   PETSCHEADER(int);
@@ -129,6 +137,7 @@ PETSC_INTERN PetscErrorCode PhiRunScaled(PhiSolver, const FusedPass *, PetscScal
 PETSC_INTERN PetscErrorCode PhiReduce(PhiSolver, PetscInt, PetscScalar[]);
 PETSC_INTERN PetscErrorCode PhiCombine(PhiSolver, PetscInt, const PetscScalar[], const Vec[], Vec, PetscReal *);
 PETSC_INTERN PetscErrorCode PhiNorm(PhiSolver, Vec, PetscReal *);
+PETSC_INTERN PetscErrorCode PhiNormIn(PhiSolver, Vec, Vec, PetscReal *);
 PETSC_INTERN PetscErrorCode PhiMeasureRange(PhiSolver, Vec, PhiRange *);
 PETSC_INTERN PetscErrorCode PhiGetWeightRange(PhiSolver, PhiRange *);
 PETSC_INTERN PetscErrorCode PhiUpdateUnits(PhiSolver, const PhiSubstep *, PhiUnits *);
@@ -145,6 +154,7 @@ PETSC_INTERN PetscErrorCode PhiCheckKSP(PhiSolver);
 /* costs.c */
 PETSC_INTERN PetscReal      PhiSweepCost(PhiSolver);
 PETSC_INTERN PetscErrorCode PhiApplicationCost(PhiSolver, PetscReal *);
+PETSC_INTERN PetscReal      PhiMagnitudeCost(const Fused *, PetscInt);
 PETSC_INTERN PetscReal      PhiFirstPCCost(PhiSolver);
 PETSC_INTERN PetscReal      PhiAnalysisCost(PhiSolver, PetscBool);
 PETSC_INTERN PetscReal      PhiMostFactorWork(PhiSolver, const void *);
@@ -159,16 +169,15 @@ static inline PetscReal PhiNormOf(const PetscScalar results[])
   return PetscSqrtReal(PetscRealPart(results[SWEEP_NORM]));
 }
 
-/* Weights within this ratio leave inner products alone, so that a Hermitian matrix stays so. An error may be overrated by as much. */
 static inline PetscBool PhiWeightsAreMild(PhiRange weights)
 {
-  return (PetscBool)(weights.largest <= 100 * weights.smallest);
+  return (PetscBool)(weights.largest <= PHI_MILD_WEIGHTS * weights.smallest);
 }
 
 /* For a method whose errors break linear invariants, in a result of the given norm: such an error outlasts the species that set the tolerance */
 static inline PetscReal PhiLastingTolerance(PhiSolver phi, PetscReal tolerance, PetscReal size)
 {
-  return PetscMin(tolerance, PetscMax(phi->lastingAtol, 1e6 * PETSC_MACHINE_EPSILON * size));
+  return PetscMin(tolerance, PetscMax(phi->lastingAtol, PHI_LASTING_ROUNDING * size));
 }
 
 static inline PetscBool PhiFailed(PhiSolver phi)

@@ -15,6 +15,9 @@
   #define PetscAssertPointer(pointer, argument) PetscValidPointer(pointer, argument)
 #endif
 
+/* MATDIAGONAL, which is new in 3.20 */
+#define CompatMatDiagonal "diagonal"
+
 #if PETSC_VERSION_LT(3, 22, 0)
   #define CompatAllreduce(data, n, type, op, comm) PetscCall(MPIU_Allreduce(MPI_IN_PLACE, data, (PetscMPIInt)(n), type, op, comm))
 #else

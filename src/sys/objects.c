@@ -2,6 +2,9 @@
 #include <stdint.h>
 
 #define CACHE_LINE 64
+/* Aligned vectors start on one of so many cache lines of a page. Both are prime, so that successive vectors take all of them in turn. */
+#define LINE_CHOICES 61
+#define LINE_STRIDE  11
 
 /* Records the present state of the object, which may be NULL, and says whether it differs from the recorded one */
 PetscErrorCode ObjectStampUpdate(ObjectStamp *stamp, PetscObject object, PetscBool *changed)
@@ -52,7 +55,7 @@ PetscErrorCode VecDuplicateAligned(Vec model, Vec *v)
   PetscCall(PetscContainerCreate(PETSC_COMM_SELF, &owner));
   /* Large allocations share their offset in a page, and would then compete for the same cache sets */
   PetscCall(PetscObjectGetId((PetscObject)owner, &id));
-  skip = (size_t)CACHE_LINE * (size_t)(1 + id * 11 % 61);
+  skip = (size_t)CACHE_LINE * (size_t)(1 + id * LINE_STRIDE % LINE_CHOICES);
   PetscCall(PetscCalloc1((size_t)n * sizeof(PetscScalar) + skip, &memory));
   PetscCall(PetscContainerSetPointer(owner, memory));
   PetscCall(CompatContainerSetFree(owner));
@@ -75,6 +78,7 @@ PetscErrorCode VecSetProbe(Vec v, PetscInt seed)
   PetscCall(VecGetOwnershipRange(v, &start, &end));
   PetscCall(VecGetArrayWrite(v, &a));
   for (PetscInt i = start; i < end; i++) {
+    /* Knuth's multiplicative hash and a round of mixing, of which the leading 20 bits are kept */
     uint32_t bits = ((uint32_t)i + 7919U * (uint32_t)seed + 1U) * 2654435761U;
 
     bits         = (bits ^ (bits >> 15)) * 2246822519U;

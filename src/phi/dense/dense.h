@@ -4,6 +4,11 @@
 #include "phi/phiimpl.h"
 #include <slepcfn.h>
 
+/* How much faster BLAS runs than plain loops, for counting work */
+#define BLAS_SPEEDUP 8
+/* For FNSetMethod(): Pade approximation, without the randomised norm estimates of the default */
+#define SLEPC_PLAIN_PADE 1
+
 PETSC_INTERN PetscInt ChebyshevLength(PetscReal);
 PETSC_INTERN void     ChebyshevCoefficients(PetscReal, PetscInt, PetscReal[]);
 

@@ -1,10 +1,16 @@
 /* The first column of the exponential of a Hessenberg matrix */
 #include "phi/dense/dense.h"
 
-/* For counting the work of SLEPc's exponential: the creation of its objects, its products before the squarings, and their speed */
+/* For counting the work of SLEPc's exponential: the creation of its objects, and its products before the squarings */
 #define SLEPC_OVERHEAD 4e4
 #define PADE_PRODUCTS  8
-#define BLAS_SPEEDUP   8
+/* The series is given up once its terms add up to this, since their cancellation then costs three digits */
+#define LARGEST_TERMS 1e3
+/* It ends at terms far below rounding, since the error estimate is a tiny entry of the result; and not before it has passed the tail by so many rows */
+#define NEGLIGIBLE_TERM (1e-3 * PETSC_MACHINE_EPSILON)
+#define ROWS_PAST_TAIL  10
+/* The terms between two tests, whose norms cost as much as a term */
+#define TEST_INTERVAL 4
 
 /*
   The Chebyshev series needs O(n sqrt|H|) operations for a narrow band, against O(n^3 log|H|) for scaling and squaring.
@@ -29,7 +35,7 @@ static PetscErrorCode BySeries(PetscInt n, PetscInt band, const PetscScalar H[],
   PetscCall(PetscArrayzero(y, n));
   current[0] = 1;
   y[0]       = c[0];
-  for (PetscInt j = 1; j < length && !*done && total < 1e3; j++) {
+  for (PetscInt j = 1; j < length && !*done && total < LARGEST_TERMS; j++) {
     const PetscInt  reach = PetscMin(n, j + 1);
     const PetscReal half  = j == 1 ? 0.5 : 1;
 
@@ -41,11 +47,11 @@ static PetscErrorCode BySeries(PetscInt n, PetscInt band, const PetscScalar H[],
       y[i] += c[j] * other[i];
     }
     *flops += 2 * (PetscReal)(reach * (band + 3));
-    if (j % 4 == 0) {
+    if (j % TEST_INTERVAL == 0) {
       const PetscReal term = c[j] * (DenseNorm(n, other) + DenseNorm(n, current));
 
       total += term;
-      *done = (PetscBool)(term < 1e-3 * PETSC_MACHINE_EPSILON && c[j] < 1e-3 * PETSC_MACHINE_EPSILON && j >= PetscMin(n, PHISOLVER_MAX_INDEX + 10));
+      *done = (PetscBool)(term < NEGLIGIBLE_TERM && c[j] < NEGLIGIBLE_TERM && j >= PetscMin(n, PHISOLVER_MAX_INDEX + ROWS_PAST_TAIL));
     }
     swap    = current;
     current = other;
@@ -65,7 +71,7 @@ static PetscErrorCode BySlepc(FN *fn, PetscInt n, const PetscScalar H[], PetscIn
     PetscCall(RuntimeRequireSlepc());
     PetscCall(FNCreate(PETSC_COMM_SELF, fn));
     PetscCall(FNSetType(*fn, FNEXP));
-    PetscCall(FNSetMethod(*fn, 1)); /* Pade approximation, without the randomised norm estimates of the default */
+    PetscCall(FNSetMethod(*fn, SLEPC_PLAIN_PADE));
   }
   PetscCall(PetscMalloc2(n * n, &in, n * n, &out));
   for (PetscInt j = 0; j < n; j++) {
@@ -81,6 +87,14 @@ static PetscErrorCode BySlepc(FN *fn, PetscInt n, const PetscScalar H[], PetscIn
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* For each row, the work of the series goes with the left side, and that of SLEPc with its overhead and its products */
+static PetscBool SeriesIsCheaper(PetscInt n, PetscInt band, PetscReal rho)
+{
+  const PetscReal overhead = 100, products = (PetscReal)(n * n) / 4;
+
+  return (PetscBool)(PetscSqrtReal(rho) * (PetscReal)band < overhead + products);
+}
+
 /* y = exp(tH) e_1 for a finite H with `band` diagonals from the main one up. The FN is created on demand. y may overflow.
    Adds its work to *flops, in the time of unvectorised ones. */
 PetscErrorCode HessenbergExponential(FN *fn, PetscInt n, PetscInt band, const PetscScalar H[], PetscInt ld, PetscReal t, PetscScalar y[], PetscReal *flops)
@@ -90,7 +104,7 @@ PetscErrorCode HessenbergExponential(FN *fn, PetscInt n, PetscInt band, const Pe
 
   PetscFunctionBegin;
   PetscCall(PetscLogEventBegin(PHI_Dense, 0, 0, 0, 0));
-  if (PetscSqrtReal(rho) * (PetscReal)band < 100 + (PetscReal)(n * n) / 4) PetscCall(BySeries(n, band, H, ld, t, rho, y, &done, flops));
+  if (SeriesIsCheaper(n, band, rho)) PetscCall(BySeries(n, band, H, ld, t, rho, y, &done, flops));
   if (!done) {
     PetscCall(BySlepc(fn, n, H, ld, t, y));
     *flops += SLEPC_OVERHEAD + (PADE_PRODUCTS + PetscLog2Real(rho)) * 2 * PetscPowRealInt((PetscReal)n, 3) / BLAS_SPEEDUP;

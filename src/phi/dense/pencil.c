@@ -8,8 +8,6 @@
 #include "phi/dense/pencil.h"
 #include <petscblaslapack.h>
 
-#define DEGREE 8
-
 /* B = A^-1 B for B of so many columns, destroying A */
 PetscErrorCode DenseDivide(PetscInt size, PetscInt columns, PetscScalar A[], PetscScalar B[], PetscBool *ok)
 {
@@ -39,7 +37,7 @@ static PetscErrorCode Multiply(PetscBLASInt n, PetscBLASInt m, const PetscScalar
 static void TaylorCoefficients(PetscReal g[])
 {
   g[0] = g[1] = 1;
-  for (PetscInt j = 1; j < DEGREE; j++) g[j + 1] = ((PetscReal)(1 - 2 * j) * g[j] - (PetscReal)(j - 1) * g[j - 1]) / (PetscReal)(j + 1);
+  for (PetscInt j = 1; j < PENCIL_DEGREE; j++) g[j + 1] = ((PetscReal)(1 - 2 * j) * g[j] - (PetscReal)(j - 1) * g[j - 1]) / (PetscReal)(j + 1);
 }
 
 /* What PencilExponential() makes of exp(z) */
@@ -47,10 +45,10 @@ PetscComplex PencilScalarExponential(PetscComplex z, PetscInt squarings)
 {
   const PetscComplex x = z * PetscPowRealInt(2, -squarings), y = x / (1 - x);
   PetscComplex       G = 0;
-  PetscReal          g[DEGREE + 1];
+  PetscReal          g[PENCIL_DEGREE + 1];
 
   TaylorCoefficients(g);
-  for (PetscInt j = DEGREE; j >= 1; j--) G = y * (G + g[j]);
+  for (PetscInt j = PENCIL_DEGREE; j >= 1; j--) G = y * (G + g[j]);
   for (PetscInt level = 0; level < squarings; level++) G *= 2 + G;
   return 1 + G;
 }
@@ -65,7 +63,7 @@ PetscErrorCode PencilExponential(PetscInt size, const PetscScalar M[], const Pet
   const PetscBLASInt n    = (PetscBLASInt)size;
   const PetscInt     area = size * size;
   PetscScalar       *Y, *G, *W, *column, *swap, *memory;
-  PetscReal          g[DEGREE + 1], step;
+  PetscReal          g[PENCIL_DEGREE + 1], step;
 
   PetscFunctionBegin;
   PetscCall(PetscLogEventBegin(PHI_Dense, 0, 0, 0, 0));
@@ -81,8 +79,8 @@ PetscErrorCode PencilExponential(PetscInt size, const PetscScalar M[], const Pet
   PetscCall(DenseDivide(n, n, W, Y, ok));
 
   TaylorCoefficients(g);
-  for (PetscInt i = 0; i < area; i++) G[i] = g[DEGREE] * Y[i];
-  for (PetscInt j = DEGREE - 1; j >= 1; j--) {
+  for (PetscInt i = 0; i < area; i++) G[i] = g[PENCIL_DEGREE] * Y[i];
+  for (PetscInt j = PENCIL_DEGREE - 1; j >= 1; j--) {
     PetscCall(Multiply(n, n, Y, G, g[j], Y, W));
     swap = G, G = W, W = swap;
   }
@@ -101,7 +99,7 @@ PetscErrorCode PencilExponential(PetscInt size, const PetscScalar M[], const Pet
     PetscScalar *derivative = yprime + i * size;
 
     PetscCall(PetscArraycpy(column, y + i * size, n));
-    for (PetscInt j = 0; j < DEGREE; j++) {
+    for (PetscInt j = 0; j < PENCIL_DEGREE; j++) {
       PetscCall(Multiply(n, 1, Y, column, 0, column, derivative));
       for (PetscInt k = 0; k < n; k++) column[k] = y[i * size + k] + derivative[k];
     }
@@ -125,7 +123,7 @@ PetscErrorCode PencilSquarings(PetscInt n, const PetscScalar M[], const PetscSca
   PetscCall(PetscArraycpy(factors, M, n * n));
   PetscCall(PetscArraycpy(X, A, n * n));
   PetscCall(DenseDivide(n, n, factors, X, &ok));
-  if (ok) scale = PetscMin(scale, (1 + DenseOneNorm(n, X, n)) / PetscPowReal(PETSC_MACHINE_EPSILON, 1.0 / DEGREE));
+  if (ok) scale = PetscMin(scale, (1 + DenseOneNorm(n, X, n)) / PetscPowReal(PETSC_MACHINE_EPSILON, 1.0 / PENCIL_DEGREE));
   *squarings = PetscMax(PENCIL_LEAST_SQUARINGS, (PetscInt)PetscLog2Real(scale));
   PetscCall(PetscFree2(factors, X));
   PetscFunctionReturn(PETSC_SUCCESS);

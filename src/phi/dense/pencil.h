@@ -3,7 +3,8 @@
 
 #include "phi/dense/dense.h"
 
-/* The fewest that get every mode on the negative real axis right to rounding */
+/* Of the Taylor polynomial; and the fewest squarings that then get every mode on the negative real axis right to rounding */
+#define PENCIL_DEGREE          8
 #define PENCIL_LEAST_SQUARINGS 8
 #define PENCIL_ROUNDING        ((1 << PENCIL_LEAST_SQUARINGS) * PETSC_MACHINE_EPSILON)
 
@@ -18,10 +19,10 @@ static inline PetscReal PencilRounding(PetscInt squarings)
   return PetscPowRealInt(2, squarings) * PETSC_MACHINE_EPSILON;
 }
 
-/* Counts one PencilExponential(): a solve and some products, which BLAS runs about 8 times as fast as plain loops */
+/* Counts one PencilExponential(): a solve, and a product for each term and each squaring */
 static inline void PencilCount(PhiSolver phi, PetscInt n, PetscInt squarings)
 {
-  FusedCount(&phi->op, 0, 2 + (PetscReal)squarings / 2, (PetscReal)(n * n * n) * (3 + (PetscReal)(8 + squarings) / 4));
+  FusedCount(&phi->op, 0, 2 + (PetscReal)squarings / 2, (PetscReal)(n * n * n) * (3 + 2 * (PetscReal)(PENCIL_DEGREE + squarings) / BLAS_SPEEDUP));
 }
 
 /* What the Ritz values say about the system g H y' = (H - 1) y */

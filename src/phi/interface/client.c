@@ -11,7 +11,7 @@ PetscErrorCode PhiSolverServe(PhiSolver phi, const PhiRequest *request, PetscRea
   PetscCall(PhiSolverSetMassMatrix(phi, request->M));
   PetscCall(PhiSolverSetKSP(phi, request->ksp, t));
   if (!phi->userTolerances) {
-    phi->rtol = PetscMax(request->rtol, 100 * PETSC_MACHINE_EPSILON);
+    phi->rtol = PetscMax(request->rtol, PHI_TIGHTEST_RTOL);
     phi->atol = request->atol;
   }
   PetscCall(PhiSolve(phi, request, 1, &t, 1, p, b, &x));

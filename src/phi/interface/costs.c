@@ -6,11 +6,19 @@
 #define ORDERING_COST 100
 /* In the time of a pass over one entry: some ten seconds and a gigabyte on a 2D mesh. A larger one must be asked for by name. */
 #define LARGEST_UNASKED_FACTORIZATION 3e10
+/* In passes: for each entry of a row in a forward and a backward substitution, and for a diagonal preconditioner */
+#define SWEEP_ENTRY_COST 2.5
+#define DIAGONAL_COST    3
+/* The entries in a row of a matrix that we cannot look into */
+#define ASSUMED_ENTRIES 10
+/* In sweeps, as measured: a cycle of multigrid or a solve with LU factors, and creating M - gamma L with its ILU factors */
+#define CYCLE_SWEEPS    8
+#define FIRST_PC_SWEEPS 200
 
 /* Of a forward and a backward substitution with the pattern of A */
 PetscReal PhiSweepCost(PhiSolver phi)
 {
-  return 2.5 * (phi->op.isFast[0] ? phi->op.fast[0].entries : 10);
+  return SWEEP_ENTRY_COST * (phi->op.isFast[0] ? phi->op.fast[0].entries : ASSUMED_ENTRIES);
 }
 
 /* Of one application: a diagonal, a sweep over the matrix, or several sweeps as in multigrid or an LU */
@@ -24,14 +32,19 @@ PetscErrorCode PhiApplicationCost(PhiSolver phi, PetscReal *cost)
   PetscCall(PetscObjectTypeCompareAny((PetscObject)pc, &diagonal, PCNONE, PCJACOBI, PCPBJACOBI, ""));
   PetscCall(PetscObjectTypeCompareAny((PetscObject)pc, &sweep, PCILU, PCICC, PCSOR, PCEISENSTAT, PCBJACOBI, PCASM, PCGASM, ""));
   if (!((PetscObject)pc)->type_name) sweep = PETSC_TRUE;
-  *cost = phi->op.callCost + (diagonal ? 3 : PhiSweepCost(phi) * (sweep ? 1 : 8));
+  *cost = phi->op.callCost + (diagonal ? DIAGONAL_COST : PhiSweepCost(phi) * (sweep ? 1 : CYCLE_SWEEPS));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Of creating M - gamma L and its ILU factors, as measured */
+/* Of MatMultMagnitude() with one term: three passes, and an index and a value for each entry */
+PetscReal PhiMagnitudeCost(const Fused *op, PetscInt term)
+{
+  return 3 + 2 * (op->isFast[term] ? op->fast[term].entries : op->cost);
+}
+
 PetscReal PhiFirstPCCost(PhiSolver phi)
 {
-  return 200 * PhiSweepCost(phi);
+  return FIRST_PC_SWEEPS * PhiSweepCost(phi);
 }
 
 /* Of FactorizationAnalyze(), which orders the rows only the first time */

@@ -1,6 +1,10 @@
 /* The life of a PhiSolver, its type and its operators */
 #include "phi/phiimpl.h"
 
+#define DEFAULT_RTOL         1e-8
+#define DEFAULT_MAX_PRODUCTS 1000000
+#define DEFAULT_MAX_BASIS    100
+
 /*@
   PhiSolverCreate - Creates a solver for phi-functions
 
@@ -26,9 +30,9 @@ PetscErrorCode PhiSolverCreate(MPI_Comm comm, PhiSolver *phi)
   PetscCall(PhiSolverInitializePackage());
   PetscCall(LoopsSelect());
   PetscCall(PetscHeaderCreate(solver, PHISOLVER_CLASSID, "PhiSolver", "Action of phi-functions", "PhiSolver", comm, PhiSolverDestroy, PhiSolverView));
-  solver->rtol              = PetscMax((PetscReal)1e-8, 100 * PETSC_MACHINE_EPSILON);
-  solver->maxProducts       = 1000000;
-  solver->maxBasis          = 100;
+  solver->rtol              = PetscMax((PetscReal)DEFAULT_RTOL, PHI_TIGHTEST_RTOL);
+  solver->maxProducts       = DEFAULT_MAX_PRODUCTS;
+  solver->maxBasis          = DEFAULT_MAX_BASIS;
   solver->orthogonalization = PETSC_DECIDE;
   solver->fastLayout        = PETSC_TRUE;
   solver->singlePrecision   = PETSC_TRUE;
@@ -239,7 +243,7 @@ PetscErrorCode PhiSolverSetOperator(PhiSolver phi, Mat A)
   Level: intermediate
 
   Note:
-  `PHISOLVERDAVIDSON` never solves with M, and accepts zero rows, which are then constraints of index 1.
+  `PHISOLVERDAVIDSON` and `PHISOLVERDIRECT` never solve with M, and accept zero rows, which are then constraints of index 1.
   The other types divide by a diagonal M, and solve with any other through a `KSP` with the prefix `phi_mass_`.
 
 .seealso: `PhiSolver`, `PhiSolverSetOperator()`, `PhiSolverSetKSP()`
@@ -286,6 +290,7 @@ PetscErrorCode PhiSolverSetKSP(PhiSolver phi, KSP ksp, PetscReal gamma)
     PetscCheckSameComm(phi, 1, ksp, 2);
     PetscCheck(gamma > 0 && !PetscIsInfOrNanReal(gamma), PetscObjectComm((PetscObject)phi), PETSC_ERR_ARG_OUTOFRANGE, "gamma is %g, but must be the positive number in the KSP's operator M - gamma L",
                (double)gamma);
+    PetscValidLogicalCollectiveReal(phi, gamma, 3);
   }
   PetscCall(PetscObjectReference((PetscObject)ksp));
   PetscCall(KSPDestroy(&phi->ksp));

@@ -11,11 +11,25 @@ enum {
 #define SHORTEST_SUBSTEP 1e-7
 /* Beyond this, the squares that make up a norm may overflow */
 #define LARGEST_NORM (PetscSqrtReal(PETSC_MAX_REAL) / 1e6)
+/* The rounding of one combination of vectors, or of one sum of times; and that of a whole solve */
+#define STEP_ROUNDING  (4 * PETSC_MACHINE_EPSILON)
+#define SOLVE_ROUNDING (1e3 * PETSC_MACHINE_EPSILON)
+/* Estimates are cautious, so a march is repeated only if they add up to this many tolerances */
+#define TOLERABLE_EXCESS 3
+/* Growth by less than this factor does not magnify early errors enough to matter */
+#define NOTABLE_GROWTH 10
+/* Of the tolerance, the short ways between outputs may use one part in so many beyond their shares by length */
+#define SHORT_WAY_PARTS 4
+/* An output before this multiple of the last one is close to it */
+#define CLOSE_OUTPUT 1.25
+/* A substep that fails is divided by the first. After the second number of successes it is doubled. */
+#define SUBSTEP_CUT      4
+#define STREAK_TO_DOUBLE 4
 
 /* The error allowed in the given fraction of a substep whose result has the given norm */
 PetscReal PhiTolerance(PhiSolver phi, const PhiSubstep *step, PetscReal fraction, PetscReal norm)
 {
-  return PetscMax(fraction * step->share * PetscMax(phi->atol, phi->rtol * PetscMin(norm, phi->normCap)), 4 * PETSC_MACHINE_EPSILON * PetscMax(norm, step->x0norm));
+  return PetscMax(fraction * step->share * PetscMax(phi->atol, phi->rtol * PetscMin(norm, phi->normCap)), STEP_ROUNDING * PetscMax(norm, step->x0norm));
 }
 
 /* Writes scale B q as a combination of the inputs, and returns the number of terms */
@@ -111,10 +125,10 @@ static PetscBool WillOverflow(const PhiSubstep *step, const Errors *errors)
 /* At an output. The solution may have been far larger on the way, or a growing mode may have been hidden at first. */
 static void ReviewErrors(PhiSolver phi, const PhiSubstep *step, const Errors *errors, Retry *retry)
 {
-  const PetscReal allowed = 3 * PetscMax(phi->atol, PetscMax(phi->rtol, 1e3 * PETSC_MACHINE_EPSILON) * step->xnorm);
+  const PetscReal allowed = TOLERABLE_EXCESS * PetscMax(phi->atol, PetscMax(phi->rtol, SOLVE_ROUNDING) * step->xnorm);
 
   if (errors->sum > allowed) retry->norm = PetscMin(retry->norm, step->xnorm);
-  if (errors->rate <= 0 || step->xnorm < 10 * errors->firstNorm) return;
+  if (errors->rate <= 0 || step->xnorm < NOTABLE_GROWTH * errors->firstNorm) return;
   const PetscReal growth = PetscExpReal(PetscMin(errors->rate * (PetscAbsReal(step->start) - errors->firstTime), -PetscLogReal(PETSC_MACHINE_EPSILON)));
 
   if (errors->first * growth <= allowed) return;
@@ -129,7 +143,7 @@ static PetscReal ShareOfTolerance(const PhiSubstep *step, PetscInt goal, PetscBo
   const PetscInt   nt  = step->problem->nt;
   const PetscReal  way = t[goal] - (goal && !denseOutput ? t[goal - 1] : 0);
 
-  return PetscMax(step->length / t[nt - 1], PetscMin(1, step->length / way) / (PetscReal)(4 * nt));
+  return PetscMax(step->length / t[nt - 1], PetscMin(1, step->length / way) / (PetscReal)(SHORT_WAY_PARTS * nt));
 }
 
 static PetscBool HasDecayed(const PhiSubstep *step)
@@ -137,13 +151,13 @@ static PetscBool HasDecayed(const PhiSubstep *step)
   return (PetscBool)(step->x0 && step->x0norm < 1 / PetscSqrtReal(PETSC_MAX_REAL) && !step->problem->p);
 }
 
-/* Ahead, forwards in time, by less than a quarter of the way so far */
+/* Forwards in time only */
 static PetscBool NextOutputIsClose(const PhiSubstep *step)
 {
   if (step->nextOutput == step->problem->nt) return PETSC_FALSE;
   const PetscReal next = step->problem->t[step->nextOutput];
 
-  return (PetscBool)(next > step->start && next < 1.25 * step->start);
+  return (PetscBool)(next > step->start && next < CLOSE_OUTPUT * step->start);
 }
 
 static PetscErrorCode MarchOnce(PhiSolver phi, const PhiMethod *method, const PhiProblem *problem, Retry *retry)
@@ -160,7 +174,7 @@ static PetscErrorCode MarchOnce(PhiSolver phi, const PhiMethod *method, const Ph
     const PetscInt  goal     = method->ops.denseOutput ? problem->nt - 1 : step.nextOutput;
     const PetscReal gap      = problem->t[goal] - step.start;
     const PetscReal pieces   = PetscCeilReal(PetscAbsReal(gap) / longest * (1 - PETSC_SQRT_MACHINE_EPSILON));
-    const PetscBool repeated = (PetscBool)(PetscAbsReal(gap) <= 4 * PETSC_MACHINE_EPSILON * PetscAbsReal(step.start));
+    const PetscBool repeated = (PetscBool)(PetscAbsReal(gap) <= STEP_ROUNDING * PetscAbsReal(step.start));
 
     if (repeated || HasDecayed(&step)) {
       if (repeated) PetscCall(VecCopy(step.x0, problem->x[step.nextOutput++]));
@@ -176,7 +190,7 @@ static PetscErrorCode MarchOnce(PhiSolver phi, const PhiMethod *method, const Ph
     else PetscCall(method->ops.substep(phi, method->data, &step));
     if (PhiFailed(phi)) break;
     if (step.fraction == 0) {
-      longest = PetscAbsReal(step.length) / 4;
+      longest = PetscAbsReal(step.length) / SUBSTEP_CUT;
       streak  = 0;
       if (longest < SHORTEST_SUBSTEP * PetscAbsReal(end)) phi->reason = PHI_DIVERGED_BREAKDOWN;
       continue;
@@ -206,7 +220,7 @@ static PetscErrorCode MarchOnce(PhiSolver phi, const PhiMethod *method, const Ph
     turn = 1 - turn;
     step.start += step.fraction * step.length;
     if (step.fraction < 1) longest = 2 * step.fraction * PetscAbsReal(step.length);
-    else if (method->ops.denseOutput || ++streak % 4 == 0) longest *= 2;
+    else if (method->ops.denseOutput || ++streak % STREAK_TO_DOUBLE == 0) longest *= 2;
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -3,7 +3,13 @@
 #include "phi/phiimpl.h"
 
 /* The polynomial methods take the solves with M as exact */
-#define MASS_RTOL (1e3 * PETSC_MACHINE_EPSILON)
+#define MASS_RTOL    (1e3 * PETSC_MACHINE_EPSILON)
+#define MASS_MAX_ITS 1000
+/* M is diagonal if its products are those of a diagonal up to this rounding */
+#define DIAGONAL_ROUNDING (100 * PETSC_MACHINE_EPSILON)
+/* Of an iteration of GMRES, beside its product: the passes over its basis, and its calls */
+#define GMRES_PASSES 30
+#define GMRES_CALLS  6
 
 /* Keeps M itself */
 PetscErrorCode PhiMassReset(PhiMass *mass)
@@ -41,7 +47,7 @@ static PetscErrorCode Classify(PhiSolver phi)
   PetscCall(VecRelativeDistance(probe, mass->work, &distance));
   PetscCall(VecCountZeros(mass->work, mass->work, &zeroRows));
   mass->singular = (PetscBool)(zeroRows > 0);
-  mass->kind     = distance <= 100 * PETSC_MACHINE_EPSILON && !mass->singular ? PHI_MASS_DIAGONAL : PHI_MASS_GENERAL;
+  mass->kind     = distance <= DIAGONAL_ROUNDING && !mass->singular ? PHI_MASS_DIAGONAL : PHI_MASS_GENERAL;
   PetscCall(VecReciprocal(diagonal));
   PetscCall(VecCopy(diagonal, probe));
   PetscCall(VecAbs(probe));
@@ -127,7 +133,7 @@ static PetscErrorCode CreateMassKSP(PhiSolver phi)
   PetscCall(KSPSetOptionsPrefix(mass->ksp, ((PetscObject)phi)->prefix));
   PetscCall(KSPAppendOptionsPrefix(mass->ksp, "phi_mass_"));
   PetscCall(KSPSetOperators(mass->ksp, mass->M, mass->M));
-  PetscCall(KSPSetTolerances(mass->ksp, MASS_RTOL, 0, PETSC_DEFAULT, 1000));
+  PetscCall(KSPSetTolerances(mass->ksp, MASS_RTOL, 0, PETSC_DEFAULT, MASS_MAX_ITS));
   PetscCall(KSPGetPC(mass->ksp, &pc));
   PetscCall(MatHasOperation(mass->M, MATOP_GET_DIAGONAL, &hasDiagonal));
   PetscCall(hasDiagonal ? PCSetType(pc, PCJACOBI) : PreconditionByRowSums(phi, pc));
@@ -163,7 +169,7 @@ static PetscErrorCode Iterate(PhiSolver phi, Vec b, Vec x)
   PetscCall(KSPSolve(mass->ksp, b, x));
   PetscCall(KSPGetConvergedReason(mass->ksp, &reason));
   PetscCall(KSPGetIterationNumber(mass->ksp, &iterations));
-  FusedCount(&phi->op, (PetscReal)iterations * (mass->op.cost + 30), 6 * (PetscReal)(iterations + 1), 0);
+  FusedCount(&phi->op, (PetscReal)iterations * (mass->op.cost + GMRES_PASSES), GMRES_CALLS * (PetscReal)(iterations + 1), 0);
   if (reason < 0) phi->reason = PHI_DIVERGED_LINEAR_SOLVE;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -206,5 +212,29 @@ PetscErrorCode PhiMassSolve(PhiSolver phi, Vec b, Vec x)
   if (!PhiWeightsAreMild(weights)) PetscCall(WeighKSP(phi));
   PetscCall(Iterate(phi, b, x));
   if (!PhiWeightsAreMild(weights) && !PhiFailed(phi)) PetscCall(Refine(phi, b, x));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* A fused pass with M^-1 A, with no sum if M is not diagonal */
+PetscErrorCode PhiRunScaled(PhiSolver phi, const FusedPass *given, PetscScalar results[])
+{
+  FusedPass   pass = *given;
+  PetscScalar c[PHISOLVER_MAX_INDEX + 3];
+  Vec         z[PHISOLVER_MAX_INDEX + 3];
+
+  PetscFunctionBegin;
+  if (phi->mass.kind == PHI_MASS_DIAGONAL) pass.rowScale = phi->mass.inverseDiagonal;
+  if (phi->mass.kind == PHI_MASS_GENERAL && pass.x) {
+    PetscCall(PhiRun(phi, &(FusedPass){.x = pass.x, .alpha = 1, .y = phi->model}, NULL));
+    PetscCall(PhiMassSolve(phi, phi->model, phi->mass.work));
+    PetscCall(PetscArraycpy(c, pass.c, pass.nz));
+    PetscCall(PetscArraycpy(z, pass.z, pass.nz));
+    c[pass.nz]   = pass.alpha;
+    z[pass.nz++] = phi->mass.work;
+    pass.c       = c;
+    pass.z       = z;
+    pass.x       = NULL;
+  }
+  PetscCall(PhiRun(phi, &pass, results));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

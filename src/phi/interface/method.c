@@ -190,6 +190,7 @@ PetscErrorCode PhiSolverSetConvergedReason(PhiSolver phi, PhiSolverConvergedReas
   PetscFunctionBegin;
   PetscCall(CheckSolving(phi));
   PetscCheck(reason >= PHI_DIVERGED_LINEAR_SOLVE && reason <= PHI_CONVERGED_DIRECT, PetscObjectComm((PetscObject)phi), PETSC_ERR_ARG_OUTOFRANGE, "%d is not a PhiSolverConvergedReason", (int)reason);
+  PetscValidLogicalCollectiveEnum(phi, reason, 2);
   phi->reason = reason;
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -5,13 +5,14 @@ PetscErrorCode PhiPoolGet(PhiSolver phi, PhiPool *pool, PetscInt index, Vec *v)
 {
   PetscFunctionBegin;
   if (index >= pool->capacity) {
-    Vec *larger;
+    const PetscInt capacity = 2 * (index + 1);
+    Vec           *larger;
 
-    PetscCall(PetscCalloc1(2 * index + 8, &larger));
+    PetscCall(PetscCalloc1(capacity, &larger));
     PetscCall(PetscArraycpy(larger, pool->v, pool->capacity));
     PetscCall(PetscFree(pool->v));
     pool->v        = larger;
-    pool->capacity = 2 * index + 8;
+    pool->capacity = capacity;
   }
   if (!pool->v[index]) {
     PetscCall(pool->aligned ? VecDuplicateAligned(phi->model, &pool->v[index]) : VecDuplicate(phi->model, &pool->v[index]));
@@ -42,30 +43,6 @@ PetscErrorCode PhiRun(PhiSolver phi, const FusedPass *pass, PetscScalar results[
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* A fused pass with M^-1 A, with no sum if M is not diagonal */
-PetscErrorCode PhiRunScaled(PhiSolver phi, const FusedPass *given, PetscScalar results[])
-{
-  FusedPass   pass = *given;
-  PetscScalar c[PHISOLVER_MAX_INDEX + 3];
-  Vec         z[PHISOLVER_MAX_INDEX + 3];
-
-  PetscFunctionBegin;
-  if (phi->mass.kind == PHI_MASS_DIAGONAL) pass.rowScale = phi->mass.inverseDiagonal;
-  if (phi->mass.kind == PHI_MASS_GENERAL && pass.x) {
-    PetscCall(PhiRun(phi, &(FusedPass){.x = pass.x, .alpha = 1, .y = phi->model}, NULL));
-    PetscCall(PhiMassSolve(phi, phi->model, phi->mass.work));
-    PetscCall(PetscArraycpy(c, pass.c, pass.nz));
-    PetscCall(PetscArraycpy(z, pass.z, pass.nz));
-    c[pass.nz]   = pass.alpha;
-    z[pass.nz++] = phi->mass.work;
-    pass.c       = c;
-    pass.z       = z;
-    pass.x       = NULL;
-  }
-  PetscCall(PhiRun(phi, &pass, results));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
 PetscErrorCode PhiReduce(PhiSolver phi, PetscInt n, PetscScalar results[])
 {
   PetscFunctionBegin;
@@ -86,11 +63,23 @@ PetscErrorCode PhiCombine(PhiSolver phi, PetscInt n, const PetscScalar c[], cons
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* |weight o x|_2, which unlike VecNorm() trusts no cached value */
+/* |weight o x|_2 for any weight, or NULL, which unlike VecNorm() trusts no cached value */
+PetscErrorCode PhiNormIn(PhiSolver phi, Vec x, Vec weight, PetscReal *norm)
+{
+  PetscScalar results[SWEEP_DOTS];
+
+  PetscFunctionBegin;
+  PetscCall(PhiRun(phi, &(FusedPass){.nz = 1, .c = (PetscScalar[]){1}, .z = &x, .weight = weight}, results));
+  PetscCall(PhiReduce(phi, 1, results));
+  *norm = PhiNormOf(results);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* With the weights of the solve */
 PetscErrorCode PhiNorm(PhiSolver phi, Vec x, PetscReal *norm)
 {
   PetscFunctionBegin;
-  PetscCall(PhiCombine(phi, 1, (PetscScalar[]){1}, &x, NULL, norm));
+  PetscCall(PhiNormIn(phi, x, phi->weight, norm));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -100,5 +89,25 @@ PetscErrorCode PhiUseBasis(PhiSolver phi, PetscBool aligned)
   PetscFunctionBegin;
   if (aligned != phi->basis.aligned) PetscCall(PhiPoolReset(&phi->basis));
   phi->basis.aligned = aligned;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* For a method that may use the KSP, if the caller has prepared that */
+PetscErrorCode PhiCheckKSP(PhiSolver phi)
+{
+  PetscBool   hasOperator, same;
+  PetscLayout rows, entries;
+  Mat         K;
+
+  PetscFunctionBegin;
+  if (!phi->ksp || phi->request.prepareKSP) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(KSPGetOperatorsSet(phi->ksp, &hasOperator, NULL));
+  PetscCheck(hasOperator, PetscObjectComm((PetscObject)phi), PETSC_ERR_ARG_WRONGSTATE, "The KSP has no operator: call KSPSetOperators() with M - gamma L");
+  PetscCall(KSPGetOperators(phi->ksp, &K, NULL));
+  PetscCall(MatGetLayouts(K, &rows, NULL));
+  PetscCall(VecGetLayout(phi->model, &entries));
+  PetscCall(PetscLayoutCompare(rows, entries, &same));
+  PetscCheck(same, PetscObjectComm((PetscObject)phi), PETSC_ERR_ARG_SIZ, "The KSP's operator of size %" PetscInt_FMT " must have the size, %" PetscInt_FMT ", and the parallel layout of A", rows->N,
+             entries->N);
   PetscFunctionReturn(PETSC_SUCCESS);
 }

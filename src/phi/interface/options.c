@@ -1,4 +1,8 @@
+/* The settings of a PhiSolver */
 #include "phi/phiimpl.h"
+
+/* The dense problem of a larger basis would cost more than any substeps */
+#define LARGEST_BASIS 2000
 
 /*@
   PhiSolverSetTolerances - Sets the accuracy and the limit on work
@@ -19,7 +23,7 @@
   Level: beginner
 
   Notes:
-  `PETSC_DEFAULT` keeps a value as it is.
+  `PETSC_DEFAULT` keeps a value as it is. Inside a `TS`, any other rtol or atol replaces the tolerances that the `TS` would choose.
 
   The estimated error is at most max(atol, rtol |x|). Rounding sets a floor of about eps |tA| times the size of the inputs.
   A mode that is below the tolerance in the inputs, and then outgrows the rest, can be missed.
@@ -32,7 +36,9 @@ PetscErrorCode PhiSolverSetTolerances(PhiSolver phi, PetscReal rtol, PetscReal a
 
   PetscFunctionBegin;
   PetscValidHeaderSpecific(phi, PHISOLVER_CLASSID, 1);
-  comm = PetscObjectComm((PetscObject)phi);
+  comm                   = PetscObjectComm((PetscObject)phi);
+  const PetscBool chosen = (PetscBool)(rtol != (PetscReal)PETSC_DEFAULT || atol != (PetscReal)PETSC_DEFAULT);
+
   if (rtol == (PetscReal)PETSC_DEFAULT) rtol = phi->rtol;
   if (atol == (PetscReal)PETSC_DEFAULT) atol = phi->atol;
   if (maxProducts == PETSC_DEFAULT) maxProducts = phi->maxProducts;
@@ -42,7 +48,7 @@ PetscErrorCode PhiSolverSetTolerances(PhiSolver phi, PetscReal rtol, PetscReal a
   PetscValidLogicalCollectiveReal(phi, rtol, 2);
   PetscValidLogicalCollectiveReal(phi, atol, 3);
   PetscValidLogicalCollectiveInt(phi, maxProducts, 4);
-  if (rtol != phi->rtol || atol != phi->atol) phi->userTolerances = PETSC_TRUE;
+  if (chosen) phi->userTolerances = PETSC_TRUE;
   phi->rtol        = rtol;
   phi->atol        = atol;
   phi->maxProducts = maxProducts;
@@ -129,7 +135,8 @@ PetscErrorCode PhiSolverSetMaxBasisSize(PhiSolver phi, PetscInt size)
   PetscFunctionBegin;
   PetscValidHeaderSpecific(phi, PHISOLVER_CLASSID, 1);
   PetscValidLogicalCollectiveInt(phi, size, 2);
-  PetscCheck(size >= 3 && size <= 2000, PetscObjectComm((PetscObject)phi), PETSC_ERR_ARG_OUTOFRANGE, "The largest basis size is %" PetscInt_FMT ", but must be from 3 to 2000", size);
+  PetscCheck(size >= PHI_LEAST_BASIS && size <= LARGEST_BASIS, PetscObjectComm((PetscObject)phi), PETSC_ERR_ARG_OUTOFRANGE, "The largest basis size is %" PetscInt_FMT ", but must be from %d to %d",
+             size, PHI_LEAST_BASIS, LARGEST_BASIS);
   phi->maxBasis = size;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -304,11 +311,10 @@ PetscErrorCode PhiSolverSetFromOptions(PhiSolver phi)
   PetscCall(PetscOptionsBool("-phi_monitor", "Print each error estimate", "PhiSolverMonitorSet", phi->printProgress, &phi->printProgress, NULL));
   PetscCall(PetscOptionsBool("-phi_converged_reason", "Print how each solve ended", "PhiSolverGetConvergedReason", phi->printReason, &phi->printReason, NULL));
   PetscCall(PetscOptionsName("-phi_view", "View the solver after each solve", "PhiSolverView", &phi->printView));
+  PetscCall(PetscObjectProcessOptionsHandlers((PetscObject)phi, PetscOptionsObject));
   PetscOptionsEnd();
-  /* A value that happens to equal a default is still the user's choice */
-  if (haveRtol || haveAtol) phi->userTolerances = PETSC_TRUE;
   if (haveType) PetscCall(PhiSolverSetType(phi, type));
-  PetscCall(PhiSolverSetTolerances(phi, rtol, atol, maxProducts));
+  PetscCall(PhiSolverSetTolerances(phi, haveRtol ? rtol : (PetscReal)PETSC_DEFAULT, haveAtol ? atol : (PetscReal)PETSC_DEFAULT, maxProducts));
   PetscCall(PhiSolverSetMaxBasisSize(phi, maxBasis));
   PetscCall(PhiSolverSetOrthogonalizationLength(phi, length));
   if (phi->method.ops.setfromoptions) PetscCall(phi->method.ops.setfromoptions(phi, phi->method.data));

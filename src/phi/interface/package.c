@@ -41,6 +41,7 @@ PetscErrorCode PhiSolverInitializePackage(void)
   PetscCall(RuntimeCheckPetsc());
   initialized = PETSC_TRUE;
   PetscCall(PetscClassIdRegister("Phi Solver", &PHISOLVER_CLASSID));
+  PetscCall(PetscInfoProcessClass("phisolver", 1, &PHISOLVER_CLASSID));
   PetscCall(PetscLogEventRegister("PhiSolve", PHISOLVER_CLASSID, &PHI_Solve));
   PetscCall(PetscLogEventRegister("PhiSetUp", PHISOLVER_CLASSID, &PHI_SetUp));
   PetscCall(PetscLogEventRegister("PhiProduct", PHISOLVER_CLASSID, &PHI_Product));

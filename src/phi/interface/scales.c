@@ -6,6 +6,7 @@
 #define FAR_ABOVE_DIAGONAL 4
 /* Another product for the bound is worth its cost while the last one lowered it by this factor */
 #define WORTHWHILE_GAIN 1.2
+#define MAX_POWER_ITS   3
 
 /* Of the entries of v; a NaN makes the largest PETSC_MAX_REAL */
 PetscErrorCode PhiMeasureRange(PhiSolver phi, Vec v, PhiRange *range)
@@ -89,7 +90,7 @@ static PetscErrorCode BoundWith(PhiSolver phi, Vec s, Vec ratio, PetscReal *boun
   for (PetscInt i = 0; i < phi->nterms; i++) {
     PetscCall(MatMultMagnitude(phi->term[i], s, i ? phi->model : ratio));
     if (i) PetscCall(VecAXPY(ratio, 1, phi->model));
-    FusedCount(&phi->op, 3 + 2 * (phi->op.isFast[i] ? phi->op.fast[i].entries : phi->op.cost), 4, 0);
+    FusedCount(&phi->op, PhiMagnitudeCost(&phi->op, i), 4, 0);
   }
   if (phi->mass.kind == PHI_MASS_DIAGONAL) PetscCall(VecPointwiseMult(ratio, ratio, phi->mass.inverseDiagonal));
   PetscCall(VecPointwiseDivide(ratio, ratio, s));
@@ -110,7 +111,7 @@ static PetscErrorCode BalancedBound(PhiSolver phi, PetscReal *bound)
   PetscCall(VecSet(s, 1));
   if (phi->weight) PetscCall(VecPointwiseDivide(s, s, phi->weight));
   PetscCall(BoundWith(phi, s, ratio, bound));
-  for (PetscInt i = 0; phi->weight && *bound > 0 && i < 3; i++) {
+  for (PetscInt i = 0; phi->weight && *bound > 0 && i < MAX_POWER_ITS; i++) {
     previous = *bound;
     PetscCall(VecScale(ratio, 1 / previous));
     PetscCall(VecShift(ratio, PETSC_MACHINE_EPSILON));

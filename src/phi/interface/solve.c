@@ -3,6 +3,8 @@
 
 /* Squares of norms outside [1 / SAFE_NORM, SAFE_NORM] may overflow or vanish */
 #define SAFE_NORM PetscPowReal(PETSC_MAX_REAL, (PetscReal)0.25)
+/* Its reciprocal must be finite, with room for rounding */
+#define SMALLEST_SCALE (4 / PETSC_MAX_REAL)
 
 /* The ranges are known everywhere, so all ranks raise the error together */
 static PetscErrorCode CheckLayout(PhiSolver phi, Vec v, const char role[])
@@ -104,7 +106,7 @@ static PetscErrorCode PrepareInputs(PhiSolver phi, PhiProblem *problem, Vec copi
       PetscCall(VecNorm(phi->model, NORM_INFINITY, &norm));
       size = PetscMax(size, norm);
     }
-    if (size > 0 && size <= PETSC_MAX_REAL) *scale = PetscMax(size, 4 / PETSC_MAX_REAL);
+    if (size > 0 && size <= PETSC_MAX_REAL) *scale = PetscMax(size, SMALLEST_SCALE);
     for (PetscInt k = 0; k <= problem->p && *scale != 1; k++) {
       if (!problem->b[k]) continue;
       PetscCall(VecDuplicate(problem->b[k], &copies[k]));
@@ -287,6 +289,8 @@ PetscErrorCode PhiSolverSolveTimes(PhiSolver phi, PetscInt nt, const PetscReal t
 {
   PetscFunctionBegin;
   PetscValidHeaderSpecific(phi, PHISOLVER_CLASSID, 1);
+  PetscValidLogicalCollectiveInt(phi, nt, 2);
+  PetscValidLogicalCollectiveInt(phi, p, 4);
   PetscCall(PhiSolve(phi, NULL, nt, t, 1, p, b, x));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -341,6 +345,7 @@ PetscErrorCode PhiSolverApply(PhiSolver phi, PetscInt k, PetscReal t, Vec v, Vec
 
   PetscFunctionBegin;
   PetscValidHeaderSpecific(phi, PHISOLVER_CLASSID, 1);
+  PetscValidLogicalCollectiveInt(phi, k, 2);
   PetscValidHeaderSpecific(v, VEC_CLASSID, 4);
   PetscCheck(k >= 0 && k <= PHISOLVER_MAX_INDEX, PetscObjectComm((PetscObject)phi), PETSC_ERR_ARG_OUTOFRANGE, "The index k is %" PetscInt_FMT ", but must be from 0 to %d", k, PHISOLVER_MAX_INDEX);
   PetscCheck(t != 0 || k == 0 || !phi->mass.M, PetscObjectComm((PetscObject)phi), PETSC_ERR_SUP, "At t = 0 this is a solve with the mass matrix: use a KSP");

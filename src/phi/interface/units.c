@@ -9,6 +9,9 @@
 
 /* A row may exceed the spectral radius by this factor, as a row of a well scaled matrix can */
 #define IMBALANCE 4
+/* The work of making a probe and measuring its image, beside the product */
+#define PROBE_PASSES 12
+#define PROBE_CALLS  6
 
 /* The places in the pool; the solves with M have the first two */
 enum {
@@ -36,7 +39,7 @@ static PetscErrorCode Multiply(PhiSolver phi, Vec weight, Vec x, Vec y, PetscRea
   PetscCall(VecPointwiseMult(phi->model, weight, y));
   PetscCall(VecAbs(phi->model));
   PetscCall(VecNorm(phi->model, NORM_INFINITY, largest));
-  FusedCount(&phi->op, 12, 6, 0);
+  FusedCount(&phi->op, PROBE_PASSES, PROBE_CALLS, 0);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -119,18 +122,6 @@ static PetscErrorCode ChooseUnits(PhiSolver phi, const PhiProblem *problem, PhiU
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode NormIn(PhiSolver phi, Vec weight, Vec x, PetscReal *norm)
-{
-  PetscScalar results[SWEEP_DOTS];
-
-  PetscFunctionBegin;
-  if (!x) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(PhiRun(phi, &(FusedPass){.nz = 1, .c = (PetscScalar[]){1}, .z = &x, .weight = weight}, results));
-  PetscCall(PhiReduce(phi, 1, results));
-  *norm = PhiNormOf(results);
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
 /* For a substep of a method that works on M^-1 A. The units are chosen in the first, and kept for the others. */
 PetscErrorCode PhiUpdateUnits(PhiSolver phi, const PhiSubstep *step, PhiUnits *units)
 {
@@ -141,8 +132,10 @@ PetscErrorCode PhiUpdateUnits(PhiSolver phi, const PhiSubstep *step, PhiUnits *u
   if (step->start == 0) PetscCall(ChooseUnits(phi, &problem, units));
   measured.problem = &problem;
   if (units->weight != phi->weight) {
-    PetscCall(NormIn(phi, units->weight, step->x0, &measured.x0norm));
-    for (PetscInt k = 1; k <= problem.p; k++) PetscCall(NormIn(phi, units->weight, problem.b[k], &problem.bnorm[k]));
+    if (step->x0) PetscCall(PhiNormIn(phi, step->x0, units->weight, &measured.x0norm));
+    for (PetscInt k = 1; k <= problem.p; k++) {
+      if (problem.b[k]) PetscCall(PhiNormIn(phi, problem.b[k], units->weight, &problem.bnorm[k]));
+    }
   }
   units->x0norm  = measured.x0norm;
   units->forcing = PhiForcingNorm(&measured);

@@ -24,6 +24,11 @@
 #define FEWEST_STEPS 3
 /* Times the cube of the size, for the eigenvalues of a Hessenberg matrix */
 #define QR_FLOPS 10
+/* The steps over which the rate of convergence is measured. Changes often come in pairs, so it spans two of those. */
+#define RATE_SPAN 4
+/* Without its solve, a step makes so many passes over a vector, in so many calls */
+#define STEP_PASSES 20
+#define STEP_CALLS  4
 
 typedef struct {
   const ShiftedSolver *solver;
@@ -140,12 +145,12 @@ static PetscErrorCode SolveProjected(PhiSolver phi, Arnoldi *a, PetscBool review
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* If the changes fall slowly, those still to come add up to a multiple of the last. They often come in pairs, so the rate spans two of those. */
+/* If the changes fall slowly, those still to come add up to a multiple of the last. */
 static PetscReal ChangesToCome(const Arnoldi *a)
 {
-  if (a->m < 6) return 1;
-  const PetscReal *last = a->change + a->m, now = PetscMax(last[0], last[-1]), then = PetscMax(last[-4], last[-5]);
-  const PetscReal  rate = now < then ? PetscMin(PetscPowReal(now / then, 0.25), SLOWEST_RATE) : SLOWEST_RATE;
+  if (a->m < RATE_SPAN + 2) return 1;
+  const PetscReal *last = a->change + a->m, now = PetscMax(last[0], last[-1]), then = PetscMax(last[-RATE_SPAN], last[-RATE_SPAN - 1]);
+  const PetscReal  rate = now < then ? PetscMin(PetscPowReal(now / then, (PetscReal)1 / RATE_SPAN), SLOWEST_RATE) : SLOWEST_RATE;
 
   return PetscMax(1, rate / (1 - rate));
 }
@@ -215,11 +220,11 @@ static PetscErrorCode MeasureForcing(PhiSolver phi, const Arnoldi *a, const PhiS
 
   PetscFunctionBegin;
   for (PetscInt k = 1; k <= a->p; k++) {
-    if (weighted.b[k]) PetscCall(Measure(phi, weighted.b[k], a->solver->rowWeight, &weighted.bnorm[k]));
+    if (weighted.b[k]) PetscCall(PhiNormIn(phi, weighted.b[k], a->solver->rowWeight, &weighted.bnorm[k]));
   }
   copy.problem = &weighted;
   *forcing     = PhiForcingNorm(&copy);
-  PetscCall(Measure(phi, a->solver->r, a->solver->rowWeight, right));
+  PetscCall(PhiNormIn(phi, a->solver->r, a->solver->rowWeight, right));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -267,7 +272,7 @@ static PetscErrorCode NextVector(PhiSolver phi, Arnoldi *a, const PhiSubstep *st
 
 static PetscErrorCode Iterate(PhiSolver phi, Arnoldi *a, PhiSubstep *step)
 {
-  const PetscInt capacity = PetscMin(MAX_SIZE, PetscMax(phi->maxBasis, a->p + 3));
+  const PetscInt capacity = PetscMin(MAX_SIZE, PetscMax(phi->maxBasis, a->p + PHI_LEAST_BASIS));
   ShiftedSolve   solve    = {0};
 
   PetscFunctionBegin;
@@ -296,10 +301,10 @@ static PetscErrorCode Iterate(PhiSolver phi, Arnoldi *a, PhiSubstep *step)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Without the solves. A step makes four passes over about 20 vectors in all, and solves a projected problem. */
+/* Without the solves; the last calls are those of the projected problem */
 PetscReal ArnoldiLeastWork(PhiSolver phi)
 {
-  return FEWEST_STEPS * (20 + (4 + 2 + PENCIL_LEAST_SQUARINGS / 2.0) * phi->op.callCost);
+  return FEWEST_STEPS * (STEP_PASSES + (STEP_CALLS + 2 + PENCIL_LEAST_SQUARINGS / 2.0) * phi->op.callCost);
 }
 
 /* Sets the fraction to 1 on success */

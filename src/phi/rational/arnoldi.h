@@ -28,14 +28,3 @@ typedef struct {
 
 PETSC_INTERN PetscErrorCode ArnoldiSubstep(PhiSolver, const ShiftedSolver *, PhiSubstep *);
 PETSC_INTERN PetscReal      ArnoldiLeastWork(PhiSolver);
-
-static inline PetscErrorCode Measure(PhiSolver phi, Vec x, Vec weight, PetscReal *norm)
-{
-  PetscScalar results[SWEEP_DOTS];
-
-  PetscFunctionBegin;
-  PetscCall(PhiRun(phi, &(FusedPass){.nz = 1, .c = (PetscScalar[]){1}, .z = &x, .weight = weight}, results));
-  PetscCall(PhiReduce(phi, 1, results));
-  *norm = PhiNormOf(results);
-  PetscFunctionReturn(PETSC_SUCCESS);
-}

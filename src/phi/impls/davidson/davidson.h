@@ -11,8 +11,9 @@ enum {
   POOL_RESIDUAL,
   POOL_WORK,
   POOL_ROW_WEIGHT,
-  POOL_MASS_WEIGHT, /* the test weights, or the scale of the constraints */
-  POOL_SPACE,       /* U, C and M U in turn */
+  POOL_TEST_WEIGHT,
+  POOL_CONSTRAINT_SCALE,
+  POOL_SPACE, /* U, C and M U in turn */
   POOL_ARNOLDI = POOL_SPACE + 3 * SPACE_SIZE
 };
 

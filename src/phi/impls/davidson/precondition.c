@@ -4,6 +4,12 @@
 /* A preconditioner that recovers less of a smooth solution needs its KSP */
 #define LEAST_ACCURACY 0.15
 #define LOOSE_RTOL     0.03
+/* What that KSP is then taken to recover; and the least that any preconditioner is, since corrections are divided by it */
+#define KSP_ACCURACY      0.5
+#define SMALLEST_ACCURACY 1e-3
+/* Of an iteration of the KSP: with its product, in applications of the preconditioner; and the passes over its basis */
+#define KSP_APPLICATIONS 1.5
+#define KSP_PASSES       20
 
 static PetscErrorCode ApplyPC(PhiSolver phi, const Davidson *d, Vec r, Vec u)
 {
@@ -38,27 +44,7 @@ static PetscErrorCode MeasureAccuracy(PhiSolver phi, Davidson *d, Mat K)
   PetscCall(PetscObjectTypeCompare((PetscObject)phi->ksp, KSPPREONLY, &once));
   d->accuracy = error < size ? 1 - error / size : 0;
   d->usesKSP  = (PetscBool)(d->accuracy < LEAST_ACCURACY && !once);
-  d->accuracy = d->usesKSP ? 0.5 : PetscMax(d->accuracy, 1e-3);
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* Of a KSP that the caller has prepared */
-PetscErrorCode PhiCheckKSP(PhiSolver phi)
-{
-  PetscBool   hasOperator, same;
-  PetscLayout rows, entries;
-  Mat         K;
-
-  PetscFunctionBegin;
-  if (!phi->ksp || phi->request.prepareKSP) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(KSPGetOperatorsSet(phi->ksp, &hasOperator, NULL));
-  PetscCheck(hasOperator, PetscObjectComm((PetscObject)phi), PETSC_ERR_ARG_WRONGSTATE, "The KSP has no operator: call KSPSetOperators() with M - gamma L");
-  PetscCall(KSPGetOperators(phi->ksp, &K, NULL));
-  PetscCall(MatGetLayouts(K, &rows, NULL));
-  PetscCall(VecGetLayout(phi->model, &entries));
-  PetscCall(PetscLayoutCompare(rows, entries, &same));
-  PetscCheck(same, PetscObjectComm((PetscObject)phi), PETSC_ERR_ARG_SIZ, "The KSP's operator of size %" PetscInt_FMT " must have the size, %" PetscInt_FMT ", and the parallel layout of A", rows->N,
-             entries->N);
+  d->accuracy = d->usesKSP ? KSP_ACCURACY : PetscMax(d->accuracy, SMALLEST_ACCURACY);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -119,7 +105,7 @@ PetscErrorCode DavidsonSolve(PhiSolver phi, Davidson *d, Vec r, Vec u)
     PetscCall(KSPGetConvergedReason(phi->ksp, &reason));
     if (reason < 0) phi->reason = PHI_DIVERGED_LINEAR_SOLVE;
     phi->last[PHI_COUNT_PRECONDITIONERS] += iterations + 1;
-    phi->op.passes += (PetscReal)(iterations + 1) * (1.5 * d->cost + 20);
+    phi->op.passes += (PetscReal)(iterations + 1) * (KSP_APPLICATIONS * d->cost + KSP_PASSES);
   } else PetscCall(ApplyPC(phi, d, r, u));
   if (d->hasReaction) PetscCall(DavidsonSolveReaction(phi, d, u));
   if (d->nullSpace) PetscCall(MatNullSpaceRemove(d->nullSpace, u));

@@ -17,6 +17,11 @@
 #define TIGHTEST 5e-6
 /* A solve that is this well aligned with its right side is as good as exact, and shift-and-invert then needs fewer */
 #define EXACT_SOLVE 1e-3
+/* From this size of the space on, a result that has stood still for so many iterations counts as converged */
+#define SLOW_SPACE       8
+#define STILL_ITERATIONS 3
+/* What the result may have grown by since its norm was taken */
+#define NORM_GROWTH 4
 #define ORDER       (SPACE_SIZE + TAIL_SIZE)
 
 typedef struct {
@@ -206,8 +211,8 @@ static PetscErrorCode TestConvergence(PhiSolver phi, const Davidson *d, PhiSubst
   PetscReal       change;
 
   PetscFunctionBegin;
-  if (!quick && (d->m < 8 || smallest > 2 * tolerance)) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(MeasureChange(phi, d, pr, quick ? 1 : 3, work, &change));
+  if (!quick && (d->m < SLOW_SPACE || smallest > 2 * tolerance)) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(MeasureChange(phi, d, pr, quick ? 1 : STILL_ITERATIONS, work, &change));
   if (change > (quick ? 2 : 1) * tolerance) PetscFunctionReturn(PETSC_SUCCESS);
   step->fraction = 1;
   step->error    = PetscMin(step->error, tolerance);
@@ -222,10 +227,10 @@ static PetscReal SampleTime(PetscInt m)
   return PetscMax(PetscSqr(spread - PetscFloorReal(spread)), PetscPowRealInt(2, -PENCIL_LEAST_SQUARINGS));
 }
 
-/* Whether TestConvergence() could pass, if the result has grown fourfold since its norm was taken */
+/* Whether TestConvergence() could pass */
 static PetscBool MayConverge(PhiSolver phi, const PhiSubstep *step, PetscReal smallest)
 {
-  return (PetscBool)(smallest <= PetscMax(PhiTolerance(phi, step, 1, 4 * step->xnorm), 2 * PhiTolerance(phi, step, 1, step->xnorm)));
+  return (PetscBool)(smallest <= PetscMax(PhiTolerance(phi, step, 1, NORM_GROWTH * step->xnorm), 2 * PhiTolerance(phi, step, 1, step->xnorm)));
 }
 
 static PetscErrorCode Iterate(PhiSolver phi, Davidson *d, PhiSubstep *step, Projection *pr)

@@ -6,6 +6,8 @@
 
 /* A milder N' costs few iterations, and may have growing modes that make the factor nearly singular */
 #define VERY_STIFF 20
+/* Of applying the inverse, for blocks of a few species */
+#define INVERSE_PASSES 8
 
 /* Whether A may have such a second term, as far as the fast layout can tell for free */
 static PetscBool MayHaveStiffReaction(PhiSolver phi, PetscReal shift)
@@ -113,6 +115,6 @@ PetscErrorCode DavidsonSolveReaction(PhiSolver phi, const Davidson *d, Vec u)
     }
   }
   PetscCall(VecRestoreArray(u, &values));
-  phi->op.passes += 8;
+  phi->op.passes += INVERSE_PASSES;
   PetscFunctionReturn(PETSC_SUCCESS);
 }

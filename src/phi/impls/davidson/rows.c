@@ -7,7 +7,7 @@ static PetscErrorCode Magnitude(PhiSolver phi, const Fused *op, PetscInt term, V
 {
   PetscFunctionBegin;
   PetscCall(MatMultMagnitude(op->term[term], x, y));
-  FusedCount(&phi->op, 3 + 2 * (op->isFast[term] ? op->fast[term].entries : op->cost), 2, 0);
+  FusedCount(&phi->op, PhiMagnitudeCost(op, term), 2, 0);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -28,7 +28,7 @@ static PetscErrorCode SizeConstraints(PhiSolver phi, Davidson *d, Vec size)
     PetscCall(Magnitude(phi, &phi->op, t, size, t ? phi->model : magnitude));
     if (t) PetscCall(VecAXPY(magnitude, 1, phi->model));
   }
-  if (d->shift < d->gamma) PetscCall(PhiPoolGet(phi, &phi->basis, POOL_MASS_WEIGHT, &d->constraintScale));
+  if (d->shift < d->gamma) PetscCall(PhiPoolGet(phi, &phi->basis, POOL_CONSTRAINT_SCALE, &d->constraintScale));
   PetscCall(VecGetLocalSize(size, &n));
   PetscCall(VecGetArrayRead(magnitude, &stiff));
   PetscCall(VecGetArray(d->rowWeight, &row));
@@ -65,7 +65,7 @@ PetscErrorCode DavidsonWeighRows(PhiSolver phi, Davidson *d)
   if (phi->mass.singular) PetscCall(SizeConstraints(phi, d, size));
   PetscCall(VecReciprocal(d->rowWeight));
   if (phi->mass.singular) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(PhiPoolGet(phi, &phi->basis, POOL_MASS_WEIGHT, &d->testWeight));
+  PetscCall(PhiPoolGet(phi, &phi->basis, POOL_TEST_WEIGHT, &d->testWeight));
   PetscCall(VecPointwiseDivide(d->testWeight, d->rowWeight, size));
   PetscCall(VecSqrtAbs(d->testWeight));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -97,7 +97,7 @@ static PetscErrorCode IsNullSpaceOfS(PhiSolver phi, const Davidson *d, MatNullSp
   PetscCall(PhiMassMultiply(phi, part, image));
   PetscCall(DavidsonMultiply(phi, d, part, image, image));
   PetscCall(PhiNorm(phi, probe, &size));
-  PetscCall(Measure(phi, image, d->rowWeight, &defect));
+  PetscCall(PhiNormIn(phi, image, d->rowWeight, &defect));
   /* A differenced product has half the digits */
   *is = (PetscBool)(defect <= (phi->op.allFast ? PENCIL_ROUNDING : PETSC_SQRT_MACHINE_EPSILON) * d->stiffness * size);
   PetscFunctionReturn(PETSC_SUCCESS);

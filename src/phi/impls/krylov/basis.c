@@ -1,6 +1,12 @@
 /* The Krylov basis: two fused passes and two reductions for each vector */
 #include "phi/impls/krylov/krylov.h"
 
+/* Lanczos' method takes over once H has looked Hermitian, up to this rounding, in so many steps */
+#define HERMITIAN_ROUNDING (1e3 * PETSC_MACHINE_EPSILON)
+#define HERMITIAN_STEPS    2
+/* A tail has no rounding, so a vector that has one is negligible only far below that of its head */
+#define TAIL_MARGIN 1e-3
+
 /* The first vector of a basis is normalised only through its scale, so x0 itself serves */
 static PetscErrorCode GetHead(PhiSolver phi, const Krylov *k, const PhiSubstep *step, PetscInt j, Vec *head)
 {
@@ -92,10 +98,11 @@ static PetscErrorCode Multiply(PhiSolver phi, Krylov *k, const PhiSubstep *step,
 PetscErrorCode KrylovExtend(PhiSolver phi, Krylov *k, const PhiSubstep *step)
 {
   const PetscInt  j = k->m, p = step->problem->p;
-  const PetscBool full = (PetscBool)(k->length >= k->capacity), comparable = (PetscBool)(k->length == 2 && HeadsOnly(k, p, j)), lanczos = (PetscBool)(comparable && k->symmetry >= 2);
-  const PetscInt  first = lanczos ? j : PetscMax(0, j + 1 - k->length);
-  PetscScalar    *tail  = k->tail + (j + 1) * KRYLOV_TAIL;
-  PetscInt        nd    = 0, nz;
+  const PetscBool full = (PetscBool)(k->length >= k->capacity), comparable = (PetscBool)(k->length == 2 && HeadsOnly(k, p, j));
+  const PetscBool lanczos = (PetscBool)(comparable && k->symmetry >= HERMITIAN_STEPS);
+  const PetscInt  first   = lanczos ? j : PetscMax(0, j + 1 - k->length);
+  PetscScalar    *tail    = k->tail + (j + 1) * KRYLOV_TAIL;
+  PetscInt        nd      = 0, nz;
   PetscReal       before, head, norm;
   Vec             w;
 
@@ -125,9 +132,9 @@ PetscErrorCode KrylovExtend(PhiSolver phi, Krylov *k, const PhiSubstep *step)
     head = PetscMin(head, norm);
   } else norm = PetscHypotReal(head, DenseNorm(p, tail));
 
-  if (comparable && k->symmetry >= 0 && !lanczos) k->symmetry = PetscAbsScalar(k->H[j - 1 + j * k->ld] - k->H[j + (j - 1) * k->ld]) <= 1e3 * PETSC_MACHINE_EPSILON * before ? k->symmetry + 1 : -1;
+  if (comparable && k->symmetry >= 0 && !lanczos) k->symmetry = PetscAbsScalar(k->H[j - 1 + j * k->ld] - k->H[j + (j - 1) * k->ld]) <= HERMITIAN_ROUNDING * before ? k->symmetry + 1 : -1;
   k->m++;
-  k->invariant = (PetscBool)(norm <= PETSC_MACHINE_EPSILON * before * (DenseNorm(p, tail) > 0 ? 1e-3 : 1) || (full && k->m == phi->size + p));
+  k->invariant = (PetscBool)(norm <= PETSC_MACHINE_EPSILON * before * (DenseNorm(p, tail) > 0 ? TAIL_MARGIN : 1) || (full && k->m == phi->size + p));
   if (k->invariant) PetscFunctionReturn(PETSC_SUCCESS);
   k->H[j + 1 + j * k->ld] = norm;
   k->scale[j + 1]         = head > 0 ? 1 / norm : 0;

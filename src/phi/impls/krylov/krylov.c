@@ -10,6 +10,20 @@
 */
 #include "phi/impls/krylov/krylov.h"
 
+/* Terms this much larger than their sum show a basis that is far from orthogonal, and each then adds its rounding to the error */
+#define CANCELLATION  100
+#define TERM_ROUNDING (10 * PETSC_MACHINE_EPSILON)
+/* Convergence speeds up, so the next check comes after this part of the vectors that the last two predict */
+#define PREDICTION_SHARE 0.7
+/* The search for the longest time ends within this ratio. It halves the time, and below the given part of it takes a larger cut. */
+#define TIME_RESOLUTION 1.1
+#define FAR_TOO_LONG    0.2
+#define LARGE_CUT       8
+/* The factor on a time at which the true norm of the result has contradicted the estimate */
+#define BACKING_OFF 0.7
+/* For each basis vector, beside its product */
+#define VECTOR_PASSES 6
+
 typedef struct {
   PetscReal error, norm; /* the norm comes from the small problem, and misses any cancellation between the heads */
 } Estimate;
@@ -28,8 +42,7 @@ static PetscErrorCode Reset_Krylov(void *data)
 
 static PetscErrorCode SetUpWorkspace(PhiSolver phi, Krylov *k, PetscInt p)
 {
-  /* The first vectors may be all tail */
-  const PetscInt capacity = PetscMax(phi->maxBasis, p + 3), ld = capacity + 1;
+  const PetscInt capacity = PetscMax(phi->maxBasis, p + PHI_LEAST_BASIS), ld = capacity + 1;
 
   PetscFunctionBegin;
   if (k->capacity == capacity) PetscFunctionReturn(PETSC_SUCCESS);
@@ -75,8 +88,7 @@ static PetscErrorCode TryTime(PhiSolver phi, Krylov *k, PhiSubstep *step, PetscR
   if (*excess > 1) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(KrylovCombine(phi, k, step, x, &step->xnorm));
   if (step->xnorm < *shrink * estimate.norm) *shrink = step->xnorm / estimate.norm;
-  /* A basis that is far from orthogonal loses digits */
-  if (estimate.norm > 100 * PetscMax(k->beta * k->units.toWeighted, step->xnorm)) step->error += 10 * PETSC_MACHINE_EPSILON * estimate.norm;
+  if (estimate.norm > CANCELLATION * PetscMax(k->beta * k->units.toWeighted, step->xnorm)) step->error += TERM_ROUNDING * estimate.norm;
   if (step->error > 0) *excess = step->error / PetscMax(PhiTolerance(phi, step, s, step->xnorm), 1 / PETSC_MAX_REAL);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -84,7 +96,7 @@ static PetscErrorCode TryTime(PhiSolver phi, Krylov *k, PhiSubstep *step, PetscR
 /* Grows the basis until it covers the whole substep, or is full. The next check is where the last two predict success. */
 static PetscErrorCode GrowBasis(PhiSolver phi, Krylov *k, PhiSubstep *step, PetscReal *shrink, PetscReal *excess)
 {
-  PetscInt  check = step->problem->p + 3, lastCheck = 0;
+  PetscInt  check = step->problem->p + PHI_LEAST_BASIS, lastCheck = 0;
   PetscReal lastExcess = 0;
 
   PetscFunctionBegin;
@@ -96,8 +108,7 @@ static PetscErrorCode GrowBasis(PhiSolver phi, Krylov *k, PhiSubstep *step, Pets
     if (*excess <= 1 || k->m == k->capacity || k->invariant) break;
     PetscReal more = (PetscReal)k->m / 2 + 2;
 
-    /* Convergence speeds up, so the prediction is too far */
-    if (*excess < lastExcess && lastExcess < PETSC_MAX_REAL) more = PetscMin(more, 1 + 0.7 * (PetscReal)(k->m - lastCheck) * PetscLogReal(*excess) / PetscLogReal(lastExcess / *excess));
+    if (*excess < lastExcess && lastExcess < PETSC_MAX_REAL) more = PetscMin(more, 1 + PREDICTION_SHARE * (PetscReal)(k->m - lastCheck) * PetscLogReal(*excess) / PetscLogReal(lastExcess / *excess));
     check      = k->m + (PetscInt)more;
     lastCheck  = k->m;
     lastExcess = *excess;
@@ -105,15 +116,15 @@ static PetscErrorCode GrowBasis(PhiSolver phi, Krylov *k, PhiSubstep *step, Pets
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The longest time below s that the basis can do, within a tenth; 0 if there is none */
+/* The longest time below s that the basis can do; 0 if there is none */
 static PetscErrorCode ShortenTime(PhiSolver phi, Krylov *k, PhiSubstep *step, PetscReal *shrink, PetscReal *s)
 {
   PetscReal good = 0, bad = *s, excess = 2;
   Estimate  estimate;
 
   PetscFunctionBegin;
-  while (bad > 1.1 * good && bad > PETSC_MACHINE_EPSILON) {
-    const PetscReal trial = good > 0 ? PetscSqrtReal(good * bad) : bad < 0.2 * *s ? bad / 8 : bad / 2;
+  while (bad > TIME_RESOLUTION * good && bad > PETSC_MACHINE_EPSILON) {
+    const PetscReal trial = good > 0 ? PetscSqrtReal(good * bad) : bad < FAR_TOO_LONG * *s ? bad / LARGE_CUT : bad / 2;
 
     PetscCall(EstimateAt(phi, k, trial, &estimate));
     if (estimate.error <= PhiTolerance(phi, step, trial, *shrink * estimate.norm)) good = trial;
@@ -123,7 +134,7 @@ static PetscErrorCode ShortenTime(PhiSolver phi, Krylov *k, PhiSubstep *step, Pe
   while (*s > PETSC_MACHINE_EPSILON) {
     PetscCall(TryTime(phi, k, step, *s, step->x, shrink, &excess));
     if (excess <= 1) PetscFunctionReturn(PETSC_SUCCESS);
-    *s *= 0.7;
+    *s *= BACKING_OFF;
   }
   *s = 0;
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -155,7 +166,7 @@ static PetscErrorCode FillOutputs(PhiSolver phi, Krylov *k, PhiSubstep *step, Pe
 static PetscErrorCode LeastWork_Krylov(PhiSolver phi, void *data, const PhiProblem *problem, PetscReal *work)
 {
   PetscFunctionBegin;
-  *work = (PetscReal)(problem->p + PetscMin(3, phi->size)) * (phi->op.cost + 6 + 2 * phi->op.callCost);
+  *work = (PetscReal)(problem->p + PetscMin(PHI_LEAST_BASIS, phi->size)) * (phi->op.cost + VECTOR_PASSES + 2 * phi->op.callCost);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

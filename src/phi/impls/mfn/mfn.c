@@ -1,10 +1,16 @@
 /* SLEPc's restarted Krylov method for the exponential, on the state (x, q) of a substep; the last rank holds the tail.
    SLEPc sees the head in the units of `units`. */
-#include "phi/phiimpl.h"
+#include "phi/dense/dense.h"
 #include <slepcmfn.h>
 
 /* The dense problem grows with each restart, so substeps are cheaper from here on */
 #define MAX_RESTARTS 8
+/* SLEPc's default */
+#define LARGEST_BASIS 30
+/* An MFN gets this part of the tolerance, so that a result somewhat smaller than expected needs no second solve */
+#define TOLERANCE_SHARE 0.25
+/* It takes no zero tolerance, and its estimate does fall below rounding */
+#define TIGHTEST_RTOL (1e-3 * PETSC_MACHINE_EPSILON)
 
 typedef struct {
   MFN               mfn;
@@ -28,7 +34,7 @@ static PetscErrorCode Reset_MFN(void *data)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode Split(const Bordered *b, Vec state, Vec head, PetscScalar tail[])
+static PetscErrorCode Unpack(const Bordered *b, Vec state, Vec head, PetscScalar tail[])
 {
   const PetscScalar *from;
   PetscScalar       *to;
@@ -48,7 +54,7 @@ static PetscErrorCode Split(const Bordered *b, Vec state, Vec head, PetscScalar 
 }
 
 /* A NULL head is zero */
-static PetscErrorCode Join(const Bordered *b, Vec head, const PetscScalar tail[], Vec state)
+static PetscErrorCode Pack(const Bordered *b, Vec head, const PetscScalar tail[], Vec state)
 {
   const PetscScalar *from;
   PetscScalar       *to;
@@ -82,7 +88,7 @@ static PetscErrorCode MatMult_Bordered(Mat A, Vec in, Vec out)
   PetscCall(MatShellGetContext(A, &b));
   PetscCall(PhiPoolGet(b->phi, &b->phi->basis, 0, &pass.x));
   PetscCall(PhiPoolGet(b->phi, &b->phi->basis, 1, &pass.y));
-  PetscCall(Split(b, in, pass.x, shifted + 1));
+  PetscCall(Unpack(b, in, pass.x, shifted + 1));
   pass.alpha  = b->step->length;
   pass.weight = b->units.weight;
   if (b->p) pass.nz = PhiForcingTerms(b->step, shifted + 1, 1 / b->units.forcing, c, z);
@@ -93,7 +99,7 @@ static PetscErrorCode MatMult_Bordered(Mat A, Vec in, Vec out)
   }
   /* SLEPc would raise an error at a NaN; a zero product ends its iteration instead */
   if (PhiFailed(b->phi)) PetscCall(VecZeroEntries(out));
-  else PetscCall(Join(b, pass.y, shifted, out));
+  else PetscCall(Pack(b, pass.y, shifted, out));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -124,8 +130,8 @@ static PetscErrorCode SetUp(PhiSolver phi, Bordered *b, PetscInt p)
   PetscCall(MFNSetOperator(b->mfn, b->bordered));
   PetscCall(MFNGetFN(b->mfn, &fn));
   PetscCall(FNSetType(fn, FNEXP));
-  PetscCall(FNSetMethod(fn, 1));
-  PetscCall(MFNSetDimensions(b->mfn, PetscMin(PetscMin(phi->maxBasis, 30), phi->size + p)));
+  PetscCall(FNSetMethod(fn, SLEPC_PLAIN_PADE));
+  PetscCall(MFNSetDimensions(b->mfn, PetscMin(PetscMin(phi->maxBasis, LARGEST_BASIS), phi->size + p)));
   PetscCall(MFNSetFromOptions(b->mfn));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -144,14 +150,14 @@ static PetscErrorCode Substep_MFN(PhiSolver phi, void *data, PhiSubstep *step)
   PetscCall(PhiUpdateUnits(phi, step, &b->units));
   tail[0]     = b->units.forcing;
   step->xnorm = beta = b->units.toWeighted * PetscHypotReal(b->units.x0norm, b->units.forcing);
-  PetscCall(Join(b, step->x0, tail, b->in));
+  PetscCall(Pack(b, step->x0, tail, b->in));
   /* The tolerance of an MFN is relative to its input, so a much smaller result needs a second solve */
   do {
-    step->error = PhiTolerance(phi, step, 1, step->xnorm) / 4;
-    PetscCall(MFNSetTolerances(b->mfn, PetscMax(step->error / beta, 1e-3 * PETSC_MACHINE_EPSILON), MAX_RESTARTS));
+    step->error = TOLERANCE_SHARE * PhiTolerance(phi, step, 1, step->xnorm);
+    PetscCall(MFNSetTolerances(b->mfn, PetscMax(step->error / beta, TIGHTEST_RTOL), MAX_RESTARTS));
     PetscCall(MFNSolve(b->mfn, b->in, b->out));
     PetscCall(MFNGetConvergedReason(b->mfn, &reason));
-    PetscCall(Split(b, b->out, step->x, tail));
+    PetscCall(Unpack(b, b->out, step->x, tail));
     PetscCall(PhiNorm(phi, step->x, &step->xnorm));
     if (reason < 0 || PhiFailed(phi) || PetscIsInfOrNanReal(step->xnorm)) PetscFunctionReturn(PETSC_SUCCESS);
   } while (step->error > PhiTolerance(phi, step, 1, step->xnorm));

@@ -12,12 +12,16 @@ static PetscErrorCode Reset_Pointwise(void *data)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* What the fast layout knows rules out most operators for free. Other formats need a conversion, which only a user's choice justifies. */
+/* What the fast layout knows rules out most operators for free. Other formats need a conversion, which only a user's choice or a diagonal type justifies. */
 static PetscErrorCode IsWorthSearching(PhiSolver phi, PetscBool chosen, PetscBool *worth)
 {
   PetscFunctionBegin;
   *worth = PETSC_TRUE;
   for (PetscInt i = 0; i < phi->nterms && *worth; i++) {
+    PetscBool diagonal;
+
+    PetscCall(PetscObjectTypeCompareAny((PetscObject)phi->term[i], &diagonal, MATCONSTANTDIAGONAL, CompatMatDiagonal, ""));
+    if (diagonal) continue;
     if (phi->op.isFast[i]) *worth = (PetscBool)(!phi->op.fast[i].wide && !phi->op.fast[i].coupled);
     else if (phi->size > BLOCK_MAX_SIZE && !chosen) PetscCall(CSRViewIsPossible(phi->term[i], worth));
   }
