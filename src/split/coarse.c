@@ -28,6 +28,8 @@ PetscErrorCode SplitPrepareMultigrid(Split *split, PC pc)
   PetscCall(CanFormCoarse(split, &callbacks));
   PetscCall(PCMGGetGalerkin(pc, &galerkin));
   if (callbacks) {
+    /* The stage callbacks must hear of this time with a state of the fine mesh */
+    PetscCall(SiteVisit(&split->site, split->site.t, split->site.u));
     PetscCall(SNESSetUpMatrices(split->site.ts->snes));
     PetscCall(SNESSetSolution(split->site.ts->snes, split->site.u));
   } else if (galerkin == PC_MG_GALERKIN_NONE) PetscCall(PCMGSetGalerkin(pc, PC_MG_GALERKIN_BOTH));

@@ -32,6 +32,24 @@ static PetscErrorCode Split(Model *model)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+static PetscErrorCode BeforeStage(TS ts, PetscReal t)
+{
+  return PETSC_SUCCESS;
+}
+
+/* No state of a coarse mesh may reach it */
+static PetscErrorCode AfterStage(TS ts, PetscReal t, PetscInt index, Vec *stages)
+{
+  Model   *model;
+  PetscInt n;
+
+  PetscFunctionBeginUser;
+  PetscCall(TSGetApplicationContext(ts, &model));
+  PetscCall(VecGetSize(stages[index], &n));
+  Expect(n == model->n, "a stage has %d unknowns", (int)n);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode Run(Scheme scheme, Model model, const char options[], PetscReal *error)
 {
   char     all[256];
@@ -46,6 +64,10 @@ static PetscErrorCode Run(Scheme scheme, Model model, const char options[], Pets
   PetscCall(ModelCreate(&model, scheme.type));
   PetscCall(SetStepping(model.ts, 0.02, 0, 0.07));
   PetscCall(Split(&model));
+  if (strstr(options, "-stage_callbacks")) {
+    PetscCall(TSSetPreStage(model.ts, BeforeStage));
+    PetscCall(TSSetPostStage(model.ts, AfterStage));
+  }
   PetscCall(TSSolve(model.ts, model.u));
   PetscCall(TSGetStepRejections(model.ts, &rejections));
   Expect(rejections == 0, "%d rejections", (int)rejections);
@@ -71,6 +93,7 @@ static PetscErrorCode Test(Scheme scheme)
     {"-pc_type fieldsplit -pc_fieldsplit_type schur", PETSC_FALSE, MODEL(.splitting = RHS_ONLY)},
     {MG, PETSC_FALSE, MODEL()},
     {MG, PETSC_FALSE, MODEL(.splitting = RHS_ONLY)},
+    {MG " -stage_callbacks", PETSC_FALSE, MODEL(.splitting = RHS_ONLY)},
     {MG, PETSC_FALSE, MODEL(.splitting = IFUNCTION_ONLY, .ijacobian = BY_DM, .boundary = DIRICHLET)},
     {MG, PETSC_FALSE, MODEL(.ijacobian = MISSING)},
     {MG " -ts_imexp_use_split 0", PETSC_FALSE, MODEL()},
