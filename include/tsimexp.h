@@ -14,7 +14,9 @@
 #define TSSBDF2    "sbdf2"
 #define TSHIMEXP   "himexp"
 #define TSEXPRB32  "exprb32"
+#define TSEXPRB42  "exprb42"
 #define TSEXPRB43  "exprb43"
+#define TSETDRK4   "etdrk4"
 
 /*E
   TSIMEXPOperator - The matrix A whose phi-functions a scheme takes

@@ -2,6 +2,13 @@
 
 /* A solve that recovers a known vector to this relative error has not lost a part of it in a null space */
 #define RECOVERED 0.02
+/* Newton's method makes up for the rest, and a differenced product gives no more */
+#define SOLVE_RTOL (10 * PETSC_SQRT_MACHINE_EPSILON)
+/* Generous, since a solve that stalls is taken for a singular matrix, and there may be no preconditioner */
+#define MAX_SOLVE_ITS 2000
+#define RESTART       60
+/* Takes a probe to entries of both signs, with a mean that is not zero */
+#define PROBE_OFFSET 1.4
 
 PetscErrorCode ConstraintsReset(Constraints *constraints)
 {
@@ -53,9 +60,9 @@ static PetscErrorCode CreateSolver(Constraints *constraints, PetscObject ts, Mat
   PetscCall(KSPSetOptionsPrefix(constraints->ksp, ts->prefix));
   PetscCall(KSPAppendOptionsPrefix(constraints->ksp, "ts_imexp_constraint_"));
   PetscCall(KSPSetOperators(constraints->ksp, S, S));
-  PetscCall(KSPSetTolerances(constraints->ksp, 10 * PETSC_SQRT_MACHINE_EPSILON, 0, PETSC_DEFAULT, 2000));
+  PetscCall(KSPSetTolerances(constraints->ksp, SOLVE_RTOL, 0, PETSC_DEFAULT, MAX_SOLVE_ITS));
   PetscCall(KSPSetType(constraints->ksp, KSPGMRES));
-  PetscCall(KSPGMRESSetRestart(constraints->ksp, 60));
+  PetscCall(KSPGMRESSetRestart(constraints->ksp, RESTART));
   PetscCall(KSPGetPC(constraints->ksp, &pc));
   if (constraints->matrix.assembled) {
     PetscCall(MatGetDiagonal(S, constraints->work));
@@ -88,7 +95,10 @@ PetscErrorCode ConstraintsForm(Constraints *constraints, const Mass *mass, const
     if (constraints->jacobian.assembled) PetscCall(MatDiagonalScale(constraints->jacobian.mat, mass->algebraic, NULL));
     else if (!constraints->rows) PetscCall(MatCreateOperator(site->zero, MatMult_ConstraintRows, constraints, &constraints->rows));
     TermsAdd(&terms, -1, constraints->jacobian.assembled ? constraints->jacobian.mat : constraints->rows);
-    PetscCall(MatGetNullSpace(mass->part->J, &nullSpace));
+    /* With a given L, the IFunction may never have been linearised */
+    Mat carrier = mass->part->J ? mass->part->J : mass->part->A;
+
+    if (carrier) PetscCall(MatGetNullSpace(carrier, &nullSpace));
   }
   TermsAddMass(&terms, 1, mass);
   PetscCall(CombinationUpdate(&constraints->matrix, &terms, site->zero));
@@ -134,9 +144,8 @@ static PetscErrorCode RecoversKnownVector(Constraints *constraints, Vec work[3],
   PetscFunctionBegin;
   PetscCall(KSPGetOperators(constraints->ksp, &S, NULL));
   PetscCall(MatGetNullSpace(S, &nullSpace));
-  /* Both signs, and a mean that is not zero */
   PetscCall(VecSetProbe(known, 5));
-  PetscCall(VecShift(known, -1.4));
+  PetscCall(VecShift(known, -PROBE_OFFSET));
   if (nullSpace) PetscCall(MatNullSpaceRemove(nullSpace, known));
   PetscCall(MatMult(S, known, image));
   PetscCall(VecIsFinite(image, ok));

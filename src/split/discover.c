@@ -106,7 +106,8 @@ static PetscErrorCode AdoptRHSMatrices(Split *split, SNES snes, PetscBool matrix
   TS        ts   = split->site.ts;
   Part     *part = &split->rhs;
   Mat       A = ts->Arhs ? ts->Arhs : ts->Brhs, taken = split->lhs.B, own;
-  PetscBool hasEntries, shared                        = PETSC_FALSE;
+  PetscBool hasEntries;
+  PetscBool shared = PETSC_FALSE;
 
   PetscFunctionBegin;
   if (taken) shared = (PetscBool)(A == split->lhs.A || A == taken || ts->Brhs == taken);
@@ -128,13 +129,13 @@ static PetscErrorCode AdoptRHSMatrices(Split *split, SNES snes, PetscBool matrix
 /* PETSc's implicit types leave shift I - J in the application's matrix, and a callback may not rewrite every entry */
 static PetscErrorCode RecoverRHSMatrices(TS ts)
 {
-  PetscFunctionBegin;
-  for (PetscInt i = 0; i < 2; i++) {
-    Mat A = i ? ts->Brhs : ts->Arhs;
+  const Mat matrices[2] = {ts->Arhs, ts->Brhs == ts->Arhs ? NULL : ts->Brhs};
 
-    if (!A || (i && A == ts->Arhs) || ts->rhsjacobian.scale != -1) continue;
-    PetscCall(MatShift(A, -ts->rhsjacobian.shift));
-    PetscCall(MatScale(A, -1));
+  PetscFunctionBegin;
+  for (PetscInt i = 0; i < 2 && ts->rhsjacobian.scale == -1; i++) {
+    if (!matrices[i]) continue;
+    PetscCall(MatShift(matrices[i], -ts->rhsjacobian.shift));
+    PetscCall(MatScale(matrices[i], -1));
   }
   ts->rhsjacobian.shift = 0;
   ts->rhsjacobian.scale = 1;
@@ -206,7 +207,8 @@ PetscErrorCode SplitDiscover(Split *split, Vec u)
   PetscCall(SiteSetUp(&split->site, u));
   PetscCall(CheckSize(split, split->givenL, "matrix given to TSIMEXPSetLinearOperator()"));
   PetscCall(RecoverRHSMatrices(ts));
-  const PetscBool noMatrices = (PetscBool)(mf && !mfOperator), requested = (PetscBool)(AsksForDifferences(snesJacobian) || dmts->ops->ijacobian == TSComputeIJacobianDefaultColor);
+  const PetscBool noMatrices = (PetscBool)(mf && !mfOperator);
+  const PetscBool requested  = (PetscBool)(AsksForDifferences(snesJacobian) || dmts->ops->ijacobian == TSComputeIJacobianDefaultColor);
 
   if (!noMatrices) PetscCall(AdoptCallbacks(split, dmts, snes, mfOperator));
   for (PetscInt i = 0; i < 2; i++) {

@@ -1,7 +1,10 @@
 /* Keeps a state on the constraints 0 = f_i(t, u) of the zero rows of M, by Newton's method, without changing M u */
 #include "split/split.h"
 
+/* Enough for initial values that are far from the constraints */
 #define MAX_NEWTON_ITS 30
+/* A small change that is no less than this part of the last has reached the rounding of f */
+#define STAGNATION 0.5
 /* A kept matrix is formed again if an iteration gains less than this factor */
 #define LEAST_GAIN 20
 
@@ -31,6 +34,8 @@ static PetscErrorCode Iterate(Split *split, PetscReal t, Vec u, PetscReal tolera
   Vec          residual = split->site.work[1], update = split->site.work[2];
   PetscReal    change = 0, before = PETSC_MAX_REAL, size;
   PetscBool    fresh = PETSC_FALSE, converged = PETSC_FALSE, solved;
+  /* A given L is not checked against the constraints, so its changes measure the distance from them only once they have been seen to fall */
+  PetscBool trusted = (PetscBool)(!split->takesLForJ || split->form != L_IS_GIVEN);
 
   PetscFunctionBegin;
   for (PetscInt its = 0; its < MAX_NEWTON_ITS && *ok && !converged; its++) {
@@ -47,9 +52,11 @@ static PetscErrorCode Iterate(Split *split, PetscReal t, Vec u, PetscReal tolera
     if (!solved || PetscIsInfOrNanReal(change)) break;
     PetscCall(VecAXPY(u, 1, update));
     PetscCall(WeightedNorm(&split->site, u, &size));
-    const PetscBool atRounding = (PetscBool)(change > before / 2 && change <= PETSC_SQRT_MACHINE_EPSILON * size);
+    const PetscBool atRounding = (PetscBool)(change > STAGNATION * before && change <= PETSC_SQRT_MACHINE_EPSILON * size);
 
-    converged = (PetscBool)(change <= PetscMax(tolerance, FUNCTION_ROUNDING * size) || atRounding);
+    if (its && change <= STAGNATION * before) trusted = PETSC_TRUE;
+    converged = (PetscBool)(change <= FUNCTION_ROUNDING * size);
+    if (trusted && (change <= tolerance || atRounding)) converged = PETSC_TRUE;
     if (LEAST_GAIN * change > before && !fresh) constraints->current = PETSC_FALSE;
     if (relinearize && its) PetscCall(SplitDistrust(split));
     before = change;

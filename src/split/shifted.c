@@ -1,12 +1,18 @@
 /* The operator sigma M - L of the implicit solve */
 #include "split/split.h"
 
+/* Whether the application has given one that is not the part's Jacobian itself */
+static PetscBool HasMatrixForPC(const Part *part)
+{
+  return (PetscBool)(part->B && (part->B != part->A || part->source != SOURCE_CALLBACK));
+}
+
 /* The terms of the operator, or of the matrix that the preconditioner is built from */
 static PetscErrorCode CollectTerms(Split *split, ShiftedKind kind, PetscBool summed, PetscBool forPC, Terms *terms)
 {
   const Part     *lhs = &split->lhs, *rhs = &split->rhs;
-  const PetscBool isExact = (PetscBool)(lhs->source == SOURCE_CALLBACK && split->mass.inJacobian), ownsB = (PetscBool)(rhs->B != rhs->A || rhs->source != SOURCE_CALLBACK);
-  Mat             whole = forPC ? lhs->B : isExact ? lhs->A : NULL, J = forPC && rhs->inL && rhs->B && ownsB ? rhs->B : rhs->J;
+  const PetscBool isExact = (PetscBool)(lhs->source == SOURCE_CALLBACK && split->mass.inJacobian);
+  Mat             whole = forPC ? lhs->B : isExact ? lhs->A : NULL, J = forPC && rhs->inL && HasMatrixForPC(rhs) ? rhs->B : rhs->J;
   PetscBool       hasEntries = PETSC_TRUE;
 
   PetscFunctionBegin;
@@ -43,11 +49,11 @@ static PetscErrorCode Realize(Split *split, ShiftedKind kind, const Terms *terms
 PetscErrorCode PCIsChosen(PC pc, PetscBool *chosen)
 {
   const char *const names[] = {"-pc_type", "-pc_factor_levels", "-pc_factor_mat_ordering_type", "-sub_pc_type", "-sub_pc_factor_levels", "-sub_pc_factor_mat_ordering_type"};
-  PetscBool         usual;
+  PetscBool         isDefault;
 
   PetscFunctionBegin;
-  PetscCall(PetscObjectTypeCompareAny((PetscObject)pc, &usual, PCILU, PCICC, PCBJACOBI, ""));
-  *chosen = (PetscBool)(((PetscObject)pc)->type_name && !usual);
+  PetscCall(PetscObjectTypeCompareAny((PetscObject)pc, &isDefault, PCILU, PCICC, PCBJACOBI, ""));
+  *chosen = (PetscBool)(((PetscObject)pc)->type_name && !isDefault);
   for (size_t i = 0; i < PETSC_STATIC_ARRAY_LENGTH(names) && !*chosen; i++) PetscCall(PetscOptionsHasName(((PetscObject)pc)->options, ((PetscObject)pc)->prefix, names[i], chosen));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -85,11 +91,15 @@ static PetscErrorCode SupplyEntries(Split *split, PC pc, Combination *sum, Mat *
 */
 static PetscErrorCode IsSummed(Split *split, ShiftedKind kind, PC pc, PetscBool *summed)
 {
-  const Part *lhs    = &split->lhs;
-  PetscBool   chosen = PETSC_TRUE;
+  const Part     *lhs           = &split->lhs;
+  const PetscBool holdsL        = (PetscBool)(lhs->inL && lhs->J);
+  const PetscBool hasOneMatrix  = (PetscBool)(lhs->B && lhs->A == lhs->B);
+  const PetscBool wouldBeCopied = (PetscBool)(kind != SHIFTED_L && lhs->source == SOURCE_CALLBACK);
+  const PetscBool sumServes     = (PetscBool)(!split->mass.inJacobian || wouldBeCopied);
+  PetscBool       chosen        = PETSC_TRUE;
 
   PetscFunctionBegin;
-  *summed = (PetscBool)(lhs->inL && lhs->J && lhs->B && lhs->A == lhs->B && (!split->mass.inJacobian || (kind != SHIFTED_L && lhs->source == SOURCE_CALLBACK)));
+  *summed = (PetscBool)(holdsL && hasOneMatrix && sumServes);
   if (*summed) PetscCall(PCIsChosen(pc, &chosen));
   if (chosen) *summed = PETSC_FALSE;
   if (*summed) PetscCall(MatHasEntries(lhs->J, summed));

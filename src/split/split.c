@@ -196,7 +196,8 @@ PetscErrorCode SplitAdvanceTimeInL(Split *split, PetscReal later, Vec u, Vec f, 
 /* Brings L up to (t, u), and with `whole` N' too. The caller leaves u alone while it uses them. */
 PetscErrorCode SplitLinearize(Split *split, PetscReal t, Vec u, PetscBool whole, PetscBool *ok)
 {
-  PetscBool changed = PETSC_FALSE;
+  const PetscBool needsN  = (PetscBool)(whole && !split->takesLForJ);
+  PetscBool       changed = PETSC_FALSE;
 
   PetscFunctionBegin;
   if (split->givenL) PetscCall(FingerprintUpdate(&split->givenPrint, split->givenL, split->site.zero, &changed));
@@ -207,7 +208,7 @@ PetscErrorCode SplitLinearize(Split *split, PetscReal t, Vec u, PetscBool whole,
     /* A matrix-free J moves with the point even if it is declared constant */
     const PetscBool lasts = (PetscBool)(part->source == SOURCE_MATRIX_FREE && part->evaluations && part->linearity == TSIMEXP_LINEARITY_CONSTANT);
 
-    if (part->current || !(whole || part->inL)) continue;
+    if (part->current || !(needsN || part->inL)) continue;
     if (*ok) PetscCall(PartUpdate(part, ok));
     if (part->inL && !lasts) changed = PETSC_TRUE;
   }
@@ -218,7 +219,7 @@ PetscErrorCode SplitLinearize(Split *split, PetscReal t, Vec u, PetscBool whole,
 /* L, N' or J as a sum of one or two matrices, all with the coefficient 1 */
 PetscErrorCode SplitGetOperator(Split *split, TSIMEXPOperator which, Terms *terms)
 {
-  const PetscBool onlyL = (PetscBool)(which == TSIMEXP_OPERATOR_L), onlyN = (PetscBool)(which == TSIMEXP_OPERATOR_N);
+  const PetscBool onlyL = (PetscBool)(which == TSIMEXP_OPERATOR_L || split->takesLForJ), onlyN = (PetscBool)(which == TSIMEXP_OPERATOR_N);
 
   PetscFunctionBegin;
   *terms = (Terms){0};

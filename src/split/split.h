@@ -38,6 +38,8 @@ typedef struct {
   TSIMEXPLinearity linearity;
   PetscBool        useSplit;
 
+  PetscBool takesLForJ; /* the scheme does without N', so the constraints and the checks of a step must too */
+
   PetscBool   ready, analysed; /* the parts are known; so are M and the form */
   Signature   signature;
   SplitForm   form;

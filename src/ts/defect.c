@@ -8,8 +8,20 @@
 
 /* An error estimate needs no more digits than this */
 #define ESTIMATE_RTOL 0.02
+/* The relative residuals of the solves that give it: a solve's error exceeds its residual, and that of the slopes is magnified by f */
+#define ERROR_SOLVE_RTOL (ESTIMATE_RTOL / 4)
+#define SLOPE_SOLVE_RTOL (1e-2 * ESTIMATE_RTOL)
 /* An error of which a solve leaves less than this counts as stiff */
 #define SMOOTH_SHARE (1.0 / 3)
+/* A scheme rings if it leaves more than this of a very stiff mode. The damping adds at most so many estimates, since their scale is only a model. */
+#define RINGING         0.5
+#define LARGEST_DAMPING 2
+/* The relative accuracy below which the tolerances of order 2 are tightened, and over what range. The power 1/8 turns 2/3 into 3/4. */
+#define TIGHTENING_START 1e-3
+#define TIGHTENING_RANGE 1e6
+#define TIGHTENING_POWER 0.125
+/* The local order of the classical method whose steps resolve the path between events */
+#define PATH_ORDER 5
 
 enum {
   WORK_INCREMENT,
@@ -54,13 +66,13 @@ static PetscErrorCode EstimateBySolves(TS ts, PetscReal h, Vec f, PetscReal gamm
   PetscCall(VecWAXPY(work[WORK_INCREMENT], -1, imexp->start, imexp->end));
   PetscCall(IMEXPEvaluate(ts, t + h, imexp->end, work[WORK_END]));
   PetscCall(VecWAXPY(work[WORK_FIRST], -1, f, work[WORK_END]));
-  PetscCall(IMEXPSolve(ts, gamma, 1e-2 * ESTIMATE_RTOL, work[WORK_FIRST], work[WORK_SECOND], PETSC_FALSE));
+  PetscCall(IMEXPSolve(ts, gamma, SLOPE_SOLVE_RTOL, work[WORK_FIRST], work[WORK_SECOND], PETSC_FALSE));
   PetscCall(FusedTransform(3, (Vec[]){imexp->start, imexp->end, work[WORK_SECOND]}, 1, &work[WORK_STATE], (PetscReal[]){0.5, 0.5, -h / 8}));
   PetscCall(IMEXPProject(ts, t + h / 2, work[WORK_STATE]));
   PetscCall(IMEXPEvaluate(ts, t + h / 2, work[WORK_STATE], work[WORK_MIDDLE]));
   PetscCall(MassMultiply(&imexp->split.mass, work[WORK_INCREMENT], work[WORK_SECOND]));
   PetscCall(FusedTransform(4, (Vec[]){f, work[WORK_MIDDLE], work[WORK_END], work[WORK_SECOND]}, 1, &work[WORK_FIRST], (PetscReal[]){h / 6, 2 * h / 3, h / 6, -1}));
-  PetscCall(IMEXPSolve(ts, gamma, ESTIMATE_RTOL / 4, work[WORK_FIRST], error, PETSC_FALSE));
+  PetscCall(IMEXPSolve(ts, gamma, ERROR_SOLVE_RTOL, work[WORK_FIRST], error, PETSC_FALSE));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -84,7 +96,7 @@ static PetscErrorCode DampStiffModes(TS ts, PetscReal gamma, PetscReal scale, Ve
   PetscCall(SplitWeighMisfit(&imexp->split, gamma, error, smooth, guess, NULL));
   PetscCall(VecNorm(guess, ts->adapt->wnormtype, &rest));
   if (rest >= 2 * SMOOTH_SHARE * whole * imexp->weights.unit) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(IMEXPSolve(ts, gamma, ESTIMATE_RTOL / 4, momentum, smooth, PETSC_FALSE));
+  PetscCall(IMEXPSolve(ts, gamma, ERROR_SOLVE_RTOL, momentum, smooth, PETSC_FALSE));
   if (!imexp->ok) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(IMEXPNorm(ts, smooth, &rest));
   if (rest < SMOOTH_SHARE * whole) PetscCall(VecAXPBYPCZ(imexp->end, scale, -scale, 1, error, smooth));
@@ -96,12 +108,12 @@ static PetscReal StiffErrorScale(PetscReal R, PetscReal ratio)
 {
   const PetscReal seen = ratio * ((1 + R) / 2 - ratio * (1 - R) / 12);
 
-  return R * seen > 0 ? PetscMin(R / seen, 2) : 0;
+  return R * seen > 0 ? PetscMin(R / seen, LARGEST_DAMPING) : 0;
 }
 
 /*
   Under control of the local error, the global error of order 2 falls only as tolerance^(2/3), and more slowly while steps are few.
-  So below a relative accuracy of 1e-3 the estimate counts a little more, which makes that power 3/4.
+  So at tight tolerances the estimate counts a little more, which makes that power 3/4.
 */
 static PetscErrorCode TightenLowOrder(TS ts)
 {
@@ -110,7 +122,7 @@ static PetscErrorCode TightenLowOrder(TS ts)
 
   PetscFunctionBegin;
   PetscCall(IMEXPNorm(ts, imexp->end, &size));
-  imexp->error *= PetscPowReal(PetscClipInterval(1e-3 * size, 1, 1e6), 0.125);
+  imexp->error *= PetscPowReal(PetscClipInterval(TIGHTENING_START * size, 1, TIGHTENING_RANGE), TIGHTENING_POWER);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -131,7 +143,7 @@ PetscErrorCode IMEXPEstimateError(TS ts, PetscReal h, Vec f, PetscReal gamma, Pe
   if (imexp->ok) PetscCall(IMEXPNorm(ts, error, &imexp->error));
   if (imexp->ok && imexp->order <= 2) PetscCall(TightenLowOrder(ts));
   imexp->errorOrder = PetscMin(imexp->order, 3) + 1;
-  if (imexp->ok && PetscAbsReal(R) > 0.5 && imexp->error <= 1) PetscCall(DampStiffModes(ts, gamma, hasJacobian ? 1 : StiffErrorScale(R, h / gamma), error));
+  if (imexp->ok && PetscAbsReal(R) > RINGING && imexp->error <= 1) PetscCall(DampStiffModes(ts, gamma, hasJacobian ? 1 : StiffErrorScale(R, h / gamma), error));
   PetscCall(PetscLogEventEnd(IMEXP_Estimate, ts, 0, 0, 0));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -154,11 +166,23 @@ PetscErrorCode IMEXPResolvePath(TS ts, PetscReal h, Vec f)
   PetscCall(IMEXPPhi(ts, TSIMEXP_OPERATOR_J, h / 2, ESTIMATE_RTOL, ESTIMATE_RTOL * PetscSqrtReal(size), 3, b, bend));
   if (!imexp->ok) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(IMEXPNorm(ts, bend, &deviation));
-  const PetscReal classical = size * PetscPowReal(deviation / size, 2.5);
+  const PetscReal classical = size * PetscPowReal(deviation / size, (PetscReal)PATH_ORDER / 2);
 
   if (classical <= imexp->error) PetscFunctionReturn(PETSC_SUCCESS);
   imexp->error      = classical;
-  imexp->errorOrder = 5;
+  imexp->errorOrder = PATH_ORDER;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Moves an interpolated state onto the constraints, and into u unless an operation has failed */
+PetscErrorCode IMEXPConcludeInterpolation(TS ts, PetscReal t, Vec state, Vec u)
+{
+  const IMEXP *imexp = IMEXPOf(ts);
+
+  PetscFunctionBegin;
+  PetscCall(IMEXPProject(ts, t, state));
+  PetscCheck(imexp->ok, PetscObjectComm((PetscObject)ts), PETSC_ERR_NOT_CONVERGED, "Cannot interpolate, because %s: end a step at that time, with -ts_exact_final_time matchstep", imexp->failure);
+  PetscCall(VecCopy(state, u));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -183,9 +207,7 @@ static PetscErrorCode InterpolateByDefect(TS ts, PetscReal t, Vec u)
   PetscCall(IMEXPPhi(ts, TSIMEXP_OPERATOR_J, h, 0, share, 3, b, work[WORK_END]));
   PetscCall(IMEXPPhi(ts, TSIMEXP_OPERATOR_J, s * h, 0, share, 3, b, work[WORK_MIDDLE]));
   PetscCall(FusedTransform(4, (Vec[]){imexp->start, imexp->end, work[WORK_MIDDLE], work[WORK_END]}, 1, &work[WORK_STATE], (PetscReal[]){1 - s, s, 1, -s}));
-  PetscCall(IMEXPProject(ts, t, work[WORK_STATE]));
-  PetscCheck(imexp->ok, PetscObjectComm((PetscObject)ts), PETSC_ERR_NOT_CONVERGED, "Cannot interpolate, because %s: end a step at that time, with -ts_exact_final_time matchstep", imexp->failure);
-  PetscCall(VecCopy(work[WORK_STATE], u));
+  PetscCall(IMEXPConcludeInterpolation(ts, t, work[WORK_STATE], u));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

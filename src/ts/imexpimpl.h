@@ -101,7 +101,6 @@ PETSC_INTERN const Family  Family_Tableau, Family_SBDF2, Family_Adams;
 PETSC_INTERN PetscLogEvent IMEXP_Solve, IMEXP_Linearize, IMEXP_Estimate;
 
 PETSC_INTERN PetscErrorCode TSCreate_IMEXP(TS, const Family *, PetscInt, PetscBool);
-PETSC_INTERN PetscErrorCode TSCreate_Tableau(TS);
 PETSC_INTERN PetscErrorCode TSCreate_SBDF2(TS);
 PETSC_INTERN PetscErrorCode TSCreate_HIMEXP(TS);
 PETSC_INTERN PetscErrorCode TableauRegisterAll(void);
@@ -127,6 +126,7 @@ PETSC_INTERN PetscErrorCode IMEXPPhi(TS, TSIMEXPOperator, PetscReal, PetscReal, 
 PETSC_INTERN PetscErrorCode IMEXPCorrect(TS, PetscReal, PetscReal, PetscReal, PetscReal, PetscInt, const Vec[], Vec);
 PETSC_INTERN PetscErrorCode IMEXPEstimateError(TS, PetscReal, Vec, PetscReal, PetscBool, PetscReal);
 PETSC_INTERN PetscErrorCode IMEXPResolvePath(TS, PetscReal, Vec);
+PETSC_INTERN PetscErrorCode IMEXPConcludeInterpolation(TS, PetscReal, Vec, Vec);
 PETSC_INTERN PetscErrorCode IMEXPCheckStage(TS, PetscReal, PetscInt, Vec[]);
 PETSC_INTERN PetscErrorCode IMEXPCheckSigns(TS, PetscReal, PetscReal, Vec, Vec);
 PETSC_INTERN void           IMEXPShorten(TS, const char[]);
@@ -141,7 +141,7 @@ PETSC_INTERN PetscErrorCode IMEXPNorm(TS, Vec, PetscReal *);
 PETSC_INTERN PetscErrorCode IMEXPPhiShare(TS, PetscReal, PetscReal *);
 PETSC_INTERN PetscErrorCode IMEXPStepRtol(TS, PetscReal, Vec, PetscReal *);
 
-PETSC_INTERN PetscErrorCode Refine(Refinement *, KSP, Vec, PetscReal, Vec, Vec, PetscReal *, PetscInt *);
+PETSC_INTERN PetscErrorCode RefinementSolve(Refinement *, KSP, Vec, PetscReal, Vec, Vec, PetscReal *, PetscInt *);
 PETSC_INTERN PetscErrorCode RefinementReset(Refinement *);
 PETSC_INTERN PetscErrorCode IMEXPGetKSP(TS, KSP *);
 PETSC_INTERN PetscErrorCode IMEXPPrepareKSP(void *, PetscReal, PetscReal *, PetscReal *);

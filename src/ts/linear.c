@@ -3,14 +3,25 @@
 #include <petsc/private/pcimpl.h>
 
 /* A preconditioner serves while gamma stays within this factor, and it has cost fewer extra iterations than a new one would */
-#define PC_GAMMA_RANGE     2
-#define PC_WORTH_IN_ITS    30
+#define PC_GAMMA_RANGE  2
+#define PC_WORTH_IN_ITS 30
+/* PETSc's own, by which we tell that the user has not chosen any */
 #define DEFAULT_KSP_RTOL   1e-5
 #define DEFAULT_ZERO_PIVOT (100 * PETSC_MACHINE_EPSILON)
 /* The KSP's own norm serves while it understates the weighted one by no more than this factor */
 #define TRUSTED_SPREAD 10
 /* A fixed step cannot tell what accuracy it needs, and takes the user's word up to here */
 #define LOOSEST_FIXED_STEP_RTOL 1e-6
+/* A solve counts as gaining at least this factor, so that its iterations for each digit are finite */
+#define LEAST_REDUCTION 0.5
+/* The last of many equal steps differs from them by the rounding in the time, and needs no operator of its own */
+#define SAME_GAMMA (PETSC_SQRT_MACHINE_EPSILON / 10)
+/* A differenced product is no better than this */
+#define DIFFERENCED_RTOL (10 * PETSC_SQRT_MACHINE_EPSILON)
+/* The time over gamma, for the preconditioned phi method: what it gets anew, and the range in which it keeps what there is */
+#define BEST_TIME_RATIO     4
+#define SMALLEST_TIME_RATIO 2
+#define LARGEST_TIME_RATIO  10
 
 PetscErrorCode IMEXPGetKSP(TS ts, KSP *ksp)
 {
@@ -180,9 +191,9 @@ PetscErrorCode IMEXPPrepareKSP(void *ctx, PetscReal t, PetscReal *gamma, PetscRe
   PetscFunctionBegin;
   PetscCall(Borrow(ts, &ksp));
   PetscCall(IsOutOfDate(ts, ksp, &outOfDate));
-  const PetscBool suits = (PetscBool)(solver->solves || (solver->gamma >= t / 10 && solver->gamma <= t / 2));
+  const PetscBool suits = (PetscBool)(solver->solves || (solver->gamma >= t / LARGEST_TIME_RATIO && solver->gamma <= t / SMALLEST_TIME_RATIO));
 
-  if (outOfDate || !suits || solver->kind == SHIFTED_KEPT_J) PetscCall(FormOperator(ts, ksp, solver->kind == SHIFTED_L ? SHIFTED_L : SHIFTED_KEPT_L, t / 4, PETSC_FALSE));
+  if (outOfDate || !suits || solver->kind == SHIFTED_KEPT_J) PetscCall(FormOperator(ts, ksp, solver->kind == SHIFTED_L ? SHIFTED_L : SHIFTED_KEPT_L, t / BEST_TIME_RATIO, PETSC_FALSE));
   *gamma = solver->gamma;
   *scale = 1 / solver->gamma;
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -191,7 +202,21 @@ PetscErrorCode IMEXPPrepareKSP(void *ctx, PetscReal t, PetscReal *gamma, PetscRe
 /* A preconditioner that the user has chosen is for L. PETSc's default serves any matrix, and gets all of J. */
 static PetscBool KeptPCIsWhole(const IMEXP *imexp)
 {
-  return (PetscBool)(imexp->split.form == L_IS_JACOBIAN || (imexp->split.form == L_IS_IMPLICIT_PART && (!imexp->split.rhs.source || !imexp->solver.chosenPC)));
+  if (imexp->split.form != L_IS_IMPLICIT_PART) return (PetscBool)(imexp->split.form == L_IS_JACOBIAN);
+  return (PetscBool)(!imexp->split.rhs.source || !imexp->solver.chosenPC);
+}
+
+/* Whether the PC is still the one that was built from our copy of its matrix */
+static PetscBool HoldsKeptPC(const IMEXP *imexp, PC pc)
+{
+  const LinearSolver *solver = &imexp->solver;
+
+  if (!pc->setupcalled || solver->kind == SHIFTED_L) return PETSC_FALSE;
+  if (pc->pmat && ((PetscObject)pc->pmat)->id != solver->idOfPC) return PETSC_FALSE;
+  /* An operator that is a shell refers to M and the Jacobians, which a new analysis destroys */
+  if (solver->versionM != imexp->split.versionM) return PETSC_FALSE;
+  /* A failed step disowns it */
+  return (PetscBool)(solver->gammaOfPC != 0);
 }
 
 /* For the rational phi methods, which apply the preconditioner alone and decide when it is too old. It stays since our copy of its matrix does. */
@@ -207,12 +232,9 @@ static PetscErrorCode KeepPC(void *ctx, PetscReal gamma, PetscBool renew, PetscR
   PetscCall(Borrow(ts, &ksp));
   PetscCall(KSPGetPC(ksp, &pc));
   PetscCall(KSPGetOperatorsSet(ksp, &hasOperator, NULL));
-  *built = (PetscBool)(!hasOperator || !pc->setupcalled || solver->kind == SHIFTED_L || (renew && !solver->keepPC));
-  if (hasOperator && pc->pmat && ((PetscObject)pc->pmat)->id != solver->idOfPC) *built = PETSC_TRUE;
-  /* An operator that is a shell refers to M and the Jacobians, which a new analysis destroys */
-  if (solver->versionM != IMEXPOf(ts)->split.versionM) *built = PETSC_TRUE;
-  /* A failed step has disowned it */
-  if (solver->gammaOfPC == 0) *built = PETSC_TRUE;
+  const PetscBool renews = (PetscBool)(renew && !solver->keepPC);
+
+  *built = (PetscBool)(renews || !hasOperator || !HoldsKeptPC(IMEXPOf(ts), pc));
   if (*built) {
     PetscCall(FormOperator(ts, ksp, KeptPCIsWhole(IMEXPOf(ts)) ? SHIFTED_KEPT_J : SHIFTED_KEPT_L, gamma, PETSC_FALSE));
     PetscCall(KSPSetUpOnBlocks(ksp));
@@ -247,7 +269,7 @@ PetscErrorCode IMEXPOfferKeptPC(TS ts, PhiRequest *request)
 static PetscErrorCode RunKSP(TS ts, KSP ksp, PetscReal rtol, Vec b, Vec x, PetscBool guess, KSPConvergedReason *reason)
 {
   LinearSolver   *solver = &IMEXPOf(ts)->solver;
-  const PetscReal digits = -PetscLog10Real(PetscClipInterval(rtol, PETSC_MACHINE_EPSILON, 0.5));
+  const PetscReal digits = -PetscLog10Real(PetscClipInterval(rtol, PETSC_MACHINE_EPSILON, LEAST_REDUCTION));
   PetscReal       given, atol, dtol;
   PetscInt        maxit, iterations;
   PetscBool       nonzero;
@@ -299,7 +321,7 @@ static PetscErrorCode EnsureAccuracy(TS ts, KSP ksp, KSPConvergedReason reason, 
   IMEXPRequire(imexp, (PetscBool)(reason > 0), "the linear solve diverged (see -ksp_converged_reason)");
   if (imexp->ok) PetscCall(NormsAgree(imexp, x, &trusted));
   if (!imexp->ok || (measured ? trusted : solver->exactPC)) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(Refine(&solver->refinement, ksp, imexp->weights.weight, rtol, b, x, &residual, &iterations));
+  PetscCall(RefinementSolve(&solver->refinement, ksp, imexp->weights.weight, rtol, b, x, &residual, &iterations));
   IMEXPRequire(imexp, (PetscBool)(iterations >= 0), "the linear solve did not reach each unknown's tolerance, and needs a stronger -pc_type");
   ts->ksp_its += PetscMax(iterations, 0);
   solver->exactPC = (PetscBool)(reason == KSP_CONVERGED_ITS && residual <= PETSC_SQRT_MACHINE_EPSILON);
@@ -333,11 +355,9 @@ PetscErrorCode IMEXPSolve(TS ts, PetscReal gamma, PetscReal rtol, Vec b, Vec x, 
   PetscCall(Borrow(ts, &ksp));
   PetscCall(PetscObjectTypeCompare((PetscObject)ksp, KSPPREONLY, &once));
   PetscCall(IsOutOfDate(ts, ksp, &outOfDate));
-  /* The last of many equal steps differs from them by the rounding in the time */
-  if (PetscAbsReal(gamma - solver->gamma) > PETSC_SQRT_MACHINE_EPSILON / 10 * gamma) outOfDate = PETSC_TRUE;
+  if (PetscAbsReal(gamma - solver->gamma) > SAME_GAMMA * gamma) outOfDate = PETSC_TRUE;
   if (outOfDate || (solver->stalePC && HasOutlivedItsWorth(solver))) PetscCall(FormOperator(ts, ksp, SHIFTED_L, gamma, (PetscBool)!once));
-  /* A differenced product is no better than this */
-  if (SplitHasMatrixFreeL(&imexp->split)) rtol = PetscMax(rtol, 10 * PETSC_SQRT_MACHINE_EPSILON);
+  if (SplitHasMatrixFreeL(&imexp->split)) rtol = PetscMax(rtol, DIFFERENCED_RTOL);
   PetscCall(KSPGetTolerances(ksp, &given, NULL, NULL, NULL));
   const PetscReal asked = solver->userRtol || given != (PetscReal)DEFAULT_KSP_RTOL ? given : rtol;
 

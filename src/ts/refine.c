@@ -4,7 +4,10 @@
 */
 #include "ts/imexpimpl.h"
 
+/* Ten restarts of GMRES; a preconditioner that needs more is better replaced */
 #define MAX_REFINEMENT_ITS 300
+/* GMRES stagnates below this relative residual */
+#define ATTAINABLE_RTOL (10 * PETSC_MACHINE_EPSILON)
 
 PetscErrorCode RefinementReset(Refinement *refinement)
 {
@@ -66,7 +69,7 @@ static PetscErrorCode SetUp(Refinement *refinement, Vec model)
   Improves the solution x of the KSP's system until the weighted, preconditioned residual is rtol of that of the right side.
   Returns that ratio as it was before, and the iterations, which are negative on failure.
 */
-PetscErrorCode Refine(Refinement *refinement, KSP ksp, Vec weight, PetscReal rtol, Vec b, Vec x, PetscReal *residual, PetscInt *iterations)
+PetscErrorCode RefinementSolve(Refinement *refinement, KSP ksp, Vec weight, PetscReal rtol, Vec b, Vec x, PetscReal *residual, PetscInt *iterations)
 {
   Vec               *work = refinement->work;
   KSPConvergedReason reason;
@@ -88,7 +91,7 @@ PetscErrorCode Refine(Refinement *refinement, KSP ksp, Vec weight, PetscReal rto
   PetscCall(VecNorm(work[1], NORM_2, residual));
   *residual /= size;
   if (*residual <= rtol) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(KSPSetTolerances(refinement->gmres, 10 * PETSC_MACHINE_EPSILON, rtol * size, PETSC_DEFAULT, MAX_REFINEMENT_ITS));
+  PetscCall(KSPSetTolerances(refinement->gmres, ATTAINABLE_RTOL, rtol * size, PETSC_DEFAULT, MAX_REFINEMENT_ITS));
   PetscCall(KSPSolve(refinement->gmres, work[1], work[2]));
   PetscCall(KSPGetConvergedReason(refinement->gmres, &reason));
   PetscCall(KSPGetIterationNumber(refinement->gmres, iterations));

@@ -52,8 +52,9 @@ static PetscErrorCode ViewASCII(TS ts, PetscViewer viewer)
   if (imexp->failure) PetscCall(PetscViewerASCIIPrintf(viewer, "failed attempts: %" PetscInt_FMT "; in the last, %s\n", ts->num_snes_failures, imexp->failure));
   PetscCall(ViewIdleCallbacks(ts, viewer));
   PetscCall(PhiSolverView(imexp->phi, viewer));
+  if (!imexp->solver.setups) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(IMEXPGetKSP(ts, &ksp));
-  if (imexp->solver.setups) PetscCall(KSPView(ksp, viewer));
+  PetscCall(KSPView(ksp, viewer));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -4,7 +4,9 @@
 // RUN: 1 -ts_type himexp2n -order 2
 // RUN: 1 -ts_type sbdf2 -order 2
 // RUN: 1 -ts_type exprb32 -order 3
+// RUN: 1 -ts_type exprb42 -order 4
 // RUN: 1 -ts_type exprb43 -order 4
+// RUN: 1 -ts_type etdrk4 -order 4
 // RUN: 1 -ts_type himexp2j -bound 1e-3
 // RUN: 1 -ts_type exprb43 -bound 1e-5
 // RUN: 1 -ts_type himexp -bound 1e-5

@@ -43,6 +43,8 @@ static PetscErrorCode Differenced(Scheme scheme)
 /* In tolerances. Rounding in the long steps of a one-step method leaves more than a multistep method's: rodas3 ends at 1000 to 3000. */
 static PetscReal AllowedE5Error(Scheme scheme)
 {
+  /* That rounding goes with h |J| times the increment, and these two take steps twice as long. Tolerances near this one spread it up to 8e4. */
+  if (Is(scheme.type, TSEXPRB42) || Is(scheme.type, TSETDRK4)) return 3e5;
   return Is(scheme.type, TSHIMEXP) ? 300 : 1e4;
 }
 

@@ -107,9 +107,10 @@ static PetscErrorCode Supply(Scheme scheme)
     Describe("%s, Medical Akzo Nobel, split, tolerance %g", scheme.type, (double)tolerances[i]);
     PetscCall(Solve(&akzo.problem, &setup, &control));
     if (!ExpectFinished(&control)) continue;
-    setup.type     = scheme.type;
-    setup.form     = FORM_SPLIT;
-    setup.maxSteps = 2 * control.steps;
+    setup.type = scheme.type;
+    setup.form = FORM_SPLIT;
+    /* The reaction's rate of up to 200 holds an explicit N to steps of about 0.015 */
+    setup.maxSteps = 2 * control.steps + (IsExplicitInN(scheme) ? 1300 : 0);
     PetscCall(Solve(&akzo.problem, &setup, &result));
     if (ExpectFinished(&result)) ExpectBelow(PublishedError(&akzo, &setup, &result), PetscMax(300, PublishedError(&akzo, &setup, &control)), "the error in tolerances");
   }

@@ -39,15 +39,6 @@ static void UptakeJacobian(const Problem *problem, PetscReal t, const PetscScala
   for (PetscInt i = 0; i < NODES; i++) Add(J, i, i, -problem->parameter[2] * problem->parameter[3] / PetscSqr(problem->parameter[3] + y[i]));
 }
 
-static PetscBool TakesReactionExplicitly(Scheme scheme)
-{
-  const TSType types[] = {TSIMEXPRK1, TSIMEXPRK2, TSSBDF2};
-
-  for (PetscInt i = 0; i < LENGTH(types); i++)
-    if (Is(scheme.type, types[i])) return PETSC_TRUE;
-  return PETSC_FALSE;
-}
-
 /* Beyond the pole at -K the uptake is as smooth as before it, and leads to another steady state */
 static PetscErrorCode Pole(Scheme scheme)
 {
@@ -65,7 +56,7 @@ static PetscErrorCode Pole(Scheme scheme)
     Describe("uptake with V = %g, K = %g", (double)runs[i].V, (double)runs[i].K);
     PetscCall(SolveTightly(&problem, setup, &right));
     for (int split = 0; split < 2; split++) {
-      if (split && TakesReactionExplicitly(scheme) && runs[i].K < 1e-2) continue; /* too stiff for that */
+      if (split && IsExplicitInN(scheme) && runs[i].K < 1e-2) continue; /* too stiff for that */
       setup.form = split ? FORM_SPLIT : FORM_RHS;
       Describe("%s, uptake with V = %g, K = %g, %s", scheme.type, (double)runs[i].V, (double)runs[i].K, FormNames[setup.form]);
       PetscCall(Solve(&problem, &setup, &result));

@@ -29,8 +29,10 @@ static PetscErrorCode CheckCallback(Scheme scheme, Model model, PetscReal tolera
   PetscFunctionBeginUser;
   Describe("%s, boundary %d, DM %d, callback %d returns %g after %g, %d times, tolerance %g", scheme.type, (int)model.boundary, (int)model.hasDM, (int)model.fault.callback, (double)model.fault.value,
            (double)model.fault.time, (int)model.fault.count, (double)tolerance);
-  /* These types need no N', except to set up the constraints */
-  if (model.fault.callback == RHSJACOBIAN && (!model.boundary || model.fault.time > 0) && (strstr(scheme.type, "imexprk") || Is(scheme.type, TSSBDF2))) PetscFunctionReturn(PETSC_SUCCESS);
+  /* These types need no N', except to set up the constraints; etdrk4 does without it there too */
+  const PetscBool setsUpConstraints = (PetscBool)(model.boundary && model.fault.time < 0 && !Is(scheme.type, TSETDRK4));
+
+  if (model.fault.callback == RHSJACOBIAN && IsExplicitInN(scheme) && !setsUpConstraints) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(ModelCreate(&model, scheme.type));
   PetscCall(Solve(&model, scheme, tolerance, lasting));
   Expect(lasting || !model.fault.count, "the fault was never injected");

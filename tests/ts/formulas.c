@@ -87,10 +87,27 @@ static Vector Rosenbrock(TSType type, PetscReal t, PetscReal h, Vector u)
   const Vector f = F(t, u), U = Sum(1, u, h, Phi(1, h, M, J, f));
 
   if (Is(type, TSEXPRB32)) return Sum(1, U, 2 * h, Phi(3, h, M, J, Remainder(J, t, u, t, U)));
+  if (Is(type, TSEXPRB42)) return Sum(1, U, 32 * h / 9, Phi(3, h, M, J, Remainder(J, t, u, t, Sum(1, u, 0.75 * h, Phi(1, 0.75 * h, M, J, f)))));
   const Vector G2 = Remainder(J, t, u, t, Sum(1, u, h / 2, Phi(1, h / 2, M, J, f)));
   const Vector G3 = Remainder(J, t, u, t, Sum(1, U, h, Phi(1, h, M, J, G2)));
 
   return Sum(1, U, h, Sum(1, Phi(3, h, M, J, Sum(16, G2, -2, G3)), 1, Phi(4, h, M, J, Sum(-48, G2, 12, G3))));
+}
+
+static Vector Krogstad(PetscReal t, PetscReal h, Vector u)
+{
+  const Matrix M = Form(t, u, 1, 0, 0), L = Form(t, u, 0, 1, 0);
+  const Vector euler = Sum(1, u, h, Phi(1, h, M, L, F(t, u))), U1 = Sum(1, u, h / 2, Phi(1, h / 2, M, L, F(t, u)));
+  const Vector D1 = Remainder(L, t, u, t + h / 2, U1);
+  const Vector D2 = Remainder(L, t, u, t + h / 2, Sum(1, U1, h, Phi(2, h / 2, M, L, D1)));
+  const Vector D3 = Remainder(L, t, u, t + h, Sum(1, euler, 2 * h, Phi(2, h, M, L, D2))), middle = Sum(1, D1, 1, D2);
+
+  return Sum(1, euler, h, Sum(1, Phi(2, h, M, L, Sum(2, middle, -1, D3)), 4, Phi(3, h, M, L, Sum(-1, middle, 1, D3))));
+}
+
+static PetscBool IsRosenbrock(TSType type)
+{
+  return (PetscBool)(Is(type, TSEXPRB32) || Is(type, TSEXPRB42) || Is(type, TSEXPRB43));
 }
 
 /* `past` is the solution a step of hPast ago, which is 0 at the start */
@@ -98,7 +115,8 @@ static Vector Step(TSType type, PetscReal t, PetscReal h, Vector u, PetscReal hP
 {
   const Matrix M = Form(t, u, 1, 0, 0), L = Form(t, u, 0, 1, 0);
 
-  if (Is(type, TSEXPRB32) || Is(type, TSEXPRB43)) return Rosenbrock(type, t, h, u);
+  if (IsRosenbrock(type)) return Rosenbrock(type, t, h, u);
+  if (Is(type, TSETDRK4)) return Krogstad(t, h, u);
   if (Is(type, TSIMEXPRK1) || (Is(type, TSSBDF2) && hPast == 0)) return Sum(1, u, h, Solve(Form(t, u, 1, -h, 0), F(t, u)));
   if (Is(type, TSSBDF2)) {
     const PetscReal r   = h / hPast;
@@ -121,7 +139,7 @@ static PetscErrorCode Test(Scheme scheme)
 
   PetscFunctionBeginUser;
   if (Is(scheme.type, TSHIMEXP)) PetscFunctionReturn(PETSC_SUCCESS);
-  model = MODEL(.n = N, .mass = CONSISTENT, .diffusion = 0.1, .unforced = (PetscBool)(scheme.order > 2));
+  model = MODEL(.n = N, .mass = CONSISTENT, .diffusion = 0.1, .unforced = IsRosenbrock(scheme.type));
   PetscCall(ModelCreate(&model, scheme.type));
   PetscCall(SetStepping(model.ts, 1, 0, 10));
   PetscCall(VecDuplicate(model.u, &expected));

@@ -16,7 +16,8 @@ static const struct {
   TSType    type;
   PetscReal error;
   PetscInt  steps;
-} limits[] = {{TSIMEXPRK1, 300, 1000}, {TSIMEXPRK2, 50, 800}, {TSHIMEXP2J, 50, 800}, {TSHIMEXP2N, 150, 1200}, {TSSBDF2, 80, 1500}, {TSHIMEXP, 10, 800}, {TSEXPRB32, 10, 1500}, {TSEXPRB43, 5, 500}};
+} limits[] = {{TSIMEXPRK1, 300, 1000}, {TSIMEXPRK2, 50, 800}, {TSHIMEXP2J, 50, 800}, {TSHIMEXP2N, 150, 1200}, {TSSBDF2, 80, 1500},
+              {TSHIMEXP, 10, 800},     {TSEXPRB32, 10, 1500}, {TSEXPRB42, 5, 500},   {TSEXPRB43, 5, 500},     {TSETDRK4, 5, 500}};
 
 static PetscErrorCode Test(Scheme scheme)
 {

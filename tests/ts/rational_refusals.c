@@ -46,7 +46,7 @@ static PetscErrorCode CheckInTS(TSType tsType, PhiSolverType type, const char wo
 
 static PetscErrorCode Test(void)
 {
-  const TSType withPhi[] = {TSHIMEXP2J, TSHIMEXP2N, TSIMEXPRK2, TSEXPRB32, TSEXPRB43, TSHIMEXP};
+  const TSType withPhi[] = {TSHIMEXP2J, TSHIMEXP2N, TSIMEXPRK2, TSEXPRB32, TSEXPRB42, TSEXPRB43, TSETDRK4, TSHIMEXP};
   char         words[128];
 
   PetscFunctionBeginUser;

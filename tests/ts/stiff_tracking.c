@@ -25,8 +25,8 @@ static const struct {
   TSType    type;
   PetscReal tolerance;
   PetscInt  steps;
-} cases[] = {{TSIMEXPRK1, 1e-3, 20000}, {TSIMEXPRK2, 1e-6, 20000}, {TSHIMEXP2J, 1e-6, 15000}, {TSHIMEXP2N, 1e-6, 20000},
-             {TSSBDF2, 1e-6, 30000},    {TSHIMEXP, 1e-6, 300},     {TSEXPRB32, 1e-6, 15000},  {TSEXPRB43, 1e-6, 1500}};
+} cases[] = {{TSIMEXPRK1, 1e-3, 20000}, {TSIMEXPRK2, 1e-6, 20000}, {TSHIMEXP2J, 1e-6, 15000}, {TSHIMEXP2N, 1e-6, 20000}, {TSSBDF2, 1e-6, 30000},
+             {TSHIMEXP, 1e-6, 300},     {TSEXPRB32, 1e-6, 15000},  {TSEXPRB42, 1e-6, 1500},   {TSEXPRB43, 1e-6, 1500},   {TSETDRK4, 1e-6, 1500}};
 
 static PetscErrorCode Test(Scheme scheme)
 {

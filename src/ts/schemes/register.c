@@ -4,7 +4,7 @@
 static Tableau *tableaux = NULL;
 
 /* The latest of that name */
-PetscErrorCode TableauFind(const char name[], const Tableau **found)
+static PetscErrorCode TableauFind(const char name[], const Tableau **found)
 {
   PetscBool match = PETSC_FALSE;
 
@@ -14,6 +14,19 @@ PetscErrorCode TableauFind(const char name[], const Tableau **found)
     if (match) PetscFunctionReturn(PETSC_SUCCESS);
   }
   SETERRQ(PETSC_COMM_SELF, PETSC_ERR_ARG_UNKNOWN_TYPE, "No scheme is named %s: call TSIMEXPRegister() first", name);
+}
+
+static PetscErrorCode TSCreate_Tableau(TS ts)
+{
+  const Tableau *tableau = NULL;
+
+  PetscFunctionBegin;
+  PetscCall(TableauFind(((PetscObject)ts)->type_name, &tableau));
+  PetscCall(TSCreate_IMEXP(ts, &Family_Tableau, tableau->order, (PetscBool)(tableau->order >= 2)));
+  IMEXPOf(ts)->tableau            = tableau;
+  IMEXPOf(ts)->needsExactJacobian = (PetscBool)(tableau->op == TSIMEXP_OPERATOR_ROSENBROCK);
+  IMEXPOf(ts)->split.takesLForJ   = tableau->isContinuous;
+  PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 PetscErrorCode TableauDestroyAll(void)
@@ -55,6 +68,49 @@ static PetscErrorCode CheckStage(const Tableau *tableau, PetscInt i)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+static PetscBool RowUses(const Tableau *tableau, const PhiRow row, PetscInt j)
+{
+  for (PetscInt k = 0; k < tableau->p; k++) {
+    if (row[j][k] != 0) return PETSC_TRUE;
+  }
+  return PETSC_FALSE;
+}
+
+/* Whether the last stage is exact for every L if N is a polynomial in t of that degree */
+static PetscBool IsExactToDegree(const Tableau *tableau, PetscInt degree)
+{
+  const PetscInt last      = tableau->s - 1;
+  PetscReal      factorial = 1;
+
+  for (PetscInt m = 0; m <= degree; factorial *= (PetscReal)++m) {
+    for (PetscInt k = 0; k < TABLEAU_MAX_INDEX; k++) {
+      PetscReal sum = m ? 0 : tableau->a[last][0][k];
+
+      for (PetscInt j = 1; m && j <= last; j++) sum += tableau->a[last][j][k] * PetscPowRealInt(tableau->c[j - 1], m) / factorial;
+      if (PetscAbsReal(sum - (k == m ? 1 : 0)) > PETSC_SQRT_MACHINE_EPSILON) return PETSC_FALSE;
+    }
+  }
+  return PETSC_TRUE;
+}
+
+static PetscErrorCode Analyze(Tableau *tableau)
+{
+  const PetscInt  last             = tableau->s - 1;
+  const PetscBool isExponentialInL = (PetscBool)(tableau->op == TSIMEXP_OPERATOR_L && !tableau->q);
+
+  PetscFunctionBegin;
+  for (PetscInt i = last - 1; i >= 0; i--) {
+    tableau->onlyEstimates[i] = tableau->hasEstimate;
+    for (PetscInt later = i + 1; later <= last; later++) {
+      if (!tableau->onlyEstimates[later] && RowUses(tableau, tableau->a[later], i + 1)) tableau->onlyEstimates[i] = PETSC_FALSE;
+    }
+    if (!tableau->q && tableau->c[i] == tableau->c[i + 1]) PetscCall(PetscMemcmp(tableau->a[i], tableau->a[i + 1], sizeof(PhiRow), &tableau->repeats[i + 1]));
+  }
+  /* With a parabola the dense output has the order of that from the defect */
+  tableau->isContinuous = (PetscBool)(isExponentialInL && IsExactToDegree(tableau, PetscMin(tableau->order - 1, 2)));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /*@C
   TSIMEXPRegister - Adds a one-step implicit-exponential scheme as a `TS` type
 
@@ -83,6 +139,7 @@ static PetscErrorCode CheckStage(const Tableau *tableau, PetscInt i)
   where D_0 = f(t,u) and D_{j+1} = N(t + c[j] h, U_j) - N(t,u). Stages with equal poles share their solves and their preconditioner.
 
   Without `estimate`, the error is estimated from the defect of the step, which is sharp up to order 2 and cautious above.
+  A fixed step leaves out the stages that only `estimate` needs. To let it use the new solution, give the last stage twice: with q = 0 it is computed once.
 
 .seealso: `TSIMEXPOperator`, `TSHIMEXP2J`, `TSRosWRegister()`
 @*/
@@ -95,9 +152,12 @@ PetscErrorCode TSIMEXPRegister(const char name[], PetscInt order, TSIMEXPOperato
   PetscCall(TSIMEXPInitializePackage());
   PetscCheck(name && name[0], PETSC_COMM_SELF, PETSC_ERR_ARG_NULL, "The scheme needs a name");
   PetscCheck(order >= 1 && (unsigned)op <= TSIMEXP_OPERATOR_ROSENBROCK, PETSC_COMM_SELF, PETSC_ERR_ARG_OUTOFRANGE, "The order must be positive, and op a TSIMEXPOperator");
-  PetscCheck(s >= 1 && s <= TABLEAU_MAX_STAGES && q >= 0 && q <= TABLEAU_MAX_POWER && p >= 0 && p <= TABLEAU_MAX_INDEX, PETSC_COMM_SELF, PETSC_ERR_ARG_OUTOFRANGE,
-             "s must be from 1 to %d, q from 0 to %d, and p from 0 to %d", TABLEAU_MAX_STAGES, TABLEAU_MAX_POWER, TABLEAU_MAX_INDEX);
-  PetscCheck(c && (!q || (gamma && r)) && (!p || a), PETSC_COMM_SELF, PETSC_ERR_ARG_NULL, "An array of coefficients is NULL, although its size is not zero");
+  PetscCheck(s >= 1 && s <= TABLEAU_MAX_STAGES, PETSC_COMM_SELF, PETSC_ERR_ARG_OUTOFRANGE, "s must be from 1 to %d", TABLEAU_MAX_STAGES);
+  PetscCheck(q >= 0 && q <= TABLEAU_MAX_POWER, PETSC_COMM_SELF, PETSC_ERR_ARG_OUTOFRANGE, "q must be from 0 to %d", TABLEAU_MAX_POWER);
+  PetscCheck(p >= 0 && p <= TABLEAU_MAX_INDEX, PETSC_COMM_SELF, PETSC_ERR_ARG_OUTOFRANGE, "p must be from 0 to %d", TABLEAU_MAX_INDEX);
+  PetscCheck(c, PETSC_COMM_SELF, PETSC_ERR_ARG_NULL, "The array c is NULL");
+  PetscCheck(!q || (gamma && r), PETSC_COMM_SELF, PETSC_ERR_ARG_NULL, "The array gamma or r is NULL, although q is not zero");
+  PetscCheck(!p || a, PETSC_COMM_SELF, PETSC_ERR_ARG_NULL, "The array a is NULL, although p is not zero");
   PetscCheck(c[s - 1] == 1, PETSC_COMM_SELF, PETSC_ERR_ARG_WRONG, "The last stage is the new solution, so its c must be 1");
   for (PetscInt i = 0; i < s; i++) {
     tableau.c[i]     = c[i];
@@ -109,6 +169,7 @@ PetscErrorCode TSIMEXPRegister(const char name[], PetscInt order, TSIMEXPOperato
     }
   }
   for (PetscInt i = 0; i < s; i++) PetscCall(CheckStage(&tableau, i));
+  PetscCall(Analyze(&tableau));
   PetscCall(PetscStrallocpy(name, &tableau.name));
   tableau.next = tableaux;
   PetscCall(PetscNew(&tableaux));

@@ -1,5 +1,10 @@
 #include "ts/imexpimpl.h"
 
+/* The formula is zero-stable while each step is less than 1 + sqrt(2) times the last */
+#define LARGEST_GROWTH 2
+/* After a step this much shorter, the extrapolation of N would magnify its rounding */
+#define SLIVER_RATIO 1e3
+
 /* What a step leaves for the next */
 typedef struct {
   Vec       f, slope; /* f at its start, and its increment over its length */
@@ -60,8 +65,7 @@ static PetscErrorCode Attempt_SBDF2(TS ts, PetscReal h)
   PetscCall(IMEXPReview(ts));
   PetscCall(IMEXPLinearize(ts, t, imexp->start, PETSC_FALSE));
   if (!imexp->ok) PetscFunctionReturn(PETSC_SUCCESS);
-  /* After a sliver of a step, the extrapolation of N would magnify its rounding */
-  if (imexp->restart || IMEXPKeepsFailing(imexp) || h > 1e3 * last->h) last->h = 0;
+  if (imexp->restart || IMEXPKeepsFailing(imexp) || h > SLIVER_RATIO * last->h) last->h = 0;
   const PetscReal r = last->h > 0 ? h / last->h : 0, alpha = (1 + 2 * r) / (1 + r);
 
   PetscCall(SiteBeginStage(&imexp->split.site, t + h));
@@ -77,7 +81,7 @@ static PetscErrorCode Attempt_SBDF2(TS ts, PetscReal h)
   PetscCall(IMEXPProject(ts, t + h, imexp->end));
   if (imexp->adaptive) PetscCall(IMEXPEstimateError(ts, h, now->f, h / alpha, PETSC_FALSE, 0));
   if (r == 0) imexp->errorOrder = 2;
-  imexp->maxGrowth = 2; /* the formula is zero-stable below 1 + sqrt(2) */
+  imexp->maxGrowth = LARGEST_GROWTH;
   PetscCall(IMEXPCheckStage(ts, t + h, 0, &imexp->end));
   PetscCall(IMEXPCheckEnd(ts, h));
   /* The constraints, or the application, may have moved the result */

@@ -5,6 +5,13 @@
 #define PHI_SHARE 2e-4
 /* Where f is linear an embedded estimate is zero. A step that at most doubles cannot pass over half a turn of the solution, and with it over the end of that range. */
 #define LARGEST_GROWTH 2
+/* A fixed step has no measure of its error. These are for the phi-functions of the differences D_j, up to order 2 and beyond it; and for those of f, which is not small as they are. */
+#define LOW_ORDER_RTOL  1e-6
+#define HIGH_ORDER_RTOL 1e-9
+#define SLOPE_RTOL      1e-11
+/* The increment of the difference in t, as a share of the step; and at least this many roundings of t */
+#define TIME_INCREMENT           1e-3
+#define LEAST_TIME_INCREMENT_ULP 16
 
 typedef struct {
   Vec       U[TABLEAU_MAX_STAGES], D[TABLEAU_MAX_STAGES]; /* the last U is the end of the step, and D_0 is f */
@@ -51,7 +58,7 @@ static PetscErrorCode CreateStages(IMEXP *imexp)
 static PetscErrorCode DifferenceInTime(TS ts, Stages *stages, PetscReal h)
 {
   IMEXP          *imexp = IMEXPOf(ts);
-  const PetscReal t = ts->ptime, later = t + PetscMax(1e-3 * h, 16 * PETSC_MACHINE_EPSILON * PetscAbsReal(t)), dt = later - t;
+  const PetscReal t = ts->ptime, later = t + PetscMax(TIME_INCREMENT * h, LEAST_TIME_INCREMENT_ULP * PETSC_MACHINE_EPSILON * PetscAbsReal(t)), dt = later - t;
   Vec             values[3] = {stages->D[0], imexp->work[0], imexp->work[1]};
 
   PetscFunctionBegin;
@@ -63,10 +70,16 @@ static PetscErrorCode DifferenceInTime(TS ts, Stages *stages, PetscReal h)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+static PetscBool HasTimeDerivative(const Stages *stages)
+{
+  return (PetscBool)(stages->dfdt && !stages->autonomous);
+}
+
 /* Whether the scheme is the midpoint rule in L, with a correction for N */
 static PetscBool IsMidpointScheme(const Tableau *tableau)
 {
-  const PetscBool hasShape = (PetscBool)(tableau->s == 2 && tableau->q == 1 && tableau->c[0] == 0.5), isRational = (PetscBool)(tableau->r[0][0] == 0.5 && tableau->r[1][0] == 1);
+  const PetscBool hasShape   = (PetscBool)(tableau->s == 2 && tableau->q == 1 && tableau->c[0] == 0.5);
+  const PetscBool isRational = (PetscBool)(tableau->r[0][0] == 0.5 && tableau->r[1][0] == 1);
 
   return (PetscBool)(hasShape && isRational && tableau->op != TSIMEXP_OPERATOR_ROSENBROCK);
 }
@@ -122,7 +135,7 @@ static PetscErrorCode ExponentialPart(TS ts, Stages *stages, const PhiRow row, P
   IMEXP         *imexp                    = IMEXPOf(ts);
   const Tableau *tableau                  = imexp->tableau;
   Vec            b[TABLEAU_MAX_INDEX + 2] = {NULL};
-  PetscReal      rtol                     = tableau->order <= 2 ? 1e-6 : 1e-9;
+  PetscReal      rtol                     = tableau->order <= 2 ? LOW_ORDER_RTOL : HIGH_ORDER_RTOL;
   PetscInt       p                        = 0;
 
   PetscFunctionBegin;
@@ -134,12 +147,11 @@ static PetscErrorCode ExponentialPart(TS ts, Stages *stages, const PhiRow row, P
 
     for (PetscInt j = 0; j < tableau->s && k <= tableau->p; j++) {
       if (row[j][k - 1] == 0) continue;
-      /* f itself is not small, as the differences are */
-      if (j == 0) rtol = 1e-11;
+      if (j == 0) rtol = SLOPE_RTOL;
       c[n]   = scale * row[j][k - 1];
       z[n++] = stages->D[j];
     }
-    if (k > 1 && row[0][k - 2] != 0 && stages->dfdt && !stages->autonomous) {
+    if (k > 1 && row[0][k - 2] != 0 && HasTimeDerivative(stages)) {
       c[n]   = scale * t * row[0][k - 2];
       z[n++] = stages->dfdt;
     }
@@ -150,6 +162,29 @@ static PetscErrorCode ExponentialPart(TS ts, Stages *stages, const PhiRow row, P
   }
   *any = (PetscBool)(p > 0);
   if (*any) PetscCall(IMEXPPhi(ts, tableau->op, t, imexp->adaptive ? 0 : rtol, stages->phiShare, p, b, x));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscBool TakesStage(const IMEXP *imexp, PetscInt i)
+{
+  return (PetscBool)(imexp->adaptive || !imexp->tableau->onlyEstimates[i]);
+}
+
+/* U_i, before it is moved onto the constraints */
+static PetscErrorCode FormStage(TS ts, Stages *stages, PetscInt i, PetscReal h)
+{
+  IMEXP         *imexp   = IMEXPOf(ts);
+  const Tableau *tableau = imexp->tableau;
+  PetscBool      any;
+
+  PetscFunctionBegin;
+  if (tableau->repeats[i] && TakesStage(imexp, i - 1)) {
+    PetscCall(VecCopy(stages->U[i - 1], stages->U[i]));
+    PetscFunctionReturn(PETSC_SUCCESS);
+  }
+  PetscCall(RationalPart(ts, stages, i, h));
+  PetscCall(ExponentialPart(ts, stages, tableau->a[i], h, tableau->c[i] * h, imexp->work[0], &any));
+  if (any && imexp->ok) PetscCall(VecAXPY(stages->U[i], 1, imexp->work[0]));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -166,7 +201,7 @@ static PetscErrorCode FormDifference(TS ts, Stages *stages, PetscInt i, PetscRea
   PetscCall(VecWAXPY(increment, -1, imexp->start, stages->U[i]));
   PetscCall(VecAXPY(D, -1, stages->D[0]));
   PetscCall(SplitMultiplyAdd(&imexp->split, stages->dfdt ? TSIMEXP_OPERATOR_J : TSIMEXP_OPERATOR_L, -1, increment, D));
-  if (stages->dfdt && !stages->autonomous) PetscCall(VecAXPY(D, -dt, stages->dfdt));
+  if (HasTimeDerivative(stages)) PetscCall(VecAXPY(D, -dt, stages->dfdt));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -187,7 +222,7 @@ static PetscErrorCode EstimateError(TS ts, Stages *stages, PetscReal h)
     imexp->errorOrder = tableau->order;
     imexp->maxGrowth  = LARGEST_GROWTH;
   } else PetscCall(IMEXPEstimateError(ts, h, stages->f, stages->gamma > 0 ? stages->gamma : h / 2, hasJacobian, stiffLimit));
-  if (ts->event && hasJacobian) PetscCall(IMEXPResolvePath(ts, h, stages->f));
+  if (ts->event && (hasJacobian || tableau->isContinuous)) PetscCall(IMEXPResolvePath(ts, h, stages->f));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -210,7 +245,6 @@ static PetscErrorCode Attempt_Tableau(TS ts, PetscReal h)
   /* These phi-functions move the solution onto the constraints and count N' of that move, so D must not count it again */
   const PetscBool countsProjection = (PetscBool)(tableau->op == TSIMEXP_OPERATOR_J || tableau->op == TSIMEXP_OPERATOR_N);
   Stages         *stages;
-  PetscBool       any;
 
   PetscFunctionBegin;
   if (!imexp->data) PetscCall(CreateStages(imexp));
@@ -227,10 +261,9 @@ static PetscErrorCode Attempt_Tableau(TS ts, PetscReal h)
   for (PetscInt i = 0; i < tableau->s && imexp->ok; i++) {
     const PetscReal time = t + tableau->c[i] * h;
 
+    if (!TakesStage(imexp, i)) continue;
     PetscCall(SiteBeginStage(&imexp->split.site, time));
-    PetscCall(RationalPart(ts, stages, i, h));
-    PetscCall(ExponentialPart(ts, stages, tableau->a[i], h, tableau->c[i] * h, imexp->work[0], &any));
-    if (any && imexp->ok) PetscCall(VecAXPY(stages->U[i], 1, imexp->work[0]));
+    PetscCall(FormStage(ts, stages, i, h));
     if (i == tableau->s - 1 || !countsProjection) PetscCall(IMEXPProject(ts, time, stages->U[i]));
     if (i == tableau->s - 1 && imexp->adaptive && imexp->ok) PetscCall(EstimateError(ts, stages, h));
     PetscCall(IMEXPCheckStage(ts, time, i, stages->U));
@@ -241,28 +274,42 @@ static PetscErrorCode Attempt_Tableau(TS ts, PetscReal h)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* The last stage holds for any part of the step, if its phi_k are weighted with the powers of that part */
+static PetscErrorCode Interpolate_Tableau(TS ts, PetscReal t, Vec u, PetscBool *done)
+{
+  IMEXP          *imexp   = IMEXPOf(ts);
+  const Tableau  *tableau = imexp->tableau;
+  const PetscReal h = imexp->endTime - imexp->startTime, elapsed = t - imexp->startTime;
+  Vec             state = imexp->work[0];
+  PhiRow          row;
+  PetscBool       any;
+
+  PetscFunctionBegin;
+  *done = tableau->isContinuous;
+  if (!*done) PetscFunctionReturn(PETSC_SUCCESS);
+  for (PetscInt j = 0; j < tableau->s; j++) {
+    for (PetscInt k = 0; k < tableau->p; k++) row[j][k] = tableau->a[tableau->s - 1][j][k] * PetscPowRealInt(elapsed / h, k + 1);
+  }
+  imexp->ok = PETSC_TRUE;
+  PetscCall(IMEXPLinearize(ts, imexp->startTime, imexp->start, PETSC_FALSE));
+  PetscCall(ExponentialPart(ts, (Stages *)imexp->data, row, h, elapsed, state, &any));
+  PetscCall(VecAXPY(state, 1, imexp->start));
+  PetscCall(IMEXPConcludeInterpolation(ts, t, state, u));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode View_Tableau(TS ts, PetscViewer viewer)
 {
   const char *const operators[] = {"L", "N'", "J = L + N'", "J = L + N'"};
   const IMEXP      *imexp       = IMEXPOf(ts);
   const Tableau    *tableau     = imexp->tableau;
+  PetscInt          nstages     = 0;
 
   PetscFunctionBegin;
-  PetscCall(PetscViewerASCIIPrintf(viewer, "%" PetscInt_FMT "-stage scheme of order %" PetscInt_FMT "\n", tableau->s, tableau->order));
+  for (PetscInt i = 0; i < tableau->s; i++) nstages += !tableau->onlyEstimates[i];
+  PetscCall(PetscViewerASCIIPrintf(viewer, "%" PetscInt_FMT "-stage scheme of order %" PetscInt_FMT "\n", nstages, tableau->order));
   if (tableau->p) PetscCall(PetscViewerASCIIPrintf(viewer, "phi-functions of %s\n", operators[tableau->op == TSIMEXP_OPERATOR_N && imexp->split.mass.algebraic ? TSIMEXP_OPERATOR_J : tableau->op]));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-const Family Family_Tableau = {.attempt = Attempt_Tableau, .view = View_Tableau, .reset = Reset_Tableau};
-
-PetscErrorCode TSCreate_Tableau(TS ts)
-{
-  const Tableau *tableau;
-
-  PetscFunctionBegin;
-  PetscCall(TableauFind(((PetscObject)ts)->type_name, &tableau));
-  PetscCall(TSCreate_IMEXP(ts, &Family_Tableau, tableau->order, (PetscBool)(tableau->order >= 2)));
-  IMEXPOf(ts)->tableau            = tableau;
-  IMEXPOf(ts)->needsExactJacobian = (PetscBool)(tableau->op == TSIMEXP_OPERATOR_ROSENBROCK);
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
+const Family Family_Tableau = {.attempt = Attempt_Tableau, .interpolate = Interpolate_Tableau, .view = View_Tableau, .reset = Reset_Tableau};

@@ -17,6 +17,9 @@ struct _Tableau {
   PhiRow          a[TABLEAU_MAX_STAGES], estimate;
   PetscBool       hasEstimate;
   Tableau        *next;
-};
 
-PETSC_INTERN PetscErrorCode TableauFind(const char[], const Tableau **);
+  /* What follows from the coefficients */
+  PetscBool onlyEstimates[TABLEAU_MAX_STAGES]; /* the new solution does not depend on this stage */
+  PetscBool repeats[TABLEAU_MAX_STAGES];       /* it is the stage before it once more */
+  PetscBool isContinuous;                      /* the last stage gives the dense output, with L alone */
+};

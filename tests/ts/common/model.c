@@ -11,13 +11,14 @@ static PetscBool Reacts(const Model *model, PetscInt n, PetscInt i)
   return (PetscBool)(!IsConstraint(model, n, i) || model->boundary == DIRICHLET_BY_RHS);
 }
 
-static void Exact(PetscInt n, PetscReal t, PetscScalar u[], PetscScalar udot[])
+static void Exact(const Model *model, PetscInt n, PetscReal t, PetscScalar u[], PetscScalar udot[])
 {
   for (PetscInt i = 0; i < n; i++) {
-    const PetscReal phase = 2 * t + 3 * (PetscReal)i / (PetscReal)(n - 1);
+    const PetscReal phase = 2 * t + (model->standingWave ? 1 : 3 * (PetscReal)i / (PetscReal)(n - 1));
+    const PetscReal shape = model->standingWave ? PetscCosReal(PETSC_PI * ((PetscReal)i + 0.5) / (PetscReal)n) : 1;
 
-    u[i]    = 1 + PetscSinReal(phase) / 2;
-    udot[i] = PetscCosReal(phase);
+    u[i]    = 1 + shape * PetscSinReal(phase) / 2;
+    udot[i] = shape * PetscCosReal(phase);
   }
 }
 
@@ -58,7 +59,7 @@ static void Source(const Model *model, PetscInt n, PetscReal t, PetscScalar s[])
 {
   PetscScalar u[MAX_NODES] = {0}, udot[MAX_NODES] = {0};
 
-  Exact(n, t, u, udot);
+  Exact(model, n, t, u, udot);
   for (PetscInt i = 0; i < n; i++) s[i] = model->unforced ? 0 : Linear(model, n, i, t, 1, 0, udot) - Linear(model, n, i, t, 0, 1, u) - Reaction(model, n, i, u);
 }
 
@@ -278,7 +279,7 @@ PetscErrorCode ModelExact(const Model *model, PetscReal t, Vec U)
 {
   PetscScalar u[MAX_NODES], udot[MAX_NODES];
 
-  Exact(model->n, t, u, udot);
+  Exact(model, model->n, t, u, udot);
   return VecFromArray(U, u);
 }
 

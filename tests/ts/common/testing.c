@@ -1,7 +1,7 @@
 #include "testing.h"
 #include <stdarg.h>
 
-static const Scheme schemes[] = {{TSIMEXPRK1, 1}, {TSIMEXPRK2, 2}, {TSHIMEXP2J, 2}, {TSHIMEXP2N, 2}, {TSSBDF2, 2}, {TSHIMEXP, 4}, {TSEXPRB32, 3}, {TSEXPRB43, 4}};
+static const Scheme schemes[] = {{TSIMEXPRK1, 1}, {TSIMEXPRK2, 2}, {TSHIMEXP2J, 2}, {TSHIMEXP2N, 2}, {TSSBDF2, 2}, {TSHIMEXP, 4}, {TSEXPRB32, 3}, {TSEXPRB42, 4}, {TSEXPRB43, 4}, {TSETDRK4, 4}};
 
 static char         description[256], lastError[1024], chosenType[32];
 static int          nfailed;
@@ -175,6 +175,15 @@ PetscErrorCode SetStepping(TS ts, PetscReal h, PetscReal tolerance, PetscReal en
   PetscCall(TSSetExactFinalTime(ts, TS_EXACTFINALTIME_MATCHSTEP));
   PetscCall(TSSetFromOptions(ts));
   PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscBool IsExplicitInN(Scheme scheme)
+{
+  const TSType types[] = {TSIMEXPRK1, TSIMEXPRK2, TSSBDF2, TSETDRK4};
+
+  for (PetscInt i = 0; i < LENGTH(types); i++)
+    if (Is(scheme.type, types[i])) return PETSC_TRUE;
+  return PETSC_FALSE;
 }
 
 PetscReal UsualTolerance(Scheme scheme)

@@ -35,6 +35,8 @@ PetscErrorCode SetStepping(TS, PetscReal h, PetscReal tolerance, PetscReal end);
 /* A tolerance that the scheme meets in a few hundred steps, and the global error to expect of it */
 PetscReal UsualTolerance(Scheme);
 PetscReal UsualError(Scheme);
+/* Whether a stiff N limits its step */
+PetscBool IsExplicitInN(Scheme);
 
 #define MAX_NODES 160
 /* All entries, on every rank; and back */
@@ -92,6 +94,7 @@ typedef struct {
   JacobianKind ijacobian, rhsjacobian;
   MatType      matType;
   PetscBool    hasDM, unforced;
+  PetscBool    standingWave; /* the solution meets the Neumann conditions, so that the source is smooth */
   PetscReal    scale, diffusion, pulse, reaction;
   PetscReal    jacobianError; /* relative, in L and N' */
 
