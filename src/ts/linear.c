@@ -1,5 +1,6 @@
 /* The solves with M - gamma L, by the KSP of the TS, whose operator is M / gamma - L as in PETSc's own types */
 #include "ts/imexpimpl.h"
+#include <petsc/private/kspimpl.h>
 #include <petsc/private/pcimpl.h>
 
 /* A preconditioner serves while gamma stays within this factor, and it has cost fewer extra iterations than a new one would */
@@ -125,26 +126,70 @@ static PetscBool PreconditionerServes(const LinearSolver *solver, PetscReal gamm
   return (PetscBool)(ratio * PC_GAMMA_RANGE > 1 && ratio < PC_GAMMA_RANGE && !HasOutlivedItsWorth(solver));
 }
 
-/* PETSc's factorisations call a pivot zero below a fixed size, which is a matter of the equation's units. The blocks of a set-up PC exist, but are not factored yet. */
-static PetscErrorCode AllowSmallPivots(PC pc)
+/* Visits the KSP, and those of the blocks of its PC. The blocks of a set-up PC exist, but may not be factored yet. */
+static PetscErrorCode VisitBlocks(KSP ksp, PetscErrorCode (*visit)(KSP, PC, PetscBool factors))
 {
   PetscBool factors, blocks, overlaps;
-  PetscReal threshold;
   PetscInt  n = 0;
   KSP      *sub;
+  PC        pc;
 
   PetscFunctionBegin;
+  PetscCall(KSPGetPC(ksp, &pc));
   PetscCall(PetscObjectTypeCompareAny((PetscObject)pc, &factors, PCILU, PCICC, PCLU, PCCHOLESKY, ""));
   PetscCall(PetscObjectTypeCompare((PetscObject)pc, PCBJACOBI, &blocks));
   PetscCall(PetscObjectTypeCompare((PetscObject)pc, PCASM, &overlaps));
-  if (factors) PetscCall(PCFactorGetZeroPivot(pc, &threshold));
-  if (factors && threshold == DEFAULT_ZERO_PIVOT) PetscCall(PCFactorSetZeroPivot(pc, 1 / PetscSqrtReal(PETSC_MAX_REAL)));
+  PetscCall(visit(ksp, pc, factors));
   if (blocks && pc->setupcalled) PetscCall(PCBJacobiGetSubKSP(pc, &n, NULL, &sub));
   if (overlaps && pc->setupcalled) PetscCall(PCASMGetSubKSP(pc, &n, NULL, &sub));
-  for (PetscInt i = 0; i < n; i++) {
-    PetscCall(KSPGetPC(sub[i], &pc));
-    PetscCall(AllowSmallPivots(pc));
-  }
+  for (PetscInt i = 0; i < n; i++) PetscCall(VisitBlocks(sub[i], visit));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* PETSc's factorisations call a pivot zero below a fixed size, which is a matter of the equation's units */
+static PetscErrorCode AllowSmallPivots(KSP ksp, PC pc, PetscBool factors)
+{
+  PetscReal threshold;
+
+  PetscFunctionBegin;
+  if (!factors) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(PCFactorGetZeroPivot(pc, &threshold));
+  if (threshold == DEFAULT_ZERO_PIVOT) PetscCall(PCFactorSetZeroPivot(pc, 1 / PetscSqrtReal(PETSC_MAX_REAL)));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Its incomplete ones keep a zero pivot on record while the pattern stays, so that no shorter step could mend it */
+static PetscErrorCode ForgetZeroPivot(KSP ksp, PC pc, PetscBool factors)
+{
+  Mat F;
+
+  PetscFunctionBegin;
+  if (pc->failedreason != PC_FACTOR_NUMERIC_ZEROPIVOT && pc->failedreason != PC_SUBPC_ERROR) PetscFunctionReturn(PETSC_SUCCESS);
+  pc->failedreason = PC_NOERROR;
+  ksp->reason      = KSP_CONVERGED_ITERATING;
+  if (!factors) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(PCFactorGetMatrix(pc, &F));
+  if (F) PetscCall(MatFactorClearError(F));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode SetUpPreconditioner(KSP ksp)
+{
+  PC pc;
+
+  PetscFunctionBegin;
+  PetscCall(KSPGetPC(ksp, &pc));
+  const PetscBool hadType = (PetscBool)(((PetscObject)pc)->type_name != NULL);
+
+  PetscCall(VisitBlocks(ksp, ForgetZeroPivot));
+  PetscCall(VisitBlocks(ksp, AllowSmallPivots));
+  PetscCall(KSPSetUp(ksp));
+  PetscCall(VisitBlocks(ksp, AllowSmallPivots));
+  if (hadType || pc->failedreason != PC_FACTOR_NUMERIC_ZEROPIVOT) PetscFunctionReturn(PETSC_SUCCESS);
+  /* PETSc has only now chosen its default, which on one rank has factored with its own threshold */
+  PetscCall(ForgetZeroPivot(ksp, pc, PETSC_TRUE));
+  pc->matstate = -1;
+  PetscCall(PCSetUp(pc));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -155,7 +200,6 @@ static PetscErrorCode FormOperator(TS ts, KSP ksp, ShiftedKind kind, PetscReal g
   PetscObjectId before = solver->idOfPC;
   PetscBool     changed;
   Mat           K, P;
-  PC            pc;
 
   PetscFunctionBegin;
   PetscCall(SplitFormShifted(&imexp->split, kind, 1 / gamma, ksp));
@@ -173,10 +217,7 @@ static PetscErrorCode FormOperator(TS ts, KSP ksp, ShiftedKind kind, PetscReal g
   solver->gammaOfPC = gamma;
   solver->freshRate = solver->excess = 0;
   solver->setups++;
-  PetscCall(KSPGetPC(ksp, &pc));
-  PetscCall(AllowSmallPivots(pc));
-  PetscCall(KSPSetUp(ksp));
-  PetscCall(AllowSmallPivots(pc));
+  PetscCall(SetUpPreconditioner(ksp));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
