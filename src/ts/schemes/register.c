@@ -82,7 +82,8 @@ static PetscBool IsExactToDegree(const Tableau *tableau, PetscInt degree)
   const PetscInt last      = tableau->s - 1;
   PetscReal      factorial = 1;
 
-  for (PetscInt m = 0; m <= degree; factorial *= (PetscReal)++m) {
+  for (PetscInt m = 0; m <= degree; m++) {
+    if (m) factorial *= (PetscReal)m;
     for (PetscInt k = 0; k < TABLEAU_MAX_INDEX; k++) {
       PetscReal sum = m ? 0 : tableau->a[last][0][k];
 
