@@ -223,6 +223,7 @@ PetscErrorCode SplitKeepJacobians(Split *split, PetscReal t, Vec u)
 /* Brings L up to (t, u), and with `whole` N' too. The caller leaves u alone while it uses them. */
 PetscErrorCode SplitLinearize(Split *split, PetscReal t, Vec u, PetscBool whole, PetscBool *ok)
 {
+  const PetscBool needsN  = (PetscBool)(whole && !split->takesLForJ);
   ObjectStamp last    = split->lastStamp;
   PetscBool   changed = PETSC_FALSE, elsewhere;
 
@@ -238,7 +239,7 @@ PetscErrorCode SplitLinearize(Split *split, PetscReal t, Vec u, PetscBool whole,
     /* A matrix-free J moves with the point even if it is declared constant */
     const PetscBool lasts = (PetscBool)(part->source == SOURCE_MATRIX_FREE && part->evaluations && part->linearity == TSIMEXP_LINEARITY_CONSTANT);
 
-    if (part->current || !(whole || part->inL)) continue;
+    if (part->current || !(needsN || part->inL)) continue;
     if (*ok && mayDifference) PetscCall(PartUpdateBlocks(part, split->lastVelocity));
     if (*ok && !part->current) PetscCall(PartUpdate(part, mayDifference, ok));
     if (part->inL && !lasts) changed = PETSC_TRUE;
@@ -250,7 +251,7 @@ PetscErrorCode SplitLinearize(Split *split, PetscReal t, Vec u, PetscBool whole,
 /* L, N' or J as a sum of one or two matrices, all with the coefficient 1 */
 PetscErrorCode SplitGetOperator(Split *split, TSIMEXPOperator which, Terms *terms)
 {
-  const PetscBool onlyL = (PetscBool)(which == TSIMEXP_OPERATOR_L), onlyN = (PetscBool)(which == TSIMEXP_OPERATOR_N);
+  const PetscBool onlyL = (PetscBool)(which == TSIMEXP_OPERATOR_L || split->takesLForJ), onlyN = (PetscBool)(which == TSIMEXP_OPERATOR_N);
 
   PetscFunctionBegin;
   *terms = (Terms){0};

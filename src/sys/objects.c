@@ -71,6 +71,7 @@ PetscErrorCode VecSetProbe(Vec v, PetscInt seed)
   PetscCall(VecGetOwnershipRange(v, &start, &end));
   PetscCall(VecGetArrayWrite(v, &a));
   for (PetscInt i = start; i < end; i++) {
+    /* Knuth's multiplicative hash and a round of mixing, of which the leading 20 bits are kept */
     uint32_t bits = ((uint32_t)i + 7919U * (uint32_t)seed + 1U) * 2654435761U;
 
     bits         = (bits ^ (bits >> 15)) * 2246822519U;
