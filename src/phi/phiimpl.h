@@ -44,9 +44,8 @@ typedef struct {
 
 /* A pool of work vectors that grows on demand */
 typedef struct {
-  Vec      *v;
-  PetscInt  n, capacity;
-  PetscBool aligned;
+  Vec     *v;
+  PetscInt n, capacity;
 } PhiPool;
 
 typedef struct {
@@ -148,7 +147,6 @@ PETSC_INTERN PetscReal      PhiTolerance(PhiSolver, const PhiSubstep *, PetscRea
 PETSC_INTERN PetscReal      PhiForcingNorm(const PhiSubstep *);
 PETSC_INTERN PetscInt       PhiForcingTerms(const PhiSubstep *, const PetscScalar[], PetscScalar, PetscScalar[], Vec[]);
 
-PETSC_INTERN PetscErrorCode PhiUseBasis(PhiSolver, PetscBool);
 PETSC_INTERN PetscErrorCode PhiCheckKSP(PhiSolver);
 
 /* costs.c */

@@ -199,7 +199,7 @@ static PetscErrorCode InterpolateByDefect(TS ts, PetscReal t, Vec u)
   imexp->ok = PETSC_TRUE;
   PetscCall(IMEXPUpdateWeights(ts, imexp->start, imexp->end));
   PetscCall(IMEXPPhiShare(ts, ESTIMATE_RTOL, &share));
-  PetscCall(VecDuplicate(u, &f));
+  PetscCall(VecDuplicateAligned(u, &f));
   PetscCall(IMEXPEvaluate(ts, imexp->startTime, imexp->start, f));
   PetscCall(IMEXPLinearize(ts, imexp->startTime, imexp->start, PETSC_TRUE));
   PetscCall(FormDefect(ts, imexp->startTime, h, f, b));

@@ -228,12 +228,10 @@ static PetscErrorCode MarchOnce(PhiSolver phi, const PhiMethod *method, const Ph
 /* Runs one method, and sets the reason */
 PetscErrorCode PhiMarch(PhiSolver phi, PhiMethod *method, const PhiProblem *given)
 {
-  const PetscBool aligned = (PetscBool)(phi->op.allFast && !method->ops.usesMass && phi->mass.kind != PHI_MASS_GENERAL);
-  PhiProblem      problem = *given;
-  Retry           retry;
+  PhiProblem problem = *given;
+  Retry      retry;
 
   PetscFunctionBegin;
-  PetscCall(PhiUseBasis(phi, aligned));
   phi->normCap = PETSC_MAX_REAL;
   if (phi->mass.kind != PHI_MASS_NONE && !method->ops.usesMass) PetscCall(DivideInputsByMass(phi, &problem));
   PetscCall(MarchOnce(phi, method, &problem, &retry));

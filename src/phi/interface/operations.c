@@ -83,15 +83,6 @@ PetscErrorCode PhiNorm(PhiSolver phi, Vec x, PetscReal *norm)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Before a method takes vectors from the basis pool: aligned ones suit only the fused products, and others any Mat or PC */
-PetscErrorCode PhiUseBasis(PhiSolver phi, PetscBool aligned)
-{
-  PetscFunctionBegin;
-  if (aligned != phi->basis.aligned) PetscCall(PhiPoolReset(&phi->basis));
-  phi->basis.aligned = aligned;
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
 /* For a method that may use the KSP, if the caller has prepared that */
 PetscErrorCode PhiCheckKSP(PhiSolver phi)
 {

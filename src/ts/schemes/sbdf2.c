@@ -35,8 +35,8 @@ static PetscErrorCode Create(IMEXP *imexp)
   PetscCall(PetscNew(&sbdf));
   imexp->data = sbdf;
   for (PetscInt i = 0; i < 2; i++) {
-    PetscCall(VecDuplicate(imexp->start, &sbdf->past[i].f));
-    PetscCall(VecDuplicate(imexp->start, &sbdf->past[i].slope));
+    PetscCall(VecDuplicateAligned(imexp->start, &sbdf->past[i].f));
+    PetscCall(VecDuplicateAligned(imexp->start, &sbdf->past[i].slope));
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }

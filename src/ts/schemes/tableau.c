@@ -46,11 +46,11 @@ static PetscErrorCode CreateStages(IMEXP *imexp)
   PetscFunctionBegin;
   PetscCall(PetscNew(&stages));
   imexp->data = stages;
-  for (PetscInt i = 0; i < tableau->s - 1; i++) PetscCall(VecDuplicate(imexp->start, &stages->U[i]));
-  for (PetscInt i = 0; i < tableau->s; i++) PetscCall(VecDuplicate(imexp->start, &stages->D[i]));
-  for (PetscInt m = 0; m < tableau->q; m++) PetscCall(VecDuplicate(imexp->start, &stages->w[m]));
-  PetscCall(VecDuplicate(imexp->start, &stages->f));
-  if (tableau->op == TSIMEXP_OPERATOR_ROSENBROCK) PetscCall(VecDuplicate(imexp->start, &stages->dfdt));
+  for (PetscInt i = 0; i < tableau->s - 1; i++) PetscCall(VecDuplicateAligned(imexp->start, &stages->U[i]));
+  for (PetscInt i = 0; i < tableau->s; i++) PetscCall(VecDuplicateAligned(imexp->start, &stages->D[i]));
+  for (PetscInt m = 0; m < tableau->q; m++) PetscCall(VecDuplicateAligned(imexp->start, &stages->w[m]));
+  PetscCall(VecDuplicateAligned(imexp->start, &stages->f));
+  if (tableau->op == TSIMEXP_OPERATOR_ROSENBROCK) PetscCall(VecDuplicateAligned(imexp->start, &stages->dfdt));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -156,7 +156,7 @@ static PetscErrorCode ExponentialPart(TS ts, Stages *stages, const PhiRow row, P
       z[n++] = stages->dfdt;
     }
     if (!n) continue;
-    if (!stages->b[k - 1]) PetscCall(VecDuplicate(imexp->start, &stages->b[k - 1]));
+    if (!stages->b[k - 1]) PetscCall(VecDuplicateAligned(imexp->start, &stages->b[k - 1]));
     b[p = k] = stages->b[k - 1];
     PetscCall(FusedTransform(n, z, 1, &b[k], c));
   }

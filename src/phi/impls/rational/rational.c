@@ -209,7 +209,6 @@ static PetscErrorCode Solve_Rational(PhiSolver phi, void *data, const PhiProblem
 
   PetscFunctionBegin;
   r->gamma = phi->request.pole * problem->t[0];
-  PetscCall(PhiUseBasis(phi, PETSC_FALSE));
   PetscCall(RationalReadDiagonals(phi, r));
   if (PhiFailed(phi)) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(SolveThrice(phi, r, problem));
