@@ -3,6 +3,10 @@
 #include "kernels/matrix.h"
 #include <petscsf.h>
 
+/* In passes over a vector, beside one for values of its own: a strip that reads x from the cache, and the columns of a gather */
+#define STRIP_COST 0.3
+#define INDEX_COST 1.5
+
 PetscErrorCode FastMatReset(FastMat *fast)
 {
   PetscFunctionBegin;
@@ -119,7 +123,7 @@ static PetscErrorCode TakeValues(FastMat *fast, Mat A, PetscBool newPattern)
   PetscCall(CSRViewClose(&view));
 
   if (PetscIsInfOrNanReal(fact[NORM])) fact[NORM] = PETSC_MAX_REAL;
-  fact[COST]    = (0.3 * (PetscReal)layout->nstrips + (PetscReal)layout->ndistinct + 1.5 * (PetscReal)layout->ngathers) / (PetscReal)PetscMax(layout->nslices, 1);
+  fact[COST]    = (STRIP_COST * (PetscReal)layout->nstrips + (PetscReal)layout->ndistinct + INDEX_COST * (PetscReal)layout->ngathers) / (PetscReal)PetscMax(layout->nslices, 1);
   fact[GATHERS] = (PetscReal)layout->ngathers / (PetscReal)PetscMax(layout->nslices, 1);
   CompatAllreduce(fact, NFACTS, MPIU_REAL, MPIU_MAX, PetscObjectComm((PetscObject)A));
   fast->norm    = fact[NORM];

@@ -5,6 +5,8 @@
 
 /* The vectors before the inputs: w_j, w_(j-1), the sum, the row scale, the weight and the halo */
 #define NFIXED 6
+/* In floats: an odd number of cache lines between the vectors, so that they fall into different cache sets */
+#define STAGGER (13 * 16)
 
 PetscErrorCode SingleReset(Single *single)
 {
@@ -45,8 +47,7 @@ static PetscInt BytesOfSlice(const Single *single, const Fused *op)
 
 static PetscErrorCode AllocateVectors(Single *single, PetscInt n, PetscInt ninputs)
 {
-  /* An odd number of cache lines apart, so that the vectors fall into different cache sets */
-  const size_t stride = (size_t)((n + SLICE - 1) / SLICE) * SLICE + 16 * 13;
+  const size_t stride = (size_t)((n + SLICE - 1) / SLICE) * SLICE + STAGGER;
   const size_t bytes  = (size_t)(NFIXED + PetscMax(ninputs, 4)) * stride * sizeof(float);
   float       *vectors;
 

@@ -29,6 +29,7 @@ typedef struct {
   PetscBool mayApproximate;
   PetscReal sufficientRtol; /* with that, an error of about this part of the result will do, unchecked; or 0 */
   PetscBool isMisfit;       /* the inputs stand for a defect at the new time alone */
+  PetscBool isNewProblem;   /* what earlier solves showed of the operator may not hold */
   PetscBool isRetry;        /* the integrator has rejected what it made of the last result */
 
   /* The error is measured as |weight o x|_2, with positive weights. Tolerances that the user has set replace all of these. */

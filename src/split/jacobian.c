@@ -111,8 +111,10 @@ PetscErrorCode PartUpdate(Part *part, PetscBool survey, PetscBool *ok)
     PetscCall(PartSetJacobian(part, part->A));
   }
   part->evaluations++;
-  part->time = part->site->t;
-  if (finite && PartHasMatrix(part) && (part->inL || PartIsWatched(part))) PetscCall(CheckFinite(part, &finite));
+  part->time                   = part->site->t;
+  const PetscBool outlivesStep = (PetscBool)(part->inL || PartIsWatched(part));
+
+  if (finite && PartHasMatrix(part) && outlivesStep) PetscCall(CheckFinite(part, &finite));
   if (finite && PartIsWatched(part)) PetscCall(DecideWhetherToKeep(part, &finite));
   part->origin       = ORIGIN_SOURCE;
   part->blocks.ready = PETSC_FALSE;

@@ -274,6 +274,8 @@ PetscErrorCode MassCompareWithJacobian(Mass *mass)
   mass->comparisonIsDue = PETSC_FALSE;
   PetscCall(CallWithHugeShift(mass, mass->value));
   PetscCall(CompareWithJacobian(mass, mass->value));
+  /* The residual may depend on the last shift */
+  PetscCall(PartCallJacobian(mass->part, 0, NULL));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

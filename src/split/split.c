@@ -224,8 +224,8 @@ PetscErrorCode SplitKeepJacobians(Split *split, PetscReal t, Vec u)
 PetscErrorCode SplitLinearize(Split *split, PetscReal t, Vec u, PetscBool whole, PetscBool *ok)
 {
   const PetscBool needsN  = (PetscBool)(whole && !split->takesLForJ);
-  ObjectStamp last    = split->lastStamp;
-  PetscBool   changed = PETSC_FALSE, elsewhere;
+  ObjectStamp     last    = split->lastStamp;
+  PetscBool       changed = PETSC_FALSE, elsewhere;
 
   PetscFunctionBegin;
   PetscCall(ObjectStampUpdate(&last, (PetscObject)u, &elsewhere));

@@ -39,7 +39,7 @@ typedef struct {
   PetscBool        useSplit;
 
   PetscBool mayDifference; /* the integrator needs no exact J, so blocks.c may stand in for a callback */
-  PetscBool takesLForJ; /* the scheme does without N', so the constraints and the checks of a step must too */
+  PetscBool takesLForJ;    /* the scheme does without N', so the constraints and the checks of a step must too */
 
   PetscBool   ready, analysed; /* the parts are known; so are M and the form */
   Signature   signature;

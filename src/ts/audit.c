@@ -15,8 +15,9 @@ PetscErrorCode IMEXPAudit(TS ts, PetscBool *replaced)
   IMEXP          *imexp      = IMEXPOf(ts);
   Audits         *audits     = &imexp->audits;
   const PetscBool acceptable = (PetscBool)(imexp->error <= 1), vigilant = (PetscBool)(imexp->adaptive && imexp->family->weighsMisfit);
-  const PetscBool doubtful = (PetscBool)(!vigilant || audits->misfitShare > TOLERABLE_MISFIT);
-  const PetscBool due = (PetscBool)(acceptable && doubtful && audits->attempts >= audits->nextRegular), suspected = (PetscBool)(audits->suspicion && audits->attempts >= audits->nextOnSuspicion);
+  const PetscBool doubtful  = (PetscBool)(!vigilant || audits->misfitShare > TOLERABLE_MISFIT);
+  const PetscBool due       = (PetscBool)(acceptable && doubtful && audits->attempts >= audits->nextRegular);
+  const PetscBool suspected = (PetscBool)(audits->suspicion && audits->attempts >= audits->nextOnSuspicion);
   const PetscBool outdated  = audits->outdated;
   PetscReal       tolerable = TOLERABLE_MISFIT, size;
   Vec             move      = imexp->work[IMEXP_NWORK - 1];

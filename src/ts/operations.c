@@ -73,6 +73,7 @@ static PetscErrorCode RequestPhi(TS ts, TSIMEXPOperator which, Corrector correct
                                       .pole           = corrector.pole,
                                       .sufficientRtol = corrector.sufficientRtol,
                                       .isMisfit       = corrector.isMisfit,
+                                      .isNewProblem   = imexp->restart,
                                       .isRetry        = (PetscBool)(imexp->rejections > 0),
                                       .weight         = weights->weight,
                                       .rtol           = rtol};

@@ -11,7 +11,7 @@ static PetscBool Visit(unsigned char array[], size_t size, unsigned char mark, P
 {
   PetscBool intact = PETSC_TRUE;
 
-  for (size_t i = 0; i < size; i = i + 1 == size ? size : PetscMin(i + PAGE, size - 1)) {
+  for (size_t i = 0; array && i < size; i = i + 1 == size ? size : PetscMin(i + PAGE, size - 1)) {
     if (write) array[i] = mark;
     else if (array[i] != mark) intact = PETSC_FALSE;
   }

@@ -44,21 +44,26 @@ static void DivideByZ(PetscReal rho, PetscInt n, PetscReal c[])
   }
 }
 
-/* The series q, of the given degree, that brings (1 - w z) q closest to g, which has one term more and is overwritten */
-static void DivideByWeight(PetscReal rho, PetscReal w, PetscInt degree, PetscReal g[], PetscReal q[])
+/* T_j / T_n, up to a factor, at the point x = (ratio + 1 / ratio) / 2 beyond 1 */
+static PetscReal ChebyshevBeyond(PetscReal ratio, PetscInt n, PetscInt j)
 {
-  /* The root 1 / w is x = cosh(theta); the least change that gives g this root is along the T_j there */
-  const PetscReal root = 1 + 2 / (w * rho), ratio = 1 / (root + PetscSqrtReal(root * root - 1));
-  PetscReal       value = 0, square = 0, rising = 1, falling = PetscPowRealInt(ratio, 2 * (degree + 1)), above = 0, now = 0;
+  return PetscPowRealInt(ratio, n - j) + PetscPowRealInt(ratio, n + j);
+}
 
-  for (PetscInt j = degree + 1; j >= 0; j--, rising *= ratio, falling /= ratio) {
-    value += g[j] * (rising + falling);
-    square += PetscSqr(rising + falling) * (j ? 1 : 0.5);
+/* The series q, of the given degree, that brings (1 - w z) q closest to g, which has one term more. The least change that gives g the root 1 / w is along the T_j there. */
+static void DivideByWeight(PetscReal rho, PetscReal w, PetscInt degree, const PetscReal g[], PetscReal q[])
+{
+  const PetscReal root = 1 + 2 / (w * rho), ratio = 1 / (root + PetscSqrtReal(root * root - 1));
+  PetscReal       value = 0, square = 0, above = 0, now = 0;
+
+  for (PetscInt j = 0; j <= degree + 1; j++) {
+    const PetscReal T = ChebyshevBeyond(ratio, degree + 1, j);
+
+    value += g[j] * T;
+    square += T * T * (j ? 1 : 0.5);
   }
-  rising  = 1;
-  falling = PetscPowRealInt(ratio, 2 * (degree + 1));
-  for (PetscInt j = degree + 1; j >= 1; j--, rising *= ratio, falling /= ratio) {
-    const PetscReal below = 2 * root * now - above - 4 / (w * rho) * (g[j] - value / square * (rising + falling));
+  for (PetscInt j = degree + 1; j >= 1; j--) {
+    const PetscReal below = 2 * root * now - above - 4 / (w * rho) * (g[j] - value / square * ChebyshevBeyond(ratio, degree + 1, j));
 
     above    = now;
     now      = below;

@@ -1,6 +1,9 @@
 /* The past solutions, and what is read off them */
 #include "ts/himexp/adams.h"
 
+/* More pieces are those of a start, whose times are too uneven for one polynomial */
+#define MOST_INTERPOLATED_PIECES 3
+
 PetscErrorCode AdamsReset(TS ts)
 {
   Adams *adams = AdamsOf(IMEXPOf(ts));
@@ -99,6 +102,11 @@ PetscErrorCode AdamsConclude(TS ts, PetscBool keep)
     adams->jumps += adams->crossedJump;
     PetscFunctionReturn(PETSC_SUCCESS);
   }
+  /* A step that is undone, as in the search for an event, shows no trend and replaces no suspect point */
+  if (imexp->hasStep) {
+    adams->reach[1]    = 0;
+    adams->sinceRepeat = PetscMax(adams->sinceRepeat - 1, 0);
+  }
   adams->crossedJump = PETSC_FALSE;
   /* Many pieces may have pushed the start of the step out of the history */
   if (adams->pushed >= adams->count) adams->count = 0;
@@ -119,7 +127,7 @@ PetscErrorCode AdamsInterpolate(TS ts, PetscReal t, Vec u, PetscBool *done)
   Vec             past[ADAMS_CAPACITY];
 
   PetscFunctionBegin;
-  *done = (PetscBool)(adams->pushed <= 3 && adams->pushed < n);
+  *done = (PetscBool)(adams->pushed <= MOST_INTERPOLATED_PIECES && adams->pushed < n);
   if (!*done) PetscFunctionReturn(PETSC_SUCCESS);
   AdamsGetNodes(adams, h, nodes);
   LagrangeBasis(n, nodes + 1, (t - imexp->endTime) / h, value, NULL);

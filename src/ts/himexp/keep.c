@@ -28,6 +28,8 @@ PetscErrorCode AdamsLinearize(TS ts, Piece *piece)
   PetscBool       keep      = (PetscBool)(imexp->adaptive && !imexp->rejections && !adams->pushed && adams->count > 2);
 
   PetscFunctionBegin;
+  /* After a rollback J is from the future */
+  if (t <= keeping->time) keep = PETSC_FALSE;
   if (keep && imexp->lag) keep = (PetscBool)(imexp->lag < 0 || keeping->age + 1 < imexp->lag);
   else if (keep) keep = IsWorthKeeping(keeping, piece, adams->history[0].h);
   if (keep) PetscCall(SplitKeepJacobians(&imexp->split, t, predictor));

@@ -20,7 +20,10 @@ static const PhiSolverType types[NCANDIDATES] = {PHISOLVERPOINTWISE,  PHISOLVERC
 
 /* Where the exact method costs little more, it takes over as soon as gamma times a rate of growth is visible */
 #define GROWTH_BESIDE_POINTWISE 0.05
-#define CALLS_OF_ITERATION      6
+/* Of PETSc, in one iteration of a rational type */
+#define CALLS_OF_ITERATION 6
+/* Its work over that for a real spectrum, beyond which krylov may do better */
+#define STRAIN_OF_CHEBYSHEV 8
 
 _Static_assert(NCANDIDATES <= RACE_MAX_ENTRANTS, "The race has no room for all candidates");
 
@@ -57,7 +60,8 @@ static PetscBool IsNeedless(PhiSolver phi, const Auto *a, PetscInt m)
   case KRYLOV:
     /* It gains over chebyshev far from the real axis, or on outlying eigenvalues, as a preconditioner does too */
     if (preconditioned && phi->mass.kind == PHI_MASS_GENERAL) return PETSC_TRUE;
-    return (PetscBool)(phi->request.ksp && usable[CHEBYSHEV] && !a->chebyshevStrains && phi->request.pole > 0);
+    if (!phi->request.ksp || phi->request.pole == 0) return PETSC_FALSE;
+    return (PetscBool)(usable[CHEBYSHEV] && !a->chebyshevStrains);
   default:
     return PETSC_FALSE;
   }
@@ -141,7 +145,7 @@ static PetscErrorCode RunRace(PhiSolver phi, Auto *a, const PhiProblem *problem)
     PetscCall(PhiMethodSolve(phi, &a->method[m], problem));
     if (PhiFailed(phi)) outcome = phi->reason == PHI_DIVERGED_ITS && phi->budget < PETSC_MAX_REAL ? RACE_OUT_OF_BUDGET : RACE_FAILED;
     phi->budget = limit;
-    if (m == CHEBYSHEV) a->chebyshevStrains = (PetscBool)(outcome == RACE_FAILED || phi->op.passes - before > 8 * least[m]);
+    if (m == CHEBYSHEV) a->chebyshevStrains = (PetscBool)(outcome == RACE_FAILED || phi->op.passes - before > STRAIN_OF_CHEBYSHEV * least[m]);
     PetscCall(PetscInfo(phi, "%s ended with %s after %g passes; at least %g, budget %g\n", a->method[m].name, PhiSolverConvergedReasons[phi->reason], (double)(phi->op.passes - before),
                         (double)least[m], (double)budget));
     /* Growth says nothing about the method's cost */

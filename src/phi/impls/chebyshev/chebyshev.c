@@ -15,6 +15,13 @@
 #define LARGEST_RHO 1e7
 /* What the range of single precision leaves, beside that of A, for the spread of the weights and of the rows of M */
 #define LARGEST_SPREAD 1e12
+/* Coefficients beyond the last check, from which its remainder is summed */
+#define SPARE_TERMS 8
+/* The rounding of a series in epsilons of its inputs, as measured: a part of its number of terms, and a few for a short one */
+#define ROUNDING_OF_TERM 0.25
+#define LEAST_ROUNDING   8
+/* The same against the result, beside rho */
+#define LEAST_RELATIVE_ROUNDING 100
 
 typedef struct {
   Single     single;
@@ -73,7 +80,7 @@ static PetscErrorCode SumSeries(PhiSolver phi, Series series)
 
   PetscFunctionBegin;
   PetscCall(SeriesStart(phi, &series));
-  while (check < series.length - 8) {
+  while (check < series.length - SPARE_TERMS) {
     PetscCall(SeriesAdvance(phi, &series, check));
     if (PhiFailed(phi)) break;
     for (PetscInt i = 0; i < NSIZES; i++) size[i] = series.size[i];
@@ -108,10 +115,10 @@ static PetscErrorCode SumSeries(PhiSolver phi, Series series)
 /* Guesses that the rounding of single precision will do. Stiff modes make the result smaller than the inputs, by an unknown factor. */
 static PetscBool SingleIsAccurate(PhiSolver phi, PetscReal rho, PetscReal inputs, PetscReal share)
 {
-  const PetscReal rounding = FLT_EPSILON * (PetscSqrtReal(rho) / 4 + 8) * inputs;
+  const PetscReal rounding = FLT_EPSILON * (ROUNDING_OF_TERM * PetscSqrtReal(rho) + LEAST_ROUNDING) * inputs;
 
   if (inputs == 0 || rounding > share * phi->lastingAtol) return PETSC_FALSE;
-  return (PetscBool)(FLT_EPSILON * (rho + 100) < share * phi->rtol || rounding < share * phi->atol);
+  return (PetscBool)(FLT_EPSILON * (rho + LEAST_RELATIVE_ROUNDING) < share * phi->rtol || rounding < share * phi->atol);
 }
 
 static PetscErrorCode SuitsSinglePrecision(PhiSolver phi, Series *series, PetscBool *suits)
@@ -173,7 +180,7 @@ static PetscErrorCode Substep_Chebyshev(PhiSolver phi, void *data, PhiSubstep *s
   if (PetscIsInfOrNanReal(series.rho)) phi->reason = PHI_DIVERGED_NANORINF;
   series.rho = PetscMax(1, series.rho * PetscAbsReal(step->length));
   if (PhiFailed(phi) || series.rho > LARGEST_RHO) PetscFunctionReturn(PETSC_SUCCESS);
-  series.length = ChebyshevLength(series.rho) + 2 * step->problem->p + 8;
+  series.length = ChebyshevLength(series.rho) + 2 * step->problem->p + SPARE_TERMS;
   PetscCall(PetscMalloc1(series.length, &c));
   ChebyshevCoefficients(series.rho, series.length, c);
   series.c = c;

@@ -15,6 +15,8 @@
 #define CHECKED_RANGE  4
 /* A rejection brings the check forward, unless there was one within so many solves */
 #define RETRY_INTERVAL 4
+/* In terms; no spectrum within the bound makes them overflow in twice as many */
+#define FIRST_LEG 8
 /* Beyond this difficulty the exponential's series, which adapts as it goes, costs no more */
 #define GREATEST_DIFFICULTY 1000
 
@@ -29,12 +31,13 @@ PetscBool ClenshawApplies(PhiSolver phi, const Clenshaw *clenshaw, const PhiSubs
 /* The error of the weighted series is about the pole times what that of the exponential leaves out, for terms that grow by the given factor */
 static PetscInt Degree(PhiSolver phi, const Series *series, PetscReal growth, PetscReal accuracy)
 {
-  PetscInt  j    = series->length - 2;
-  PetscReal rest = 0; /* over the size of term j */
+  const PetscReal rate = PetscLogReal(growth);
+  PetscInt        j    = series->length - 2;
+  PetscReal       rest = 0; /* over the size of term j */
 
   for (; j > 1; j--) {
     rest = growth * rest + series->c[j];
-    if (rest > 0 && !(rest * phi->request.pole * PetscPowRealInt(growth, j) <= accuracy)) break;
+    if (rest > 0 && PetscLogReal(rest * phi->request.pole / accuracy) + (PetscReal)j * rate > 0) break;
   }
   return PetscMin(j + 1, series->length - 2);
 }
@@ -42,11 +45,12 @@ static PetscInt Degree(PhiSolver phi, const Series *series, PetscReal growth, Pe
 /* From the second half of so many terms, when what is due to the units of the unknowns has passed. Overwrites the result of the substep. */
 static PetscErrorCode MeasureGrowth(PhiSolver phi, const Series *model, PetscInt degree, PetscReal *growth)
 {
-  const PetscInt   half    = 2 * (degree / 4 + 1);
   const PhiProblem noInput = {.unit = 1};
   PhiSubstep       step    = {.problem = &noInput, .length = model->step->length, .x = model->step->x};
   Series           series  = *model;
-  PetscScalar      squares[2];
+  PetscScalar      square;
+  PetscReal        now = 0, before = 0;
+  PetscInt         legs = 2;
 
   PetscFunctionBegin;
   PetscCall(PhiPoolGet(phi, &phi->basis, SERIES_VECTORS, &step.x0));
@@ -56,13 +60,24 @@ static PetscErrorCode MeasureGrowth(PhiSolver phi, const Series *model, PetscInt
   series.step   = &step;
   series.inputs = PetscSqrtReal((PetscReal)phi->size);
   PetscCall(SeriesStart(phi, &series));
-  for (PetscInt i = 0; i < 2; i++) {
-    PetscCall(SeriesAdvance(phi, &series, (i + 1) * half));
-    squares[i] = series.size[SIZE_NOW];
+  /* Each leg is as long as all before it, so that terms that grow fast are seen before they overflow */
+  while (degree >> legs >= FIRST_LEG) legs++;
+  *growth = 1;
+  for (PetscInt leg = legs - 1; leg >= 0 && !PhiFailed(phi); leg--) {
+    const PetscInt from = series.j, to = 2 * ((degree >> leg) / 2 + 1);
+
+    PetscCall(SeriesAdvance(phi, &series, to));
+    square = series.size[SIZE_NOW];
+    PetscCall(PhiReduce(phi, 1, &square));
+    before = now;
+    now    = PetscRealPart(square);
+    if (!(now <= PETSC_MAX_REAL)) {
+      *growth = GREATEST_DIFFICULTY;
+      break;
+    }
+    if (before > 0 && to > from) *growth = PetscMax(1, PetscPowReal(now / before, 1 / (PetscReal)(2 * (to - from))));
+    if (before > 0 && now / PetscSqr(GREATEST_DIFFICULTY) > before) break;
   }
-  PetscCall(PhiReduce(phi, 2, squares));
-  *growth = PetscRealPart(squares[0]) > 0 ? PetscPowReal(PetscRealPart(squares[1] / squares[0]), 1 / (PetscReal)(2 * half)) : 1;
-  if (!(*growth < GREATEST_DIFFICULTY)) *growth = GREATEST_DIFFICULTY;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -155,7 +170,8 @@ static PetscErrorCode Compare(PhiSolver phi, Clenshaw *clenshaw, Series *series,
 
 static PetscBool CheckIsDue(PhiSolver phi, const Clenshaw *clenshaw, PetscReal time)
 {
-  if (clenshaw->untilCheck <= 0 || time > CHECKED_RANGE * clenshaw->checkedTime || clenshaw->difficulty >= GREATEST_DIFFICULTY) return PETSC_TRUE;
+  if (clenshaw->untilCheck <= 0 || time > CHECKED_RANGE * clenshaw->checkedTime) return PETSC_TRUE;
+  if (phi->request.isNewProblem || clenshaw->difficulty >= GREATEST_DIFFICULTY) return PETSC_TRUE;
   /* A step that is taken again may have failed by our fault */
   return (PetscBool)(phi->request.isRetry && clenshaw->untilCheck < CHECK_INTERVAL - RETRY_INTERVAL);
 }
@@ -179,7 +195,7 @@ PetscErrorCode ClenshawSum(PhiSolver phi, Clenshaw *clenshaw, Series *series)
   }
   const PetscInt degree = Degree(phi, series, clenshaw->growth, accuracy);
 
-  if (PetscPowRealInt(clenshaw->growth, degree) > GREATEST_DIFFICULTY) PetscFunctionReturn(PETSC_SUCCESS);
+  if ((PetscReal)degree * PetscLogReal(clenshaw->growth) > PetscLogReal(GREATEST_DIFFICULTY)) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(Sum(phi, series, degree));
   if (checks && !PhiFailed(phi)) {
     passes      = phi->op.passes;

@@ -2,6 +2,11 @@
 #include "phi/impls/chebyshev/chebyshev.h"
 #include <float.h>
 
+/* Rounding the entries of A moves a slow mode by about this many epsilons of rho */
+#define ROUNDING_OF_MATRIX 0.125
+/* Terms that are this much larger than the inputs and the sum, on average, have cancelled */
+#define CANCELLATION 10
+
 static void RecordSizes(Series *series, PetscReal term, PetscReal sum)
 {
   const PetscInt j    = ++series->j;
@@ -140,6 +145,6 @@ PetscBool SeriesRoundsTooMuch(PhiSolver phi, const Series *series, PetscReal ter
 {
   const PhiSubstep *step = series->step;
 
-  if (series->single) return (PetscBool)(FLT_EPSILON * (series->rho * step->xnorm / 8 + terms + series->inputs) > PetscMin(tolerance, step->share * phi->lastingAtol));
-  return (PetscBool)(PETSC_MACHINE_EPSILON * terms > tolerance && terms > 10 * (PetscReal)series->j * PetscMax(series->inputs, step->xnorm));
+  if (series->single) return (PetscBool)(FLT_EPSILON * (ROUNDING_OF_MATRIX * series->rho * step->xnorm + terms + series->inputs) > PetscMin(tolerance, step->share * phi->lastingAtol));
+  return (PetscBool)(PETSC_MACHINE_EPSILON * terms > tolerance && terms > CANCELLATION * (PetscReal)series->j * PetscMax(series->inputs, step->xnorm));
 }

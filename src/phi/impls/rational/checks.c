@@ -95,6 +95,6 @@ PetscErrorCode RationalFindNullSpace(PhiSolver phi, Rational *r, Vec probe, Vec 
   PetscCall(VecAXPY(probe, -1, rest));
   PetscCall(PhiMassMultiply(phi, probe, phi->model));
   PetscCall(VecNorm(phi->model, NORM_2, &part));
-  if (part > 1e3 * PETSC_MACHINE_EPSILON * whole) r->nullSpace = NULL;
+  if (part > RATIONAL_ROUNDING * whole) r->nullSpace = NULL;
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -41,6 +41,13 @@ static PetscBool PatternServes(const Rational *r, PetscReal gamma)
 
 static PetscErrorCode Prepare(PhiSolver phi, Rational *r, PetscReal gamma, PetscBool renew, PetscReal budget)
 {
+  enum {
+    FAILED,
+    OPERATIONS,
+    FILL,
+    PIVOT_LOSS,
+    NFACTS
+  };
   const PetscReal length = phi->op.length;
   PetscReal       before, apply;
   PetscBool       ok = PETSC_FALSE;
@@ -59,20 +66,20 @@ static PetscErrorCode Prepare(PhiSolver phi, Rational *r, PetscReal gamma, Petsc
     r->gammaOfPattern = gamma;
     PetscCall(IncompleteFactor(&r->ilu, gamma, phi->weight, DROP_TOLERANCE, most, &ok));
   }
-  PetscReal facts[4] = {ok ? 0 : 1, r->ilu.operations, FactorsFill(&r->ilu.factors), 1 - r->ilu.leastPivot};
+  PetscReal facts[NFACTS] = {ok ? 0 : 1, r->ilu.operations, FactorsFill(&r->ilu.factors), 1 - r->ilu.leastPivot};
 
-  CompatAllreduce(facts, 4, MPIU_REAL, MPIU_MAX, PetscObjectComm((PetscObject)phi));
+  CompatAllreduce(facts, NFACTS, MPIU_REAL, MPIU_MAX, PetscObjectComm((PetscObject)phi));
   const PetscReal reading = READ_ENTRY_COST * EntriesOfRow(phi) + 4 * phi->op.callCost;
-  const PetscReal anew    = reading + (FACTOR_ENTRY_COST * facts[1] + STORED_ENTRY_COST * facts[2]) / length;
+  const PetscReal anew    = reading + (FACTOR_ENTRY_COST * facts[OPERATIONS] + STORED_ENTRY_COST * facts[FILL]) / length;
 
   /* The next one most likely keeps the pattern, and bears its share of a new one. A factorisation that was given up has shown only that it costs more. */
-  r->buildCost   = facts[0] > 0 ? 2 * PetscMax(anew, before) : reading + REFACTOR_ENTRY_COST * (facts[1] + 2 * facts[2]) / length + anew / PATTERN_USES;
-  r->applyCost   = PetscMax(SOLVE_ENTRY_COST * facts[2] / length + 10, facts[0] > 0 ? 4 * PhiSweepCost(phi) : 0) + phi->op.callCost;
-  r->pivotGrowth = RationalGrowthOfPivot(phi, 1 - facts[3], gamma);
+  r->buildCost   = facts[FAILED] > 0 ? 2 * PetscMax(anew, before) : reading + REFACTOR_ENTRY_COST * (facts[OPERATIONS] + 2 * facts[FILL]) / length + anew / PATTERN_USES;
+  r->applyCost   = PetscMax(SOLVE_ENTRY_COST * facts[FILL] / length + 10, facts[FAILED] > 0 ? 4 * PhiSweepCost(phi) : 0) + phi->op.callCost;
+  r->pivotGrowth = RationalGrowthOfPivot(phi, 1 - facts[PIVOT_LOSS], gamma);
   r->builds++;
-  r->gammaOfP = facts[0] > 0 ? 0 : gamma;
+  r->gammaOfP = facts[FAILED] > 0 ? 0 : gamma;
   RationalCheckGrowth(phi, r, r->pivotGrowth);
-  if (facts[0] > 0 && !PhiFailed(phi)) phi->reason = PHI_DIVERGED_LINEAR_SOLVE;
+  if (facts[FAILED] > 0 && !PhiFailed(phi)) phi->reason = PHI_DIVERGED_LINEAR_SOLVE;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -83,20 +90,12 @@ static PetscErrorCode Apply(PhiSolver phi, Rational *r, Vec residual, Vec z)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode Check(PhiSolver phi, void *data, const char **obstacle)
-{
-  PetscFunctionBegin;
-  *obstacle = RationalObstacle(phi);
-  if (!*obstacle) PetscCall(FactorizationFindObstacle(phi->mass.M, phi->mass.singular, phi->nterms, phi->term, obstacle));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
 PetscErrorCode PhiMethodCreate_RationalILU(PhiSolver phi, PhiMethodOps *ops, void **data)
 {
   static const RationalOps own = {.estimate = Estimate, .prepare = Prepare, .apply = Apply};
 
   PetscFunctionBegin;
   PetscCall(RationalCreate(&own, ops, data));
-  ops->check = Check;
+  ops->check = RationalCheckEntries;
   PetscFunctionReturn(PETSC_SUCCESS);
 }

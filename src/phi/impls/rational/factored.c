@@ -90,20 +90,12 @@ static PetscErrorCode Solve(PhiSolver phi, Rational *r, Vec b, Vec x)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode Check(PhiSolver phi, void *data, const char **obstacle)
-{
-  PetscFunctionBegin;
-  *obstacle = RationalObstacle(phi);
-  if (!*obstacle) PetscCall(FactorizationFindObstacle(phi->mass.M, phi->mass.singular, phi->nterms, phi->term, obstacle));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
 PetscErrorCode PhiMethodCreate_RationalLU(PhiSolver phi, PhiMethodOps *ops, void **data)
 {
   static const RationalOps own = {.estimate = Estimate, .prepare = Prepare, .apply = Apply, .solve = Solve, .conserves = PETSC_TRUE};
 
   PetscFunctionBegin;
   PetscCall(RationalCreate(&own, ops, data));
-  ops->check = Check;
+  ops->check = RationalCheckEntries;
   PetscFunctionReturn(PETSC_SUCCESS);
 }

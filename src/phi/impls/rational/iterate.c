@@ -11,6 +11,8 @@
 #define CALIBRATED 0.03
 /* The first directions are those that the next solve needs again, and stay */
 #define KEPT (RATIONAL_SPACE / 2)
+/* Of a direction; orthogonalisation leaves as much by rounding */
+#define LEAST_NEW_PART (100 * PETSC_MACHINE_EPSILON)
 
 static PetscErrorCode Precondition(PhiSolver phi, Rational *r, Vec residual, Vec z)
 {
@@ -97,7 +99,7 @@ static PetscErrorCode Extend(PhiSolver phi, Rational *r, PetscInt place, Vec z, 
   PetscCall(PhiReduce(phi, 2 * SWEEP_DOTS + 1, results));
   const PetscReal left = PetscRealPart(results[SWEEP_DOTS + SWEEP_NORM]);
 
-  *progress = (PetscBool)(left > 1e4 * PetscSqr(PETSC_MACHINE_EPSILON) * image);
+  *progress = (PetscBool)(left > PetscSqr(LEAST_NEW_PART) * image);
   if (!*progress || PhiFailed(phi)) PetscFunctionReturn(PETSC_SUCCESS);
   const PetscScalar length = PetscConj(results[2 * SWEEP_DOTS]) / left;
 
@@ -147,7 +149,7 @@ PetscErrorCode RationalCalibrate(PhiSolver phi, Rational *r, Vec b, Vec x)
   PetscCall(Project(phi, space, z, x, &first, &norm));
   error = size;
   for (PetscInt its = 0; !PhiFailed(phi) && error > CALIBRATED * size; its++) {
-    if (norm > 1e3 * PETSC_MACHINE_EPSILON * first) space->quality.amplification = PetscMax(space->quality.amplification, error / norm);
+    if (norm > RATIONAL_ROUNDING * first) space->quality.amplification = PetscMax(space->quality.amplification, error / norm);
     else phi->reason = PHI_DIVERGED_LINEAR_SOLVE;
     if (!PhiFailed(phi)) PetscCall(Advance(phi, r, its, z, x, &norm));
     PetscCall(PhiRun(phi, &(FusedPass){.nz = 2, .c = (PetscScalar[]){1, -1}, .z = (Vec[]){known, x}, .weight = phi->weight}, results));
@@ -164,6 +166,12 @@ static PetscReal Error(Quality quality, PetscReal norm)
   return quality.amplification * PetscMin(quality.contraction, 1) * norm;
 }
 
+/* A first direction shows what has changed since the calibration */
+static PetscBool IsSolved(const SearchSpace *space, PetscReal norm, PetscReal tolerance)
+{
+  return (PetscBool)(!(norm > 0) || (space->added && Error(space->quality, norm) <= tolerance));
+}
+
 /* x = S^-1 b; adds the digits that it had to gain */
 PetscErrorCode RationalIterate(PhiSolver phi, Rational *r, Vec b, Vec x, PetscReal *digits)
 {
@@ -175,12 +183,11 @@ PetscErrorCode RationalIterate(PhiSolver phi, Rational *r, Vec b, Vec x, PetscRe
   PetscCall(PhiPoolGet(phi, &phi->basis, POOL_RESIDUAL, &z));
   PetscCall(Precondition(phi, r, b, z));
   PetscCall(Project(phi, space, z, x, &size, &norm));
-  const PetscReal tolerance = PetscMax(RationalTolerance(phi, size, r->ops->conserves), 1e3 * PETSC_MACHINE_EPSILON * size);
+  const PetscReal tolerance = PetscMax(RationalTolerance(phi, size, r->ops->conserves), RATIONAL_ROUNDING * size);
 
   r->tolerance = tolerance;
   if (size > tolerance) *digits += PetscLog10Real(size / tolerance);
-  /* A first direction shows what has changed since the calibration */
-  for (PetscInt its = 0; !PhiFailed(phi) && norm > 0 && (!space->added || !(Error(space->quality, norm) <= tolerance)); its++) PetscCall(Advance(phi, r, its, z, x, &norm));
+  for (PetscInt its = 0; !PhiFailed(phi) && !IsSolved(space, norm, tolerance); its++) PetscCall(Advance(phi, r, its, z, x, &norm));
   PhiRecordBasis(phi, space->m);
   if (space->quality.contraction < 1) PetscCall(PhiCombine(phi, 2, (PetscScalar[]){1, 1}, (Vec[]){x, z}, x, NULL));
   PetscFunctionReturn(PETSC_SUCCESS);

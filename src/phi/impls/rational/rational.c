@@ -19,6 +19,15 @@ const char *RationalObstacle(PhiSolver phi)
   return phi->request.pole > 0 ? NULL : "only the correction of himexp, up to order 7, can do with it; use auto";
 }
 
+/* For the types that factor S themselves */
+PetscErrorCode RationalCheckEntries(PhiSolver phi, void *data, const char **obstacle)
+{
+  PetscFunctionBegin;
+  *obstacle = RationalObstacle(phi);
+  if (!*obstacle) PetscCall(FactorizationFindObstacle(phi->mass.M, phi->mass.singular, phi->nterms, phi->term, obstacle));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscReal IterationCost(PhiSolver phi, PetscReal apply)
 {
   return apply + phi->op.cost + (phi->mass.M ? phi->mass.op.cost : 0) + ITERATION_PASSES + ITERATION_CALLS * phi->op.callCost;

@@ -14,6 +14,8 @@
 
 /* The most search directions; further ones replace the last in turn */
 #define RATIONAL_SPACE 16
+/* The part of a product or a solve that may be rounding */
+#define RATIONAL_ROUNDING (1e3 * PETSC_MACHINE_EPSILON)
 
 typedef struct _Rational Rational;
 
@@ -93,6 +95,7 @@ PETSC_INTERN PetscErrorCode RationalFindNullSpace(PhiSolver, Rational *, Vec, Ve
 PETSC_INTERN PetscErrorCode RationalCalibrate(PhiSolver, Rational *, Vec, Vec);
 PETSC_INTERN PetscErrorCode RationalIterate(PhiSolver, Rational *, Vec, Vec, PetscReal *);
 PETSC_INTERN PetscErrorCode RationalCreate(const RationalOps *, PhiMethodOps *, void **);
+PETSC_INTERN PetscErrorCode RationalCheckEntries(PhiSolver, void *, const char **);
 PETSC_INTERN const char    *RationalObstacle(PhiSolver);
 
 /* The pivots of a mass matrix that is not diagonal lie below its diagonal anyway, so only their sign tells; those of constraints tell nothing */
