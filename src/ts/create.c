@@ -9,6 +9,7 @@ static PetscErrorCode TSReset_IMEXP(TS ts)
   if (imexp->data && imexp->family->reset) PetscCall(imexp->family->reset(ts));
   PetscCall(PetscFree(imexp->data));
   PetscCall(IMEXPReturnKSP(ts));
+  PetscCall(SensitivityReset(ts));
   PetscCall(PhiSolverReset(imexp->phi));
   PetscCall(SplitReset(&imexp->split));
   PetscCall(MatDestroy(&imexp->split.givenL));
@@ -39,19 +40,11 @@ static PetscErrorCode TSDestroy_IMEXP(TS ts)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode TSRefuseSensitivities_IMEXP(TS ts)
-{
-  PetscFunctionBegin;
-  SETERRQ(PetscObjectComm((PetscObject)ts), PETSC_ERR_SUP, "Adjoint and forward sensitivities are not supported by %s: use -ts_type cn, beuler or rk", ((PetscObject)ts)->type_name);
-}
-
 static PetscErrorCode TSSetUp_IMEXP(TS ts)
 {
   IMEXP *imexp = IMEXPOf(ts);
 
   PetscFunctionBegin;
-  PetscCheck(!ts->quadraturets || !ts->costintegralfwd, PetscObjectComm((PetscObject)ts), PETSC_ERR_SUP,
-             "Cost integrals (TSCreateQuadratureTS()) are not supported by %s: add the integral as an unknown, or use -ts_type cn or rk", ((PetscObject)ts)->type_name);
   if (imexp->start) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(VecDuplicate(ts->vec_sol, &imexp->start));
   PetscCall(VecDuplicate(ts->vec_sol, &imexp->end));
@@ -119,8 +112,6 @@ PetscErrorCode TSCreate_IMEXP(TS ts, const Family *family, PetscInt order, Petsc
   ts->default_adapt_type = adaptive ? TSADAPTBASIC : TSADAPTNONE;
 
   ts->ops->setup          = TSSetUp_IMEXP;
-  ts->ops->step           = TSStep_IMEXP;
-  ts->ops->rollback       = TSRollBack_IMEXP;
   ts->ops->interpolate    = TSInterpolate_IMEXP;
   ts->ops->evaluatewlte   = TSEvaluateWLTE_IMEXP;
   ts->ops->snesfunction   = SNESTSFormFunction_IMEXP;
@@ -130,9 +121,7 @@ PetscErrorCode TSCreate_IMEXP(TS ts, const Family *family, PetscInt order, Petsc
   ts->ops->load           = TSLoad_IMEXP;
   ts->ops->reset          = TSReset_IMEXP;
   ts->ops->destroy        = TSDestroy_IMEXP;
-  ts->ops->adjointsetup   = TSRefuseSensitivities_IMEXP;
-  ts->ops->adjointstep    = TSRefuseSensitivities_IMEXP;
-  ts->ops->forwardsetup   = TSRefuseSensitivities_IMEXP;
+  SensitivitySetOperations(ts);
   PetscCall(IMEXPComposeMethods(ts, PETSC_TRUE));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -7,7 +7,8 @@
 #define TABLEAU_MAX_STAGES 8
 #define ADAMS_MAX_ORDER    8
 
-typedef struct _Tableau Tableau;
+typedef struct _Tableau     Tableau;
+typedef struct _Sensitivity Sensitivity;
 
 typedef struct {
   /* From imexp->start to imexp->end. Each stage passes through IMEXPCheckStage(), and f is evaluated at the end; an adaptive step also sets the error. */
@@ -95,6 +96,9 @@ typedef struct {
   PetscReal   maxGrowth;
 
   PetscBool liftedFailureLimit;
+
+  Sensitivity *sensitivity; /* NULL until a gradient or a cost integral may be asked for */
+  PetscBool    isLinear;    /* this TS solves a linearised equation for another */
 } IMEXP;
 
 PETSC_INTERN const Family  Family_Tableau, Family_SBDF2, Family_Adams;
@@ -116,6 +120,11 @@ PETSC_INTERN PetscErrorCode TSLoad_IMEXP(TS, PetscViewer);
 PETSC_INTERN PetscErrorCode IMEXPComposeMethods(TS, PetscBool);
 
 PETSC_INTERN PetscErrorCode IMEXPAudit(TS, PetscBool *);
+
+/* The step and the rollback are among those operations, and call the ones above */
+PETSC_INTERN void           SensitivitySetOperations(TS);
+PETSC_INTERN PetscErrorCode SensitivityView(TS, PetscViewer);
+PETSC_INTERN PetscErrorCode SensitivityReset(TS);
 
 /* For the families. Each does nothing once the attempt has failed. */
 PETSC_INTERN PetscErrorCode IMEXPEvaluate(TS, PetscReal, Vec, Vec);

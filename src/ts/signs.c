@@ -95,7 +95,7 @@ PetscErrorCode IMEXPCheckSigns(TS ts, PetscReal t, PetscReal h, Vec from, Vec f)
   PetscBool any = PETSC_FALSE, finite = PETSC_TRUE;
 
   PetscFunctionBegin;
-  if (!imexp->ok || !imexp->adaptive || imexp->error > 1) PetscFunctionReturn(PETSC_SUCCESS);
+  if (!imexp->ok || !imexp->adaptive || imexp->error > 1 || imexp->isLinear) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(FindFalls(ts, from, NULL, &any));
   if (!any) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(FindFalls(ts, from, way, &any));

@@ -50,6 +50,7 @@ static PetscErrorCode ViewASCII(TS ts, PetscViewer viewer)
   PetscCall(PetscViewerASCIIPrintf(viewer, "linear systems solved: %" PetscInt_FMT ", in %" PetscInt_FMT " iterations\n", imexp->solver.solves, ts->ksp_its));
   PetscCall(PetscViewerASCIIPrintf(viewer, "preconditioners built: %" PetscInt_FMT "\n", imexp->solver.setups));
   if (imexp->failure) PetscCall(PetscViewerASCIIPrintf(viewer, "failed attempts: %" PetscInt_FMT "; in the last, %s\n", ts->num_snes_failures, imexp->failure));
+  PetscCall(SensitivityView(ts, viewer));
   PetscCall(ViewIdleCallbacks(ts, viewer));
   PetscCall(PhiSolverView(imexp->phi, viewer));
   PetscCall(IMEXPGetKSP(ts, &ksp));

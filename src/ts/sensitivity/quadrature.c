@@ -1,0 +1,193 @@
+/*
+  An integral with its own error control, since an integrand may vary faster than the solution does.
+  Adams' rule needs one new value for each step. Where its terms do not fall off, Lobatto's rule takes over, and bisects.
+*/
+#include "ts/sensitivity/sensitivity.h"
+
+/* Of the relative tolerance, for each step: the errors of an integral add up, and never decay */
+#define STEP_SHARE 0.1
+/* A jump takes a hundred pieces at most, and a turn of an oscillation a few dozen */
+#define MOST_PIECES 100000
+
+#define LOBATTO_POINTS 5
+static const PetscReal lobattoPoint[LOBATTO_POINTS]  = {0, 0.17267316464601143, 0.5, 0.82732683535398857, 1};
+static const PetscReal lobattoWeight[LOBATTO_POINTS] = {1.0 / 20, 49.0 / 180, 16.0 / 45, 49.0 / 180, 1.0 / 20};
+static const PetscReal simpsonWeight[LOBATTO_POINTS] = {1.0 / 6, 0, 2.0 / 3, 0, 1.0 / 6};
+
+/* For integrands like the model; the caller has set the first four fields */
+PetscErrorCode QuadratureSetUp(Quadrature *q, Vec model)
+{
+  PetscFunctionBegin;
+  PetscCall(VecDuplicate(model, &q->value));
+  PetscCall(VecGetLocalSize(model, &q->n));
+  PetscCall(PetscCalloc3((size_t)q->n * QUADRATURE_HISTORY, &q->table, q->n, &q->size, q->n, &q->tolerance));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode QuadratureReset(Quadrature *q)
+{
+  PetscFunctionBegin;
+  PetscCall(VecDestroy(&q->value));
+  PetscCall(PetscFree3(q->table, q->size, q->tolerance));
+  q->count = 0;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* After a jump of the integrand; or with `anew`, for another integral */
+PetscErrorCode QuadratureRestart(Quadrature *q, PetscBool anew)
+{
+  PetscFunctionBegin;
+  q->count = 0;
+  if (anew && q->value) PetscCall(PetscArrayzero(q->size, q->n));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Evaluate(Quadrature *q, PetscReal s, PetscBool disturbed, PetscScalar g[])
+{
+  const PetscScalar *value;
+
+  PetscFunctionBegin;
+  PetscCall(VecZeroEntries(q->value));
+  PetscCall(q->integrand(q->ctx, s, disturbed, q->value));
+  PetscCall(VecGetArrayRead(q->value, &value));
+  PetscCall(PetscArraycpy(g, value, q->n));
+  PetscCall(VecRestoreArrayRead(q->value, &value));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Makes s the newest node, where the integrand is g */
+static void Push(Quadrature *q, PetscReal s, const PetscScalar g[])
+{
+  q->count = PetscMin(q->count + 1, QUADRATURE_HISTORY);
+  for (PetscInt k = q->count - 1; k > 0; k--) q->node[k] = q->node[k - 1];
+  q->node[0] = s;
+  for (PetscInt i = 0; i < q->n; i++) {
+    PetscScalar difference = g[i];
+
+    for (PetscInt k = 0; k < q->count; k++) {
+      const PetscScalar old = q->table[k * q->n + i];
+
+      q->table[k * q->n + i] = difference;
+      if (k + 1 < q->count) difference = (difference - old) / (s - q->node[k + 1]);
+    }
+  }
+}
+
+/* Lets the tolerances rise to `factor` times the values, plus `share` times the integral so far */
+static PetscErrorCode RaiseTolerances(Quadrature *q, PetscReal share, PetscReal factor, const PetscScalar g[])
+{
+  PetscReal largest = 0;
+
+  PetscFunctionBegin;
+  for (PetscInt i = 0; i < q->n; i++) {
+    q->tolerance[i] = PetscMax(q->tolerance[i], share * q->size[i] + factor * PetscAbsScalar(g[i]));
+    largest         = PetscMax(largest, q->tolerance[i]);
+  }
+  if (q->separately) PetscFunctionReturn(PETSC_SUCCESS);
+  CompatAllreduce(&largest, 1, MPIU_REAL, MPIU_MAX, q->comm);
+  for (PetscInt i = 0; i < q->n; i++) q->tolerance[i] = largest;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The integral over the last step of Newton's polynomial, up to the first two terms in a row that are within the tolerance */
+static PetscErrorCode TryAdams(Quadrature *q, PetscScalar result[], PetscBool *done)
+{
+  const PetscReal h                             = q->node[0] - q->node[1];
+  PetscReal       basis[QUADRATURE_HISTORY + 1] = {1}, weight[QUADRATURE_HISTORY] = {0}, power = h;
+  PetscInt        large[QUADRATURE_HISTORY]     = {0}, last = 2;
+
+  PetscFunctionBegin;
+  for (PetscInt k = 0; k < q->count; k++) {
+    const PetscReal root = (q->node[k] - q->node[1]) / h;
+
+    for (PetscInt m = 0; m <= k; m++) weight[k] += power * basis[m] / (PetscReal)(m + 1);
+    for (PetscInt m = k + 1; m >= 0; m--) basis[m] = (m ? basis[m - 1] : 0) - root * basis[m];
+    power *= h;
+    for (PetscInt i = 0; i < q->n; i++) large[k] |= !(PetscAbsScalar(weight[k] * q->table[k * q->n + i]) <= q->tolerance[i]);
+  }
+  CompatAllreduce(large, QUADRATURE_HISTORY, MPIU_INT, MPI_MAX, q->comm);
+  while (last < q->count && (large[last] || large[last - 1])) last++;
+  *done = (PetscBool)(last < q->count);
+  for (PetscInt k = 0; *done && k <= last; k++) {
+    for (PetscInt i = 0; i < q->n; i++) result[i] += weight[k] * q->table[k * q->n + i];
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+typedef struct {
+  PetscReal    share;
+  PetscInt     pieces;
+  PetscScalar *result;
+} Bisection;
+
+/* The integrand is known at both ends */
+static PetscErrorCode Bisect(Quadrature *q, Bisection *bisection, PetscReal a, PetscReal b, const PetscScalar left[], const PetscScalar right[])
+{
+  const PetscReal h     = b - a;
+  PetscInt        worst = 0; /* 1 if above the tolerance, and 2 if not finite */
+  PetscScalar    *inner[3];
+
+  PetscFunctionBegin;
+  PetscCheck(++bisection->pieces <= MOST_PIECES, q->comm, PETSC_ERR_NOT_CONVERGED,
+             "The cost integrand or a parameter Jacobian is too rough to integrate within one step: loosen -ts_rtol, or shorten the steps with -ts_adapt_dt_max");
+  PetscCall(PetscMalloc3(q->n, &inner[0], q->n, &inner[1], q->n, &inner[2]));
+  const PetscScalar *const g[LOBATTO_POINTS] = {left, inner[0], inner[1], inner[2], right};
+
+  for (PetscInt k = 0; k < 3; k++) PetscCall(Evaluate(q, a + lobattoPoint[k + 1] * h, PETSC_FALSE, inner[k]));
+  for (PetscInt k = 0; k < LOBATTO_POINTS; k++) PetscCall(RaiseTolerances(q, bisection->share, bisection->share * h, g[k]));
+  for (PetscInt i = 0; i < q->n; i++) {
+    PetscScalar error = 0;
+
+    for (PetscInt k = 0; k < LOBATTO_POINTS; k++) error += h * (lobattoWeight[k] - simpsonWeight[k]) * g[k][i];
+    worst = PetscMax(worst, PetscIsInfOrNanScalar(error) ? 2 : PetscAbsScalar(error) > q->tolerance[i]);
+  }
+  CompatAllreduce(&worst, 1, MPIU_INT, MPI_MAX, q->comm);
+  if (worst == 1 && !TimesAgree(a, b, PetscAbsReal(b))) {
+    PetscCall(Bisect(q, bisection, a, a + h / 2, left, inner[1]));
+    PetscCall(Bisect(q, bisection, a + h / 2, b, inner[1], right));
+  } else {
+    for (PetscInt k = 0; k < LOBATTO_POINTS; k++) {
+      for (PetscInt i = 0; i < q->n; i++) bisection->result[i] += h * lobattoWeight[k] * g[k][i];
+    }
+  }
+  PetscCall(PetscFree3(inner[0], inner[1], inner[2]));
+  PetscCheck(worst < 2, q->comm, PETSC_ERR_FP, "The cost integrand, one of its derivatives or a parameter Jacobian returned NaN or Inf");
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Adds the integral from a to b > a to the sum. Unless there was a restart, the last call ended at a. */
+PetscErrorCode QuadratureAdd(Quadrature *q, PetscReal a, PetscReal b, PetscReal rtol, Vec sum)
+{
+  Bisection    bisection = {.share = PetscMax(STEP_SHARE * rtol, FUNCTION_ROUNDING)};
+  PetscScalar *left, *right, *noise, *total;
+  PetscBool    done;
+
+  PetscFunctionBegin;
+  if (!(b > a)) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(PetscCalloc4(q->n, &left, q->n, &right, q->n, &noise, q->n, &bisection.result));
+  if (q->count) PetscCall(PetscArraycpy(left, q->table, q->n));
+  else {
+    PetscCall(Evaluate(q, a, PETSC_FALSE, left));
+    Push(q, a, left);
+  }
+  PetscCall(Evaluate(q, b, PETSC_FALSE, right));
+  Push(q, b, right);
+  PetscCall(PetscArrayzero(q->tolerance, q->n));
+  PetscCall(RaiseTolerances(q, bisection.share, bisection.share * (b - a), right));
+  PetscCall(TryAdams(q, bisection.result, &done));
+  if (!done) {
+    /* An integrand that cancels may be all noise, which no bisection resolves */
+    PetscCall(Evaluate(q, b, PETSC_TRUE, noise));
+    for (PetscInt i = 0; i < q->n; i++) noise[i] = PetscIsInfOrNanScalar(noise[i]) ? 0 : noise[i] - right[i];
+    PetscCall(RaiseTolerances(q, 0, b - a, noise));
+    PetscCall(Bisect(q, &bisection, a, b, left, right));
+  }
+  PetscCall(VecGetArray(sum, &total));
+  for (PetscInt i = 0; i < q->n; i++) {
+    total[i] += bisection.result[i];
+    q->size[i] += PetscAbsScalar(bisection.result[i]);
+  }
+  PetscCall(VecRestoreArray(sum, &total));
+  PetscCall(PetscFree4(left, right, noise, bisection.result));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

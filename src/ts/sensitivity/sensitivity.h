@@ -1,0 +1,226 @@
+/*
+  Adjoints, forward sensitivities and cost integrals; docs/gradients.md derives them.
+
+  Each step leaves a polynomial, its path. Along it a nested TS solves a linear equation B x' = K(t) x + b(t) for each
+  cost or parameter, which we call a column. The files stand on each other in the order of the declarations below.
+*/
+#pragma once
+
+#include "ts/imexpimpl.h"
+
+/* Within one step of order 8, a polynomial of degree 4 errs by less than the step does */
+#define PATH_NODES 5
+
+typedef struct {
+  Vec       node[PATH_NODES]; /* the stages that a trajectory stores */
+  PetscReal start, end;
+  Vec       u; /* for PathGetState() */
+} Path;
+
+#define QUADRATURE_HISTORY 9
+
+/* With `disturbed`, after a change of the arguments that is too small to matter */
+typedef PetscErrorCode IntegrandFn(void *ctx, PetscReal s, PetscBool disturbed, Vec value);
+
+typedef struct {
+  MPI_Comm     comm;
+  IntegrandFn *integrand;
+  void        *ctx;
+  PetscBool    separately; /* each entry has its own scale; otherwise the largest sets it */
+
+  Vec          value;
+  PetscInt     n, count;
+  PetscReal    node[QUADRATURE_HISTORY]; /* the newest first */
+  PetscScalar *table;                    /* the divided differences at the nodes, n of each order */
+  PetscReal   *size, *tolerance;         /* of each entry: the integral of its magnitude, and the error that a piece may have */
+} Quadrature;
+
+/* A copy of a matrix, or of its transpose, that stays the same Mat */
+typedef struct {
+  Mat       mat;
+  uint64_t  pattern;
+  PetscInt *source; /* for each entry of the diagonal block, its place in the original's */
+  PetscSF   remote; /* the same for the other entries */
+} Mirror;
+
+typedef struct _Linearized Linearized;
+
+/* The share of K that one part of f has */
+typedef struct {
+  Linearized *owner;
+  Part       *part;
+  Mirror      mirror;
+  PetscInt    evaluations; /* of the part, when it was mirrored */
+} Side;
+
+typedef struct {
+  Linearized *owner;
+  PetscInt    index;
+  Vec         value;      /* as the application sees it */
+  Vec         gain;       /* what the step adds to the column's integral; NULL if there is none */
+  Quadrature  quadrature; /* of that */
+
+  /* The nested solver, whose time counts from `origin` in the direction of the sweep */
+  TS          ts;
+  Vec         x;
+  PetscBool   running;
+  PetscReal   origin;
+  Combination shifted;
+  Mat         A;
+  PetscReal   sigmaOfPC;
+
+  /* b, and the size of x that it would cause */
+  Vec       forcing, expected;
+  PetscReal forcingTime, forcingSize;
+
+  Vec       atol;
+  PetscReal peak, influenceIntegral;
+} Column;
+
+/* What tells the adjoint equation from that of the forward sensitivities */
+typedef struct {
+  PetscBool   transposed;
+  const char *name;
+  PetscErrorCode (*enter)(Column *, PetscReal t);                         /* x from the value */
+  PetscErrorCode (*leave)(Column *);                                      /* the value from x */
+  PetscErrorCode (*force)(Column *, PetscReal t, Vec u, Vec b);           /* b */
+  PetscErrorCode (*output)(Column *, PetscReal t, Vec u, Vec x, Vec g);   /* the integrand of the gain; may overwrite x */
+  PetscErrorCode (*influence)(Linearized *, PetscReal t, Vec u, Vec size); /* about how much each entry of x adds to that */
+} Direction;
+
+#define LINEARIZED_NWORK 4
+
+struct _Linearized {
+  TS               ts;
+  Path            *path;
+  const Direction *direction;
+  PetscBool        forced; /* b need not be zero */
+  PetscReal        rtol;
+
+  /* Not the step's own, for which a Jacobian is only a hint */
+  Split      split;
+  Vec        point;
+  PetscReal  pointTime;
+  PetscInt64 versionM;
+  PetscInt   audits;
+  Side       side[2]; /* of the RHSFunction and the IFunction */
+
+  /* B, or NULL for the identity. With `trimmed` it lacks the part of M that multiplies constrained unknowns. */
+  Mat       B;
+  Mirror    mass;
+  PetscBool trimmed;
+
+  /* The transpose of the constraints' matrix */
+  Combination rows, sum;
+  Constraints constraints;
+  PetscInt    evaluationsInSum;
+
+  /* The state at which each parameter Jacobian was last filled */
+  ObjectStamp filled[2];
+  Vec         velocity, parameters;
+
+  Vec       worth, influence; /* of each entry of x: for the solution, and for the gain */
+  Vec       work[LINEARIZED_NWORK];
+  PetscReal sigmaOfPC;
+
+  PetscInt  ncolumns;
+  Column   *columns;
+  PetscReal time; /* where the columns stand */
+  PetscInt  nevents, steps;
+};
+
+struct _Sensitivity {
+  Path       path;
+  Linearized adjoint, tangent;
+
+  /* The cost integral */
+  Quadrature cost;
+  PetscReal  costSign; /* of the direction in which it is taken */
+
+  /* What a rollback restores, if the step has changed it */
+  Vec       costBefore;
+  Mat       sensitivitiesBefore[2];
+  PetscBool changedCost, changedSensitivities;
+
+  /* Where the next adjoint step must end */
+  PetscInt    frontStep, lastStep;
+  PetscReal   frontTime, reversedFrom;
+  Vec         frontState;
+  ObjectStamp reversed;    /* the path of the last adjoint step */
+  PetscBool   interrupted; /* by an error */
+  PetscBool   deferred;    /* the path has only its first node */
+  PetscInt    hiddenEvents;
+};
+
+/* path.c */
+PETSC_INTERN PetscErrorCode PathSetUp(Path *, Vec);
+PETSC_INTERN PetscErrorCode PathReset(Path *);
+PETSC_INTERN PetscErrorCode PathTakeStep(Path *, TS);
+PETSC_INTERN PetscErrorCode PathRecompute(Path *, TS);
+PETSC_INTERN PetscErrorCode PathRequireResolved(const Path *, TS);
+PETSC_INTERN PetscErrorCode PathEvaluate(const Path *, PetscReal, PetscBool, Vec);
+PETSC_INTERN PetscErrorCode PathGetState(Path *, TS, PetscReal, PetscBool, Vec *);
+PETSC_INTERN PetscErrorCode PathGetAccuracy(const Path *, TS, PetscReal *);
+PETSC_INTERN PetscErrorCode Disturb(Vec, Vec, PetscBool);
+
+/* quadrature.c */
+PETSC_INTERN PetscErrorCode QuadratureSetUp(Quadrature *, Vec);
+PETSC_INTERN PetscErrorCode QuadratureReset(Quadrature *);
+PETSC_INTERN PetscErrorCode QuadratureRestart(Quadrature *, PetscBool);
+PETSC_INTERN PetscErrorCode QuadratureAdd(Quadrature *, PetscReal, PetscReal, PetscReal, Vec);
+
+/* mirror.c */
+PETSC_INTERN PetscErrorCode MirrorUpdate(Mirror *, Mat, PetscBool);
+PETSC_INTERN PetscErrorCode MirrorReset(Mirror *);
+
+/* derivatives.c */
+PETSC_INTERN PetscErrorCode ParametersGetMatrix(TS, Mat *);
+PETSC_INTERN PetscErrorCode ParametersMultiplyAdd(Linearized *, PetscReal, Vec, PetscBool, Vec, Vec);
+PETSC_INTERN PetscErrorCode ParametersGetInfluence(Linearized *, PetscReal, Vec, Vec);
+PETSC_INTERN PetscErrorCode IntegrandDifferentiate(TS, PetscReal, Vec, PetscBool, PetscInt, Mat *);
+PETSC_INTERN PetscErrorCode DenseAddColumn(Mat, PetscInt, Vec);
+
+/* operator.c */
+PETSC_INTERN PetscErrorCode OperatorPrepare(Linearized *, PetscReal);
+PETSC_INTERN PetscErrorCode OperatorMove(Linearized *, PetscReal);
+PETSC_INTERN PetscErrorCode OperatorForget(Linearized *);
+PETSC_INTERN PetscErrorCode SideMultiply(const Side *, Vec, Vec);
+PETSC_INTERN PetscErrorCode SideMirror(Side *);
+PETSC_INTERN PetscErrorCode OperatorSolveConstraints(Linearized *, Vec, Vec);
+
+/* verify.c */
+PETSC_INTERN PetscErrorCode OperatorVerify(Linearized *, PetscReal, PetscBool, PetscBool *);
+
+/* tolerances.c */
+PETSC_INTERN PetscErrorCode LinearizedWeigh(Linearized *, PetscReal);
+PETSC_INTERN PetscErrorCode ColumnSetTolerances(Column *, PetscReal);
+PETSC_INTERN PetscErrorCode ColumnNoteForcing(Column *, PetscReal);
+
+/* precondition.c and column.c */
+PETSC_INTERN PetscErrorCode ColumnSharePreconditioner(Column *);
+PETSC_INTERN PetscErrorCode ColumnAdvance(Column *, PetscReal, PetscReal);
+PETSC_INTERN PetscErrorCode ColumnDropSolver(Column *);
+
+/* linearized.c */
+PETSC_INTERN PetscErrorCode LinearizedSetUp(Linearized *, TS, const Direction *, PetscInt, Vec);
+PETSC_INTERN PetscErrorCode LinearizedReset(Linearized *);
+PETSC_INTERN PetscErrorCode ColumnGive(Column *, Vec);
+PETSC_INTERN PetscErrorCode LinearizedAdvance(Linearized *, PetscReal, PetscReal, PetscBool);
+
+/* adjoint.c and tangent.c */
+PETSC_INTERN PetscErrorCode AdjointAdvance(TS, PetscReal, PetscReal, PetscBool);
+PETSC_INTERN PetscErrorCode TangentAdvance(TS, PetscReal, PetscReal);
+
+/* No time: what is cached under it is out of date */
+#define NO_TIME PETSC_MIN_REAL
+
+/* Whether two times differ by no more than the rounding of sums of the given size */
+static inline PetscBool TimesAgree(PetscReal a, PetscReal b, PetscReal size)
+{
+  return (PetscBool)(PetscAbsReal(a - b) <= 4 * PETSC_MACHINE_EPSILON * size);
+}
+
+static inline PetscReal PathTimeSize(const Path *path)
+{
+  return PetscMax(PetscAbsReal(path->start), PetscAbsReal(path->end));
+}

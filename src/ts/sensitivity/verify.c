@@ -1,0 +1,134 @@
+/* A step forgives an approximate Jacobian, but a gradient inherits its error. So J is compared with differences of f in each step, row by row. */
+#include "ts/sensitivity/sensitivity.h"
+
+/* Of the tolerance: what the error of J may do in one step to a change of u that is as large as u */
+#define TOLERABLE_SHARE 0.1
+
+enum {
+  WORK_DIRECTION,
+  WORK_ALLOWED,
+  WORK_MISFIT,
+  WORK_PRODUCT
+};
+
+/*
+  The usual probe is in proportion to u, which keeps all signs, but does not see the columns of unknowns that are zero.
+  The thorough one moves every unknown, about a point beside the path.
+*/
+static PetscErrorCode PlaceProbe(Linearized *lin, PetscReal t, PetscBool thorough)
+{
+  Vec       direction = lin->work[WORK_DIRECTION], scale = lin->work[WORK_ALLOWED];
+  PetscBool finite    = PETSC_TRUE;
+
+  PetscFunctionBegin;
+  if (!thorough) {
+    PetscCall(OperatorMove(lin, t));
+    PetscCall(SiteGetProbe(lin->point, 1 + lin->audits % 7, DIFFERENCE_SIZE, direction));
+    PetscFunctionReturn(PETSC_SUCCESS);
+  }
+  lin->pointTime = NO_TIME;
+  PetscCall(PathEvaluate(lin->path, t, PETSC_FALSE, lin->point));
+  PetscCall(SiteGetUnits(&lin->split.site, lin->point, scale));
+  PetscCall(SiteGetProbe(scale, 3, DIFFERENCE_SIZE, direction));
+  PetscCall(VecAXPY(lin->point, 2, direction));
+  SplitForEachPart(&lin->split, part)
+  {
+    if (!PartIsWatched(part)) part->current = PETSC_FALSE;
+  }
+  PetscCall(SplitLinearize(&lin->split, t, lin->point, PETSC_TRUE, &finite));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode PartIsRight(Linearized *lin, Part *part, PetscBool *right)
+{
+  const Mass     *mass = &lin->split.mass;
+  const PetscReal h    = lin->path->end - lin->path->start;
+  Vec            *work = lin->work, allowed = work[WORK_ALLOWED], other = work[WORK_PRODUCT];
+
+  PetscFunctionBegin;
+  PetscCall(VecZeroEntries(work[WORK_MISFIT]));
+  PetscCall(VecZeroEntries(other));
+  PetscCall(PartMeasureMisfit(part, part->value, work[WORK_DIRECTION], other, work[WORK_MISFIT]));
+  PetscCall(VecCopy(lin->split.site.weight, mass->M ? other : allowed));
+  PetscCall(VecReciprocal(mass->M ? other : allowed));
+  if (mass->M) PetscCall(MatMultMagnitude(mass->M, other, allowed));
+  /* A differenced J has errors of its own, and can be wrong only by lacking an entry */
+  if (part->source == SOURCE_COLORING) {
+    PetscCall(VecCopy(work[WORK_DIRECTION], lin->split.site.work[0]));
+    PetscCall(VecAbs(lin->split.site.work[0]));
+    PetscCall(MatMultMagnitude(part->J, lin->split.site.work[0], other));
+    PetscCall(VecAXPY(allowed, h * PROBE_SIZE / (TOLERABLE_SHARE * DIFFERENCE_SIZE), other));
+  }
+  PetscCall(VecIsWithin(work[WORK_MISFIT], TOLERABLE_SHARE * DIFFERENCE_SIZE / h, allowed, right));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Only the application vouches for the transpose of its shell */
+static PetscErrorCode CheckTranspose(Linearized *lin, const Part *part)
+{
+  Vec        *work = lin->work;
+  PetscScalar dot[2];
+  PetscReal   size[4];
+  PetscBool   hasEntries;
+
+  PetscFunctionBegin;
+  PetscCall(MatHasEntries(part->J, &hasEntries));
+  if (hasEntries) PetscFunctionReturn(PETSC_SUCCESS);
+  for (PetscInt k = 0; k < 2; k++) {
+    PetscCall(VecSetProbe(work[k], k + 1));
+    PetscCall(VecShift(work[k], -1.5));
+    PetscCall(k ? MatMultTranspose(part->A, work[k], work[k + 2]) : MatMult(part->A, work[k], work[k + 2]));
+  }
+  for (PetscInt k = 0; k < 2; k++) PetscCall(VecTDot(work[k + 2], work[1 - k], &dot[k]));
+  for (PetscInt k = 0; k < 4; k++) PetscCall(VecNorm(work[k], NORM_2, &size[k]));
+  PetscCheck(PetscAbsScalar(dot[0] - dot[1]) <= FUNCTION_ROUNDING * (size[2] * size[1] + size[3] * size[0]), PetscObjectComm((PetscObject)lin->ts), PETSC_ERR_USER,
+             "The transpose of the Jacobian of the %s was found wrong: its MATOP_MULT_TRANSPOSE does not match its MATOP_MULT", part->implicit ? "IFunction" : "RHSFunction");
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* A trimmed B is right only if the constraints involve no other unknowns than their own */
+static PetscErrorCode CheckDirichletRows(Linearized *lin)
+{
+  Vec       algebraic = lin->split.mass.algebraic, others = lin->work[0], response = lin->work[1];
+  PetscReal norm;
+
+  PetscFunctionBegin;
+  PetscCall(VecSetProbe(others, 1));
+  PetscCall(VecPointwiseMult(response, others, algebraic));
+  PetscCall(VecAXPY(others, -1, response));
+  PetscCall(VecZeroEntries(response));
+  PetscCall(SplitMultiplyAdd(&lin->split, TSIMEXP_OPERATOR_J, 1, others, response));
+  PetscCall(VecPointwiseMult(response, response, algebraic));
+  PetscCall(VecNorm(response, NORM_INFINITY, &norm));
+  PetscCheck(norm == 0, PetscObjectComm((PetscObject)lin->ts), PETSC_ERR_SUP,
+             "A mass matrix that multiplies constrained unknowns is supported by the adjoint only with Dirichlet rows: lump it, or use forward sensitivities");
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* At the time t of the path. A Jacobian that is out of date or wrong is `replaced`, and what was computed with it in this step is void. */
+PetscErrorCode OperatorVerify(Linearized *lin, PetscReal t, PetscBool thorough, PetscBool *replaced)
+{
+  Split    *split     = &lin->split;
+  PetscBool unchanged = PETSC_TRUE, right;
+
+  PetscFunctionBegin;
+  *replaced                 = PETSC_FALSE;
+  split->site.announcedTime = NO_TIME;
+  PetscCall(PlaceProbe(lin, t, thorough));
+  PetscCall(SplitRequireValues(split, t, lin->point));
+  if (split->lhs.source && !thorough) PetscCall(MassIsUnchanged(&split->mass, t, lin->point, split->lhs.value, &unchanged));
+  PetscCheck(unchanged, PetscObjectComm((PetscObject)lin->ts), PETSC_ERR_SUP, "The mass matrix has changed near t = %g, which the %s supports only at an event", (double)t, lin->direction->name);
+  SplitForEachPart(split, part)
+  {
+    if (!PartHasMatrix(part) || !part->current) continue;
+    PetscCall(PartIsRight(lin, part, &right));
+    if (right && thorough && lin->direction->transposed) PetscCall(CheckTranspose(lin, part));
+    if (right) continue;
+    PetscCall(PetscInfo(lin->ts, "The Jacobian of the %s is too inexact for the %s at t = %g\n", part->implicit ? "IFunction" : "RHSFunction", lin->direction->name, (double)t));
+    if (!*replaced) PetscCall(OperatorForget(lin));
+    PetscCall(PartReplaceJacobian(part));
+    *replaced = PETSC_TRUE;
+  }
+  if (lin->trimmed) PetscCall(CheckDirichletRows(lin));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
