@@ -16,16 +16,6 @@ static PetscReal TimeOf(const Column *column, PetscReal s)
   return t >= path->end || TimesAgree(t, path->end, size) ? path->end : t;
 }
 
-static PetscErrorCode GetState(const Column *column, PetscReal t, PetscBool disturbed, Vec *u)
-{
-  Linearized *lin = column->owner;
-
-  PetscFunctionBegin;
-  *u = lin->point;
-  if (disturbed || t != lin->pointTime || lin->ts->prestage) PetscCall(PathGetState(lin->path, lin->ts, t, disturbed, u));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
 /* The equation keeps its split, unless it is only u' = f in the form of an IFunction */
 static PetscBool HasIFunction(const Linearized *lin)
 {
@@ -51,7 +41,7 @@ static PetscErrorCode Evaluate(Column *column, const Side *side, PetscBool force
   PetscCall(SideMultiply(side, x, y));
   if (!forced || !lin->forced) PetscFunctionReturn(PETSC_SUCCESS);
   if (t != column->forcingTime) {
-    PetscCall(GetState(column, t, PETSC_FALSE, &u));
+    PetscCall(LinearizedGetState(lin, t, PETSC_FALSE, &u));
     PetscCall(lin->direction->force(column, t, u, column->forcing));
     column->forcingTime = t;
     PetscCall(ColumnNoteForcing(column, t));
@@ -208,10 +198,10 @@ static PetscErrorCode Integrand(void *ctx, PetscReal s, PetscBool disturbed, Vec
 
   PetscFunctionBegin;
   PetscCall(TSInterpolate_IMEXP(column->ts, PetscClipInterval(s, nested->startTime, nested->endTime), x));
-  if (disturbed) PetscCall(Disturb(x, column->atol, PETSC_FALSE));
+  if (disturbed) PetscCall(Disturb(x, column->owner->polishing ? POLISHED_DISTURBANCE : DISTURBANCE, column->atol, PETSC_FALSE));
   /* The output then needs J as well, and that must not move u */
   if (column->owner->trimmed) PetscCall(OperatorMove(column->owner, t));
-  PetscCall(GetState(column, t, disturbed, &u));
+  PetscCall(LinearizedGetState(column->owner, t, disturbed, &u));
   PetscCall(column->owner->direction->output(column, t, u, x, g));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -281,7 +271,10 @@ PetscErrorCode ColumnAdvance(Column *column, PetscReal from, PetscReal to)
                lin->direction->name, (double)TimeOf(column, before), IMEXPOf(ts)->ok ? "its error stayed above the tolerance" : IMEXPOf(ts)->failure);
     PetscCall(TSMonitor(ts, ts->steps, ts->ptime, column->x));
     lin->steps++;
-    if (column->gain) PetscCall(QuadratureAdd(&column->quadrature, before, ts->ptime, lin->rtol, column->gain));
+    if (!column->gain) continue;
+    column->quadrature.watchesNoise = lin->polishing;
+    PetscCall(QuadratureAdd(&column->quadrature, before, ts->ptime, lin->rtol, column->gain));
+    if (lin->direction->transposed) lin->noise = PetscMax(lin->noise, column->quadrature.noise);
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -3,7 +3,7 @@
 
 PetscErrorCode LinearizedReset(Linearized *lin)
 {
-  Vec *const vectors[] = {&lin->point, &lin->velocity, &lin->parameters, &lin->worth, &lin->influence};
+  Vec *const vectors[] = {&lin->point, &lin->velocity, &lin->polished, &lin->parameters, &lin->worth, &lin->influence};
 
   PetscFunctionBegin;
   if (!lin->ts) PetscFunctionReturn(PETSC_SUCCESS);
@@ -91,17 +91,21 @@ static PetscBool ThoroughAuditIsDue(const Linearized *lin)
   return (PetscBool)(lin->audits > 1 && !(lin->audits & (lin->audits - 1)));
 }
 
-/* If a Jacobian is `replaced`, the columns must start again from their values */
-static PetscErrorCode Attempt(Linearized *lin, PetscReal from, PetscReal to, PetscBool afresh, PetscBool *replaced)
+/* With `again` a Jacobian was replaced, or the state must be polished, and the columns start again from their values */
+static PetscErrorCode Attempt(Linearized *lin, PetscReal from, PetscReal to, PetscBool afresh, PetscBool *again)
 {
   PetscFunctionBegin;
-  *replaced = PETSC_FALSE;
+  *again = PETSC_FALSE;
+  lin->noise = 0;
+  lin->polishedTime = NO_TIME;
   if (afresh) PetscCall(OperatorPrepare(lin, from));
-  if (afresh || ThoroughAuditIsDue(lin)) PetscCall(OperatorVerify(lin, from, PETSC_TRUE, replaced));
-  if (*replaced) PetscFunctionReturn(PETSC_SUCCESS);
+  if (afresh || ThoroughAuditIsDue(lin)) PetscCall(OperatorVerify(lin, from, PETSC_TRUE, again));
+  if (*again) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(LinearizedWeigh(lin, from));
   for (PetscInt j = 0; j < lin->ncolumns; j++) PetscCall(ColumnAdvance(&lin->columns[j], from, to));
-  PetscCall(OperatorVerify(lin, to, PETSC_FALSE, replaced));
+  PetscCall(OperatorVerify(lin, to, PETSC_FALSE, again));
+  if (!*again) LinearizedChoosePolishing(lin, again);
+  for (PetscInt j = 0; *again && j < lin->ncolumns; j++) lin->columns[j].running = PETSC_FALSE;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -124,12 +128,12 @@ static PetscErrorCode ReturnApplication(Linearized *lin)
 
 static PetscErrorCode Advance(Linearized *lin, PetscReal from, PetscReal to, PetscBool afresh)
 {
-  PetscBool replaced;
+  PetscBool again;
 
   PetscFunctionBegin;
   PetscCall(PathGetAccuracy(lin->path, lin->ts, &lin->rtol));
-  PetscCall(Attempt(lin, from, to, afresh, &replaced));
-  while (replaced) PetscCall(Attempt(lin, from, to, PETSC_TRUE, &replaced));
+  PetscCall(Attempt(lin, from, to, afresh, &again));
+  while (again) PetscCall(Attempt(lin, from, to, PETSC_TRUE, &again));
   for (PetscInt j = 0; j < lin->ncolumns; j++) PetscCall(lin->direction->leave(&lin->columns[j]));
   lin->audits++;
   PetscCall(ReturnApplication(lin));
@@ -146,7 +150,10 @@ PetscErrorCode LinearizedAdvance(Linearized *lin, PetscReal from, PetscReal to, 
   Mat             P;
 
   PetscFunctionBegin;
-  if (anew) lin->audits = 0;
+  if (anew) {
+    lin->audits    = 0;
+    lin->polishing = PETSC_FALSE;
+  }
   for (PetscInt j = 0; j < lin->ncolumns; j++) {
     Column *column = &lin->columns[j];
 

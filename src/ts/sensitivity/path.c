@@ -2,8 +2,6 @@
 #include "ts/sensitivity/sensitivity.h"
 #include "ts/himexp/adams.h"
 
-/* Of the tolerance: a change of the state that cannot matter */
-#define DISTURBANCE 1e-3
 /* PETSc's default -ts_rtol, for a program that has set only an absolute tolerance far above its solution */
 #define LOOSEST_DERIVED_RTOL 1e-4
 
@@ -166,8 +164,8 @@ PetscErrorCode PathEvaluate(const Path *path, PetscReal t, PetscBool derivative,
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Raises each entry irregularly, by a small part of its tolerance, but by more than rounding. `scale` holds the tolerances, or with `inverse` the weights. */
-PetscErrorCode Disturb(Vec x, Vec scale, PetscBool inverse)
+/* Raises each entry irregularly, by a share of its tolerance, but by more than rounding. `scale` holds the tolerances, or with `inverse` the weights. */
+PetscErrorCode Disturb(Vec x, PetscReal share, Vec scale, PetscBool inverse)
 {
   const PetscScalar *s, *p;
   PetscScalar       *a;
@@ -181,7 +179,7 @@ PetscErrorCode Disturb(Vec x, Vec scale, PetscBool inverse)
   PetscCall(VecGetArrayRead(scale, &s));
   PetscCall(VecGetArrayRead(probe, &p));
   PetscCall(VecGetArray(x, &a));
-  for (PetscInt i = 0; i < n; i++) a[i] += p[i] * (DISTURBANCE * (inverse ? 1 / s[i] : s[i]) + FUNCTION_ROUNDING * PetscAbsScalar(a[i]));
+  for (PetscInt i = 0; i < n; i++) a[i] += p[i] * (share * (inverse ? 1 / s[i] : s[i]) + FUNCTION_ROUNDING * PetscAbsScalar(a[i]));
   PetscCall(VecRestoreArray(x, &a));
   PetscCall(VecRestoreArrayRead(probe, &p));
   PetscCall(VecRestoreArrayRead(scale, &s));
@@ -197,7 +195,7 @@ PetscErrorCode PathGetState(Path *path, TS ts, PetscReal t, PetscBool disturbed,
   PetscFunctionBegin;
   *u = path->u;
   PetscCall(PathEvaluate(path, t, PETSC_FALSE, *u));
-  if (disturbed) PetscCall(Disturb(*u, imexp->weights.weight, PETSC_TRUE));
+  if (disturbed) PetscCall(Disturb(*u, DISTURBANCE, imexp->weights.weight, PETSC_TRUE));
   imexp->split.site.announcedTime = NO_TIME;
   PetscCall(SiteVisit(&imexp->split.site, t, *u));
   imexp->split.site.announcedTime = NO_TIME;

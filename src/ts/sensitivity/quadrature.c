@@ -14,7 +14,7 @@ static const PetscReal lobattoPoint[LOBATTO_POINTS]  = {0, 0.17267316464601143, 
 static const PetscReal lobattoWeight[LOBATTO_POINTS] = {1.0 / 20, 49.0 / 180, 16.0 / 45, 49.0 / 180, 1.0 / 20};
 static const PetscReal simpsonWeight[LOBATTO_POINTS] = {1.0 / 6, 0, 2.0 / 3, 0, 1.0 / 6};
 
-/* For integrands like the model; the caller has set the first four fields */
+/* For integrands like the model; the caller sets the first four fields */
 PetscErrorCode QuadratureSetUp(Quadrature *q, Vec model)
 {
   PetscFunctionBegin;
@@ -114,6 +114,20 @@ static PetscErrorCode TryAdams(Quadrature *q, PetscScalar result[], PetscBool *d
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* An integrand that cancels may be all noise, which no bisection resolves. It is g at the end of the step. */
+static PetscErrorCode AllowForNoise(Quadrature *q, PetscReal a, PetscReal b, const PetscScalar g[], PetscScalar noise[])
+{
+  PetscFunctionBegin;
+  PetscCall(Evaluate(q, b, PETSC_TRUE, noise));
+  for (PetscInt i = 0; i < q->n; i++) {
+    noise[i] = PetscIsInfOrNanScalar(noise[i]) ? 0 : noise[i] - g[i];
+    if (q->tolerance[i] > 0) q->noise = PetscMax(q->noise, STEP_SHARE * (b - a) * PetscAbsScalar(noise[i]) / q->tolerance[i]);
+  }
+  CompatAllreduce(&q->noise, 1, MPIU_REAL, MPIU_MAX, q->comm);
+  PetscCall(RaiseTolerances(q, 0, b - a, noise));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 typedef struct {
   PetscReal    share;
   PetscInt     pieces;
@@ -175,13 +189,9 @@ PetscErrorCode QuadratureAdd(Quadrature *q, PetscReal a, PetscReal b, PetscReal 
   PetscCall(PetscArrayzero(q->tolerance, q->n));
   PetscCall(RaiseTolerances(q, bisection.share, bisection.share * (b - a), right));
   PetscCall(TryAdams(q, bisection.result, &done));
-  if (!done) {
-    /* An integrand that cancels may be all noise, which no bisection resolves */
-    PetscCall(Evaluate(q, b, PETSC_TRUE, noise));
-    for (PetscInt i = 0; i < q->n; i++) noise[i] = PetscIsInfOrNanScalar(noise[i]) ? 0 : noise[i] - right[i];
-    PetscCall(RaiseTolerances(q, 0, b - a, noise));
-    PetscCall(Bisect(q, &bisection, a, b, left, right));
-  }
+  q->noise = 0;
+  if (!done || q->watchesNoise) PetscCall(AllowForNoise(q, a, b, right, noise));
+  if (!done) PetscCall(Bisect(q, &bisection, a, b, left, right));
   PetscCall(VecGetArray(sum, &total));
   for (PetscInt i = 0; i < q->n; i++) {
     total[i] += bisection.result[i];

@@ -17,6 +17,10 @@ typedef struct {
   Vec       u; /* for PathGetState() */
 } Path;
 
+/* Of the tolerance: a change of the state that cannot matter; and the same for a state that was polished */
+#define DISTURBANCE          1e-3
+#define POLISHED_DISTURBANCE 1e-6
+
 #define QUADRATURE_HISTORY 9
 
 /* With `disturbed`, after a change of the arguments that is too small to matter */
@@ -27,6 +31,9 @@ typedef struct {
   IntegrandFn *integrand;
   void        *ctx;
   PetscBool    separately; /* each entry has its own scale; otherwise the largest sets it */
+
+  PetscBool watchesNoise; /* in every step, and not only in those that are bisected */
+  PetscReal noise;        /* what a disturbance did in the last step, in tolerances; 0 if that was not measured */
 
   Vec          value;
   PetscInt     n, count;
@@ -119,6 +126,10 @@ struct _Linearized {
   ObjectStamp filled[2];
   Vec         velocity, parameters;
 
+  PetscBool polishing;
+  Vec       polished;
+  PetscReal polishedTime, noise; /* the latter as a Quadrature's, but the largest on this path */
+
   Vec       worth, influence; /* of each entry of x: for the solution, and for the gain */
   Vec       work[LINEARIZED_NWORK];
   PetscReal sigmaOfPC;
@@ -161,7 +172,7 @@ PETSC_INTERN PetscErrorCode PathRequireResolved(const Path *, TS);
 PETSC_INTERN PetscErrorCode PathEvaluate(const Path *, PetscReal, PetscBool, Vec);
 PETSC_INTERN PetscErrorCode PathGetState(Path *, TS, PetscReal, PetscBool, Vec *);
 PETSC_INTERN PetscErrorCode PathGetAccuracy(const Path *, TS, PetscReal *);
-PETSC_INTERN PetscErrorCode Disturb(Vec, Vec, PetscBool);
+PETSC_INTERN PetscErrorCode Disturb(Vec, PetscReal, Vec, PetscBool);
 
 /* quadrature.c */
 PETSC_INTERN PetscErrorCode QuadratureSetUp(Quadrature *, Vec);
@@ -190,6 +201,10 @@ PETSC_INTERN PetscErrorCode OperatorSolveConstraints(Linearized *, Vec, Vec);
 
 /* verify.c */
 PETSC_INTERN PetscErrorCode OperatorVerify(Linearized *, PetscReal, PetscBool, PetscBool *);
+
+/* polish.c */
+PETSC_INTERN PetscErrorCode LinearizedGetState(Linearized *, PetscReal, PetscBool, Vec *);
+PETSC_INTERN void           LinearizedChoosePolishing(Linearized *, PetscBool *);
 
 /* tolerances.c */
 PETSC_INTERN PetscErrorCode LinearizedWeigh(Linearized *, PetscReal);

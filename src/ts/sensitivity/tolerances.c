@@ -10,14 +10,14 @@
 PetscErrorCode LinearizedWeigh(Linearized *lin, PetscReal t)
 {
   Mat M = lin->direction->transposed ? lin->split.mass.M : NULL;
-  Vec u = lin->point;
+  Vec u;
 
   PetscFunctionBegin;
   PetscCall(VecCopy(lin->split.site.weight, M ? lin->work[0] : lin->worth));
   if (lin->direction->transposed) PetscCall(VecReciprocal(M ? lin->work[0] : lin->worth));
   if (M) PetscCall(MatMultMagnitude(M, lin->work[0], lin->worth));
   if (!lin->columns[0].gain) PetscFunctionReturn(PETSC_SUCCESS);
-  if (t != lin->pointTime) PetscCall(PathGetState(lin->path, lin->ts, t, PETSC_FALSE, &u));
+  PetscCall(LinearizedGetState(lin, t, PETSC_FALSE, &u));
   PetscCall(lin->direction->influence(lin, t, u, lin->influence));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -73,21 +73,13 @@ PetscErrorCode ColumnSetTolerances(Column *column, PetscReal lastStep)
 PetscErrorCode ColumnNoteForcing(Column *column, PetscReal t)
 {
   Linearized *lin  = column->owner;
-  Vec         ones = lin->work[0], damping = lin->work[1], term = lin->work[2], u;
-  PetscReal   size;
-  PetscBool   finite;
+  Vec         ones = lin->work[0], damping = lin->work[1], term = lin->work[2], noise = ones, u;
+  PetscReal   size, norm[3];
 
   PetscFunctionBegin;
   PetscCall(VecNorm(column->forcing, NORM_2, &size));
   if (!(size > 2 * column->forcingSize)) PetscFunctionReturn(PETSC_SUCCESS);
   column->forcingSize = size;
-  PetscCall(PathGetState(lin->path, lin->ts, t, PETSC_TRUE, &u));
-  PetscCall(lin->direction->force(column, t, u, term));
-  PetscCall(VecAXPBY(term, -1 / lin->rtol, 1 / lin->rtol, column->forcing));
-  PetscCall(VecIsFinite(term, &finite));
-  PetscCall(VecZeroEntries(column->expected));
-  if (finite) PetscCall(VecAddMagnitude(column->expected, term));
-  PetscCall(VecAddMagnitude(column->expected, column->forcing));
   PetscCall(VecSet(ones, 1));
   PetscCall(lin->B ? MatMultMagnitude(lin->B, ones, damping) : VecCopy(ones, damping));
   PetscCall(VecScale(damping, 1 / (lin->path->end - lin->path->start)));
@@ -96,7 +88,17 @@ PetscErrorCode ColumnNoteForcing(Column *column, PetscReal t)
     PetscCall(MatMultMagnitude(lin->side[part->implicit].mirror.mat, ones, term));
     PetscCall(VecAXPY(damping, 1, term));
   }
-  PetscCall(VecPointwiseDivide(column->expected, column->expected, damping));
+  PetscCall(LinearizedGetState(lin, t, PETSC_TRUE, &u));
+  PetscCall(lin->direction->force(column, t, u, noise));
+  PetscCall(VecAXPBY(noise, -1 / lin->rtol, 1 / lin->rtol, column->forcing));
+  PetscCall(VecPointwiseDivide(noise, noise, damping));
+  PetscCall(VecPointwiseDivide(column->expected, column->forcing, damping));
+  PetscCall(VecAbs(column->expected));
+  for (PetscInt k = 0; k < 3; k++) PetscCall(VecNorm(k == 0 ? noise : k == 1 ? column->expected : column->x, NORM_2, &norm[k]));
+  if (!PetscIsInfOrNanReal(norm[0])) {
+    PetscCall(VecAddMagnitude(column->expected, noise));
+    if (!lin->direction->transposed) lin->noise = PetscMax(lin->noise, norm[0] / (norm[1] + norm[2]));
+  }
   PetscCall(ColumnSetTolerances(column, 0));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -1,0 +1,65 @@
+/*
+  The state at which the parameter Jacobians are evaluated. The rate of a fast reaction near its equilibrium is a small difference of large terms,
+  of which an error of one tolerance in u leaves no digit. Where that shows, the stiff modes of u are relaxed until f(u) agrees with the path's M u'.
+*/
+#include "ts/sensitivity/sensitivity.h"
+
+/* Of the step: stiff modes relax fully in this time, and the others move by less than the path's own error */
+#define RELAXATION 0.25
+/* The relaxation's own error, as a share of the disturbance and of its result */
+#define SOLVER_SHARE 0.1
+#define SOLVER_RTOL  PETSC_SQRT_MACHINE_EPSILON
+
+/* By the phi-solver of the steps, whose Jacobian is evaluated where ours was */
+static PetscErrorCode Polish(Linearized *lin, PetscReal t)
+{
+  TS     ts     = lin->ts;
+  IMEXP *imexp  = IMEXPOf(ts);
+  Vec    defect = lin->path->u, velocity = imexp->work[0], momentum = imexp->work[1];
+
+  PetscFunctionBegin;
+  if (!lin->polished) PetscCall(VecDuplicate(lin->point, &lin->polished));
+  PetscCall(OperatorMove(lin, t));
+  imexp->ok                       = PETSC_TRUE;
+  imexp->split.site.announcedTime = NO_TIME;
+  PetscCall(IMEXPEvaluate(ts, t, lin->point, defect));
+  PetscCall(PathEvaluate(lin->path, t, PETSC_TRUE, velocity));
+  PetscCall(MassMultiply(&lin->split.mass, velocity, momentum));
+  PetscCall(VecAXPY(defect, -1, momentum));
+  PetscCall(IMEXPLinearize(ts, t, lin->point, PETSC_TRUE));
+  PetscCall(IMEXPPhi(ts, TSIMEXP_OPERATOR_J, RELAXATION * (lin->path->end - lin->path->start), SOLVER_RTOL, SOLVER_SHARE * POLISHED_DISTURBANCE, 1, (Vec[]){NULL, defect}, lin->polished));
+  PetscCheck(imexp->ok, PetscObjectComm((PetscObject)ts), PETSC_ERR_NOT_CONVERGED, "The %s failed at t = %g: %s", lin->direction->name, (double)t, imexp->failure);
+  PetscCall(VecAXPY(lin->polished, 1, lin->point));
+  /* The two splits share the application's shell */
+  lin->split.lhs.shift = imexp->split.lhs.shift;
+  lin->polishedTime    = t;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* As PathGetState() */
+PetscErrorCode LinearizedGetState(Linearized *lin, PetscReal t, PetscBool disturbed, Vec *u)
+{
+  PetscFunctionBegin;
+  *u = lin->point;
+  if (!lin->polishing) {
+    if (disturbed || t != lin->pointTime || lin->ts->prestage) PetscCall(PathGetState(lin->path, lin->ts, t, disturbed, u));
+    PetscFunctionReturn(PETSC_SUCCESS);
+  }
+  if (t != lin->polishedTime || lin->ts->prestage) PetscCall(Polish(lin, t));
+  *u = disturbed ? lin->path->u : lin->polished;
+  if (disturbed) PetscCall(VecCopy(lin->polished, *u));
+  if (disturbed) PetscCall(Disturb(*u, POLISHED_DISTURBANCE, lin->split.site.weight, PETSC_TRUE));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/*
+  After a path, from what a disturbance of u did, in tolerances of the columns. Polishing begins if an error of one tolerance in u is worth
+  a hundred, and ends below ten. `begins` says that the path must be taken again.
+*/
+void LinearizedChoosePolishing(Linearized *lin, PetscBool *begins)
+{
+  const PetscReal amplification = lin->noise / (lin->polishing ? POLISHED_DISTURBANCE : DISTURBANCE);
+
+  *begins        = (PetscBool)(!lin->polishing && amplification > 100);
+  lin->polishing = (PetscBool)(amplification > (lin->polishing ? 10 : 100));
+}
