@@ -3,11 +3,11 @@
 import argparse
 from pathlib import Path
 
-from harness import growth, methods, paper, phi, scaling, work_precision
+from harness import gradient, growth, methods, paper, phi, scaling, work_precision
 from harness.programs import Build
 
 COMMANDS = {"work-precision": work_precision, "paper": paper, "scaling": scaling, "growth": growth, "methods": methods,
-            "phi": phi}
+            "phi": phi, "gradient": gradient}
 
 
 def main() -> None:

@@ -45,7 +45,7 @@ static PetscErrorCode Test(Scheme scheme)
 {
   const char *const equations[] = {"nonlinear in u'",   "nonlinear in u'",     "depends on t or u",    "depends on t or u",
                                    "depends on t or u", "index higher than 1", "singular mass matrix", "does not depend on u'"};
-  const char *const requests[]  = {"Second-order", "Transient variables", "index higher than 1", "Bounds", "sensitivities are not supported"};
+  const char *const requests[]  = {"Second-order", "Transient variables", "index higher than 1", "Bounds"};
   System            system;
 
   PetscFunctionBeginUser;
@@ -63,12 +63,7 @@ static PetscErrorCode Test(Scheme scheme)
     if (i == 1) PetscCall(TSSetTransientVariable(system.ts, Transient, NULL));
     if (i == 2) PetscCall(TSSetEquationType(system.ts, TS_EQ_DAE_IMPLICIT_INDEX2));
     if (i == 3) PetscCall(TSVISetVariableBounds(system.ts, system.u, system.u));
-    if (i == 4) {
-      PetscCall(TSSetSaveTrajectory(system.ts));
-      PetscCall(TSSolve(system.ts, system.u));
-      PetscCall(TSSetCostGradients(system.ts, 1, &system.u, NULL));
-    }
-    ExpectError(i == 4 ? TSAdjointSolve(system.ts) : TSSolve(system.ts, system.u), requests[i]);
+    ExpectError(TSSolve(system.ts, system.u), requests[i]);
     PetscCall(SystemDestroy(&system));
   }
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -1,6 +1,9 @@
 /* Takes all columns along one path */
 #include "ts/sensitivity/sensitivity.h"
 
+/* The errors of the path outweigh those of the columns, whose tolerances follow their own size and are the stricter of three */
+#define LOOSER 4
+
 PetscErrorCode LinearizedReset(Linearized *lin)
 {
   Vec *const vectors[] = {&lin->point, &lin->velocity, &lin->polished, &lin->parameters, &lin->worth, &lin->influence};
@@ -132,6 +135,7 @@ static PetscErrorCode Advance(Linearized *lin, PetscReal from, PetscReal to, Pet
 
   PetscFunctionBegin;
   PetscCall(PathGetAccuracy(lin->path, lin->ts, &lin->rtol));
+  lin->rtol *= LOOSER;
   PetscCall(Attempt(lin, from, to, afresh, &again));
   while (again) PetscCall(Attempt(lin, from, to, PETSC_TRUE, &again));
   for (PetscInt j = 0; j < lin->ncolumns; j++) PetscCall(lin->direction->leave(&lin->columns[j]));

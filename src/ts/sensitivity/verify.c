@@ -39,27 +39,66 @@ static PetscErrorCode PlaceProbe(Linearized *lin, PetscReal t, PetscBool thoroug
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode PartIsRight(Linearized *lin, Part *part, PetscBool *right)
+/* The misfit of the probe that each row may have */
+static PetscErrorCode FindAllowance(Linearized *lin)
 {
-  const Mass     *mass = &lin->split.mass;
-  const PetscReal h    = lin->path->end - lin->path->start;
-  Vec            *work = lin->work, allowed = work[WORK_ALLOWED], other = work[WORK_PRODUCT];
+  Mat M = lin->split.mass.M;
+  Vec allowed = lin->work[WORK_ALLOWED], tolerance = M ? lin->work[WORK_PRODUCT] : allowed;
 
   PetscFunctionBegin;
+  PetscCall(VecSet(tolerance, TOLERABLE_SHARE * DIFFERENCE_SIZE / (lin->path->end - lin->path->start)));
+  PetscCall(VecPointwiseDivide(tolerance, tolerance, lin->split.site.weight));
+  if (M) PetscCall(MatMultMagnitude(M, tolerance, allowed));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* One central difference, in u and u' together, that makes no allowance for rounding or kinks. It mostly spares the closer look. */
+static PetscErrorCode PartIsPlainlyRight(Linearized *lin, Part *part, PetscReal t, PetscBool *right)
+{
+  const Mass     *mass = &lin->split.mass;
+  const PetscReal rate = 1 / (lin->path->end - lin->path->start);
+  Vec            *work = lin->split.site.work, direction = lin->work[WORK_DIRECTION], misfit = lin->work[WORK_MISFIT];
+  Vec             state = work[0], velocity = part->implicit ? work[1] : NULL, value[2] = {work[2], work[3]};
+
+  PetscFunctionBegin;
+  for (PetscInt k = 0; k < 2; k++) {
+    PetscCall(VecWAXPY(state, k ? 1 : -1, direction, lin->point));
+    if (velocity) PetscCall(VecAXPBY(velocity, k ? rate : -rate, 0, direction));
+    PetscCall(PartEvaluate(part, t, state, velocity, value[k]));
+  }
+  PetscCall(MatMult(part->J, direction, state));
+  if (velocity) PetscCall(MassMultiply(mass, velocity, work[4]));
+  PetscCall(FusedTransform(velocity ? 4 : 3, (Vec[]){value[0], value[1], state, work[4]}, 1, &misfit, (PetscReal[]){-PartSign(part) / 2, PartSign(part) / 2, -1, 1}));
+  PetscCall(VecIsWithin(misfit, 1, lin->work[WORK_ALLOWED], right));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode PartIsRight(Linearized *lin, Part *part, PetscReal t, PetscBool *right)
+{
+  Vec      *work = lin->work, allowed = work[WORK_ALLOWED], other = work[WORK_PRODUCT];
+  PetscBool unchanged = PETSC_TRUE;
+
+  PetscFunctionBegin;
+  *right = PETSC_FALSE;
+  if (PartHasMatrix(part)) PetscCall(PartIsPlainlyRight(lin, part, t, right));
+  if (*right) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(SplitRequireValues(&lin->split, t, lin->point));
+  if (part->implicit) PetscCall(MassIsUnchanged(&lin->split.mass, t, lin->point, part->value, &unchanged));
+  PetscCheck(unchanged, PetscObjectComm((PetscObject)lin->ts), PETSC_ERR_SUP, "The mass matrix has changed near t = %g, which the %s supports only at an event", (double)t, lin->direction->name);
+  *right = PETSC_TRUE;
+  if (!PartHasMatrix(part)) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(VecZeroEntries(work[WORK_MISFIT]));
   PetscCall(VecZeroEntries(other));
   PetscCall(PartMeasureMisfit(part, part->value, work[WORK_DIRECTION], other, work[WORK_MISFIT]));
-  PetscCall(VecCopy(lin->split.site.weight, mass->M ? other : allowed));
-  PetscCall(VecReciprocal(mass->M ? other : allowed));
-  if (mass->M) PetscCall(MatMultMagnitude(mass->M, other, allowed));
   /* A differenced J has errors of its own, and can be wrong only by lacking an entry */
   if (part->source == SOURCE_COLORING) {
     PetscCall(VecCopy(work[WORK_DIRECTION], lin->split.site.work[0]));
     PetscCall(VecAbs(lin->split.site.work[0]));
     PetscCall(MatMultMagnitude(part->J, lin->split.site.work[0], other));
-    PetscCall(VecAXPY(allowed, h * PROBE_SIZE / (TOLERABLE_SHARE * DIFFERENCE_SIZE), other));
+    PetscCall(VecAYPX(other, PROBE_SIZE, allowed));
+    allowed = other;
   }
-  PetscCall(VecIsWithin(work[WORK_MISFIT], TOLERABLE_SHARE * DIFFERENCE_SIZE / h, allowed, right));
+  PetscCall(VecIsWithin(work[WORK_MISFIT], 1, allowed, right));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -109,25 +148,27 @@ static PetscErrorCode CheckDirichletRows(Linearized *lin)
 PetscErrorCode OperatorVerify(Linearized *lin, PetscReal t, PetscBool thorough, PetscBool *replaced)
 {
   Split    *split     = &lin->split;
-  PetscBool unchanged = PETSC_TRUE, right;
+  PetscBool right;
 
   PetscFunctionBegin;
   *replaced                 = PETSC_FALSE;
   split->site.announcedTime = NO_TIME;
   PetscCall(PlaceProbe(lin, t, thorough));
-  PetscCall(SplitRequireValues(split, t, lin->point));
-  if (split->lhs.source && !thorough) PetscCall(MassIsUnchanged(&split->mass, t, lin->point, split->lhs.value, &unchanged));
-  PetscCheck(unchanged, PetscObjectComm((PetscObject)lin->ts), PETSC_ERR_SUP, "The mass matrix has changed near t = %g, which the %s supports only at an event", (double)t, lin->direction->name);
+  PetscCall(FindAllowance(lin));
   SplitForEachPart(split, part)
   {
-    if (!PartHasMatrix(part) || !part->current) continue;
-    PetscCall(PartIsRight(lin, part, &right));
-    if (right && thorough && lin->direction->transposed) PetscCall(CheckTranspose(lin, part));
+    /* Beside the path, f need not be defined */
+    if (!part->current) continue;
+    PetscCall(PartIsRight(lin, part, t, &right));
     if (right) continue;
     PetscCall(PetscInfo(lin->ts, "The Jacobian of the %s is too inexact for the %s at t = %g\n", part->implicit ? "IFunction" : "RHSFunction", lin->direction->name, (double)t));
     if (!*replaced) PetscCall(OperatorForget(lin));
     PetscCall(PartReplaceJacobian(part));
     *replaced = PETSC_TRUE;
+  }
+  SplitForEachPart(split, part)
+  {
+    if (thorough && !*replaced && lin->direction->transposed) PetscCall(CheckTranspose(lin, part));
   }
   if (lin->trimmed) PetscCall(CheckDirichletRows(lin));
   PetscFunctionReturn(PETSC_SUCCESS);

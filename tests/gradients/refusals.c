@@ -1,0 +1,73 @@
+// RUN: 1
+// RUN: 2
+/* What cannot be differentiated is refused by name, on all ranks */
+#include "common/problem.h"
+
+typedef enum {
+  AS_IT_IS,
+  SECOND_ORDER,
+  NO_PARAMETER_CALLBACK,
+  NO_INTEGRAND_JACOBIAN,
+  TWO_SOLVES,
+  STEP_WITHOUT_TRAJECTORY,
+  RESET
+} Change;
+
+typedef struct {
+  Problem     problem;
+  const char *options;
+  Change      change;
+  const char *words;
+} Case;
+
+static PetscErrorCode Sweep(Problem *problem, Change change)
+{
+  TS ts = problem->ts, quadrature;
+
+  PetscFunctionBeginUser;
+  if (change == TWO_SOLVES) PetscCall(TSSetMaxTime(ts, 2 * problem->end));
+  if (change == TWO_SOLVES) PetscCall(TSSolve(ts, problem->u));
+  if (change == SECOND_ORDER) PetscCall(TSSetCostHessianProducts(ts, NCOSTS, problem->lambda, NULL, problem->u));
+  if (change == NO_PARAMETER_CALLBACK) PetscCall(TSSetRHSJacobianP(ts, NULL, NULL, NULL));
+  if (change == NO_INTEGRAND_JACOBIAN) PetscCall(TSCreateQuadratureTS(ts, PETSC_TRUE, &quadrature));
+  if (change == RESET) PetscCall(TSSetType(ts, TSHIMEXP2J));
+  PetscCall(ProblemSetCostGradients(problem));
+  PetscCall(change == STEP_WITHOUT_TRAJECTORY ? TSAdjointStep(ts) : TSAdjointSolve(ts));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Test(void)
+{
+  const Case cases[] = {{PROBLEM(), "", SECOND_ORDER, "Second-order adjoints"},
+                        {PROBLEM(), "", NO_PARAMETER_CALLBACK, "parameter Jacobian is missing"},
+                        {PROBLEM(), "", NO_INTEGRAND_JACOBIAN, "Jacobian of the cost integrand is missing"},
+                        {PROBLEM(.jacobian = SHELL_WITHOUT_TRANSPOSE), "", AS_IT_IS, "shell with no transpose"},
+                        {PROBLEM(.jacobian = SHELL_WITH_WRONG_TRANSPOSE), "", AS_IT_IS, "does not match its MATOP_MULT"},
+                        {PROBLEM(), "-snes_mf_operator", AS_IT_IS, "differenced matrix-free"},
+                        {PROBLEM(.mass = CONSISTENT, .ends = COUPLED_ENDS), "", AS_IT_IS, "only with Dirichlet rows"},
+                        {PROBLEM(), "-ts_adapt_type none -ts_dt 0.1 -ts_time_step 0.1", AS_IT_IS, "does not resolve the solution"},
+                        {PROBLEM(), "-ts_trajectory_type memory", TWO_SOLVES, "cannot span several calls"},
+                        {PROBLEM(), "-ts_trajectory_type memory -ts_trajectory_solution_only 1", TWO_SOLVES, "recomputes several steps"},
+                        {PROBLEM(), "-ts_trajectory_type memory", STEP_WITHOUT_TRAJECTORY, "call TSTrajectoryGet()"},
+                        {PROBLEM(), "-ts_trajectory_type memory", RESET, "needs a forward solve"}};
+
+  PetscFunctionBeginUser;
+  for (PetscInt i = 0; i < LENGTH(cases); i++) {
+    Problem problem = cases[i].problem;
+
+    Describe("case %d", (int)i);
+    problem.end = 0.1;
+    PetscCall(UseOptions(cases[i].options));
+    PetscCall(ProblemCreate(&problem, TSHIMEXP, 1e-4));
+    PetscCall(TSSetSaveTrajectory(problem.ts));
+    PetscCall(ProblemSolve(&problem));
+    ExpectError(Sweep(&problem, cases[i].change), cases[i].words);
+    PetscCall(ProblemDestroy(&problem));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+int main(int argc, char **argv)
+{
+  return TestOnce(argc, argv, Test);
+}
