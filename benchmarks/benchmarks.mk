@@ -39,3 +39,9 @@ $(BUILD)/benchmarks/phi: $(BUILD)/obj/benchmarks/phi.o $(TUTORIAL_OBJECTS) | $(L
 $(BUILD)/obj/benchmarks/problems/%.o: OBJECT_FLAGS := -Itutorials -ftree-vectorize
 $(PROBLEMS): $(BUILD)/%: $(BUILD)/obj/%.o $(call objects,$(wildcard benchmarks/problems/common/*.c)) $(TUTORIAL_OBJECTS) | $(LIBRARY)
 	$(call brief,LINK) $(LINK) -o $@ $^ $(PROGRAM_LIBS)
+
+# PETSc's own adjoint tutorial, unmodified, where its sources are installed
+EX5ADJ_SOURCES := $(wildcard $(addprefix $(PETSC_PREFIX)/share/petsc/examples/src/ts/tutorials/advection-diffusion-reaction/,ex5adj.c reaction_diffusion.c))
+benchmark-programs: $(if $(EX5ADJ_SOURCES),$(BUILD)/benchmarks/ex5adj)
+$(BUILD)/benchmarks/ex5adj: $(EX5ADJ_SOURCES) $(SETTINGS)
+	$(call brief,LINK) $(LINK) -w $(PETSC_CFLAGS) -o $@ $(EX5ADJ_SOURCES) $(PETSC_LIBS) -lm

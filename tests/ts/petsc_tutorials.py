@@ -89,13 +89,17 @@ def compare(case):
             yield f"{case.sources} {case.options} {case.ours} -n {ranks} {name}: {verdict}", agrees
 
 
-def check(cases):
+def check_installation():
     if not TUTORIALS.is_dir():
         support.skip("PETSc's tutorials are not installed")
     if "3.18" not in str(support.PETSC_PREFIX.resolve()) or "/petscdir/" not in str(support.PETSC_PREFIX):
         support.skip("the installed tutorials are for Debian's PETSc 3.18")
     if support.petsc_defines("USE_COMPLEX") or support.petsc_defines("USE_64BIT_INDICES"):
         support.skip("the tutorials are for real scalars and 32-bit indices")
+
+
+def check(cases):
+    check_installation()
     failures = 0
     for case in cases:
         if len(sys.argv) > 1 and case.sources.split()[0] not in sys.argv[1:]:

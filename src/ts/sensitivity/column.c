@@ -272,9 +272,9 @@ PetscErrorCode ColumnAdvance(Column *column, PetscReal from, PetscReal to)
     PetscCall(TSMonitor(ts, ts->steps, ts->ptime, column->x));
     lin->steps++;
     if (!column->gain) continue;
-    column->quadrature.watchesNoise = lin->polishing;
+    column->quadrature.watchesNoise = (PetscBool)(lin->polishing || LinearizedLooksClosely(lin));
     PetscCall(QuadratureAdd(&column->quadrature, before, ts->ptime, lin->rtol, column->gain));
-    if (lin->direction->transposed) lin->noise = PetscMax(lin->noise, column->quadrature.noise);
+    if (lin->direction->transposed) lin->noise = PetscMax(lin->noise, column->quadrature.noise / lin->rtol);
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }

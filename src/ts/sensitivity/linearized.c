@@ -88,12 +88,6 @@ PetscErrorCode ColumnGive(Column *column, Vec value)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Powers of two */
-static PetscBool ThoroughAuditIsDue(const Linearized *lin)
-{
-  return (PetscBool)(lin->audits > 1 && !(lin->audits & (lin->audits - 1)));
-}
-
 /* With `again` a Jacobian was replaced, or the state must be polished, and the columns start again from their values */
 static PetscErrorCode Attempt(Linearized *lin, PetscReal from, PetscReal to, PetscBool afresh, PetscBool *again)
 {
@@ -102,7 +96,7 @@ static PetscErrorCode Attempt(Linearized *lin, PetscReal from, PetscReal to, Pet
   lin->noise = 0;
   lin->polishedTime = NO_TIME;
   if (afresh) PetscCall(OperatorPrepare(lin, from));
-  if (afresh || ThoroughAuditIsDue(lin)) PetscCall(OperatorVerify(lin, from, PETSC_TRUE, again));
+  if (afresh || LinearizedLooksClosely(lin)) PetscCall(OperatorVerify(lin, from, PETSC_TRUE, again));
   if (*again) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(LinearizedWeigh(lin, from));
   for (PetscInt j = 0; j < lin->ncolumns; j++) PetscCall(ColumnAdvance(&lin->columns[j], from, to));

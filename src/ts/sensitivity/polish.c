@@ -4,13 +4,11 @@
 */
 #include "ts/sensitivity/sensitivity.h"
 
-/* Of the step: stiff modes relax fully in this time, and the others move by less than the path's own error */
-#define RELAXATION 0.25
 /* The relaxation's own error, as a share of the disturbance and of its result */
 #define SOLVER_SHARE 0.1
 #define SOLVER_RTOL  PETSC_SQRT_MACHINE_EPSILON
 
-/* By the phi-solver of the steps, whose Jacobian is evaluated where ours was */
+/* For as long as the step, in which the other modes move by about the path's own error. By the phi-solver of the steps, whose J is evaluated where ours was. */
 static PetscErrorCode Polish(Linearized *lin, PetscReal t)
 {
   TS     ts     = lin->ts;
@@ -27,7 +25,7 @@ static PetscErrorCode Polish(Linearized *lin, PetscReal t)
   PetscCall(MassMultiply(&lin->split.mass, velocity, momentum));
   PetscCall(VecAXPY(defect, -1, momentum));
   PetscCall(IMEXPLinearize(ts, t, lin->point, PETSC_TRUE));
-  PetscCall(IMEXPPhi(ts, TSIMEXP_OPERATOR_J, RELAXATION * (lin->path->end - lin->path->start), SOLVER_RTOL, SOLVER_SHARE * POLISHED_DISTURBANCE, 1, (Vec[]){NULL, defect}, lin->polished));
+  PetscCall(IMEXPPhi(ts, TSIMEXP_OPERATOR_J, lin->path->end - lin->path->start, SOLVER_RTOL, SOLVER_SHARE * POLISHED_DISTURBANCE, 1, (Vec[]){NULL, defect}, lin->polished));
   PetscCheck(imexp->ok, PetscObjectComm((PetscObject)ts), PETSC_ERR_NOT_CONVERGED, "The %s failed at t = %g: %s", lin->direction->name, (double)t, imexp->failure);
   PetscCall(VecAXPY(lin->polished, 1, lin->point));
   /* The two splits share the application's shell */

@@ -38,6 +38,7 @@ PetscErrorCode QuadratureRestart(Quadrature *q, PetscBool anew)
 {
   PetscFunctionBegin;
   q->count = 0;
+  if (anew) q->length = 0;
   if (anew && q->value) PetscCall(PetscArrayzero(q->size, q->n));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -117,13 +118,17 @@ static PetscErrorCode TryAdams(Quadrature *q, PetscScalar result[], PetscBool *d
 /* An integrand that cancels may be all noise, which no bisection resolves. It is g at the end of the step. */
 static PetscErrorCode AllowForNoise(Quadrature *q, PetscReal a, PetscReal b, const PetscScalar g[], PetscScalar noise[])
 {
+  PetscReal largest[2] = {0, 0};
+
   PetscFunctionBegin;
   PetscCall(Evaluate(q, b, PETSC_TRUE, noise));
   for (PetscInt i = 0; i < q->n; i++) {
     noise[i] = PetscIsInfOrNanScalar(noise[i]) ? 0 : noise[i] - g[i];
-    if (q->tolerance[i] > 0) q->noise = PetscMax(q->noise, STEP_SHARE * (b - a) * PetscAbsScalar(noise[i]) / q->tolerance[i]);
+    largest[0] = PetscMax(largest[0], PetscAbsScalar(noise[i]));
+    largest[1] = PetscMax(largest[1], PetscAbsScalar(g[i]) + q->size[i] / q->length);
   }
-  CompatAllreduce(&q->noise, 1, MPIU_REAL, MPIU_MAX, q->comm);
+  CompatAllreduce(largest, 2, MPIU_REAL, MPIU_MAX, q->comm);
+  if (largest[1] > 0) q->noise = largest[0] / largest[1];
   PetscCall(RaiseTolerances(q, 0, b - a, noise));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -190,6 +195,7 @@ PetscErrorCode QuadratureAdd(Quadrature *q, PetscReal a, PetscReal b, PetscReal 
   PetscCall(RaiseTolerances(q, bisection.share, bisection.share * (b - a), right));
   PetscCall(TryAdams(q, bisection.result, &done));
   q->noise = 0;
+  q->length += b - a;
   if (!done || q->watchesNoise) PetscCall(AllowForNoise(q, a, b, right, noise));
   if (!done) PetscCall(Bisect(q, &bisection, a, b, left, right));
   PetscCall(VecGetArray(sum, &total));

@@ -33,11 +33,12 @@ typedef struct {
   PetscBool    separately; /* each entry has its own scale; otherwise the largest sets it */
 
   PetscBool watchesNoise; /* in every step, and not only in those that are bisected */
-  PetscReal noise;        /* what a disturbance did in the last step, in tolerances; 0 if that was not measured */
+  PetscReal noise;        /* what a disturbance did to the integrand in the last step, beside its usual size; 0 if that was not measured */
 
   Vec          value;
   PetscInt     n, count;
   PetscReal    node[QUADRATURE_HISTORY]; /* the newest first */
+  PetscReal    length;                   /* integrated over so far */
   PetscScalar *table;                    /* the divided differences at the nodes, n of each order */
   PetscReal   *size, *tolerance;         /* of each entry: the integral of its magnitude, and the error that a piece may have */
 } Quadrature;
@@ -128,7 +129,7 @@ struct _Linearized {
 
   PetscBool polishing;
   Vec       polished;
-  PetscReal polishedTime, noise; /* the latter as a Quadrature's, but the largest on this path */
+  PetscReal polishedTime, noise; /* the most that a disturbance did on this path, in tolerances */
 
   Vec       worth, influence; /* of each entry of x: for the solution, and for the gain */
   Vec       work[LINEARIZED_NWORK];
@@ -238,4 +239,10 @@ static inline PetscBool TimesAgree(PetscReal a, PetscReal b, PetscReal size)
 static inline PetscReal PathTimeSize(const Path *path)
 {
   return PetscMax(PetscAbsReal(path->start), PetscAbsReal(path->end));
+}
+
+/* The costlier checks are made on the paths whose number is a power of two */
+static inline PetscBool LinearizedLooksClosely(const Linearized *lin)
+{
+  return (PetscBool)(lin->audits > 1 && !(lin->audits & (lin->audits - 1)));
 }
