@@ -106,7 +106,7 @@ static PetscErrorCode Assemble(Mat A)
 static PetscErrorCode FillJacobian(const Model *model, PetscBool implicit, PetscReal shift, Vec X, Mat J)
 {
   const PetscBool    diffuses = (PetscBool)(implicit || model->form == RHS), reacts = (PetscBool)(!implicit || model->form == IMPLICIT);
-  const PetscReal    gamma    = reacts ? (implicit ? -p[GAMMA] : p[GAMMA]) : 0;
+  const PetscReal    gamma = reacts ? (implicit ? -p[GAMMA] : p[GAMMA]) : 0;
   const PetscScalar *x;
 
   PetscFunctionBeginUser;
@@ -306,8 +306,8 @@ static PetscErrorCode Run(Model *model, TS ts, PetscBool forwardOnly, PetscInt r
 
 int main(int argc, char **argv)
 {
-  const char *const forms[]     = {"split", "implicit", "rhs"};
-  Model             model       = {.mesh = 40};
+  const char *const forms[] = {"split", "implicit", "rhs"};
+  Model             model   = {.mesh = 40};
   PetscInt          form = SPLIT, repeats = 1, count = NPARAMETERS;
   PetscBool         forwardOnly = PETSC_FALSE;
   PetscMPIInt       ranks;

@@ -209,15 +209,15 @@ static PetscErrorCode Test(void)
   const TSType    types[] = {TSHIMEXP, TSHIMEXP2J, TSEXPRB43};
   const PetscReal decay = PetscExpReal(-1), k = 1e6, window = PetscExpReal(-0.3) - PetscExpReal(-0.7);
   const Linear    cases[] = {
-    {"many turns in an exact step", .C = {{0, 1}, {-1, 0}}, .p = 20, .start = {1, 0}, .end = 1, .inStart = {PetscCosReal(20), PetscSinReal(20)}, .inP = -PetscSinReal(20)},
-    {"a solution that is zero, and a fast forcing that is off", .A = {{-1}}, .b = Fast, .end = 1, .inStart = {decay}, .inP = (PetscSinReal(50) - 50 * PetscCosReal(50) + 50 * decay) / 2501},
-    {"a forcing in a window", .A = {{-1}}, .b = Window, .p = 1, .start = {1}, .end = 1, .inStart = {decay}, .inP = window},
-    {"a gradient that decays", .A = {{-20}}, .b = One, .p = 20, .start = {1}, .end = 1, .inStart = {PetscExpReal(-20)}, .inP = 0.05},
-    {"unknowns in other units", .A = {{-1, 1e-9}, {0, -1}}, .C = {{0, 0}, {0, -1}}, .start = {0, 1e9}, .end = 1, .inStart = {decay, 1e-9 * decay}, .inP = -decay / 2},
-    {"a parameter of a fast equilibrium", .A = {{0, -1}, {0, -k}}, .C = {{0, 0}, {k, 0}}, .p = 1, .start = {1, 1}, .end = 1, .inStart = {decay, -decay / k}, .inP = -decay},
-    {"an integrand with a kink", .b = One, .p = -1, .start = {1}, .end = 1, .integrand = Shortfall, .cost = 1.0 / 24, .inStart = {-0.25}, .inP = -5.0 / 24},
-    {"an integrand in a window", .C = {{-1}}, .p = 1, .start = {1}, .end = 1, .integrand = InWindow, .cost = window, .inStart = {window},
-     .inP = 1.7 * PetscExpReal(-0.7) - 1.3 * PetscExpReal(-0.3)}};
+         {"many turns in an exact step", .C = {{0, 1}, {-1, 0}}, .p = 20, .start = {1, 0}, .end = 1, .inStart = {PetscCosReal(20), PetscSinReal(20)}, .inP = -PetscSinReal(20)},
+         {"a solution that is zero, and a fast forcing that is off", .A = {{-1}}, .b = Fast, .end = 1, .inStart = {decay}, .inP = (PetscSinReal(50) - 50 * PetscCosReal(50) + 50 * decay) / 2501},
+         {"a forcing in a window", .A = {{-1}}, .b = Window, .p = 1, .start = {1}, .end = 1, .inStart = {decay}, .inP = window},
+         {"a gradient that decays", .A = {{-20}}, .b = One, .p = 20, .start = {1}, .end = 1, .inStart = {PetscExpReal(-20)}, .inP = 0.05},
+         {"unknowns in other units", .A = {{-1, 1e-9}, {0, -1}}, .C = {{0, 0}, {0, -1}}, .start = {0, 1e9}, .end = 1, .inStart = {decay, 1e-9 * decay}, .inP = -decay / 2},
+         {"a parameter of a fast equilibrium", .A = {{0, -1}, {0, -k}}, .C = {{0, 0}, {k, 0}}, .p = 1, .start = {1, 1}, .end = 1, .inStart = {decay, -decay / k}, .inP = -decay},
+         {"an integrand with a kink", .b = One, .p = -1, .start = {1}, .end = 1, .integrand = Shortfall, .cost = 1.0 / 24, .inStart = {-0.25}, .inP = -5.0 / 24},
+         {"an integrand in a window", .C = {{-1}}, .p = 1, .start = {1}, .end = 1, .integrand = InWindow, .cost = window, .inStart = {window},
+          .inP = 1.7 * PetscExpReal(-0.7) - 1.3 * PetscExpReal(-0.3)}};
 
   PetscFunctionBeginUser;
   for (PetscInt j = 0; j < LENGTH(types); j++) {

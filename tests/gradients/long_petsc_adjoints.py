@@ -17,15 +17,18 @@ def gray_scott(options):
     return saved(GRAY_SCOTT.format("ex5adj"), 2 if "himexp2j" in options else 1)(options)
 
 
-compare("ex20adj", printed("ex20adj.c", "initial conditions"), "", f"{MEMORY} -ts_dt 5e-5 {NEWTON}", TYPES)
-compare("ex20adj", printed("ex20adj.c", "initial conditions"), f"{MEMORY} -implicitform 0", f"{RK} -ts_dt 5e-5", TYPES)
+EX20ADJ = printed("ex20adj.c", "initial conditions")
+compare("ex20adj", EX20ADJ, "", f"{MEMORY} -ts_dt 5e-5 {NEWTON}", TYPES[::2])
+compare("ex20adj", EX20ADJ, f"{MEMORY} -implicitform 0", f"{RK} -ts_dt 5e-5", TYPES[::2])
+# At order 2 the derivative in mu, which is a millionth of the others, has an error of 1e-4 of itself
+compare("ex20adj", EX20ADJ, MEMORY, f"-ts_dt 5e-5 {NEWTON}", ["himexp2j"], entrywise=False)
 compare("ex20fwd", printed("ex20fwd.c", "forward sensitivity"), "", f"-ts_type cn -ts_dt 1e-4 {NEWTON}", TYPES)
 for parameter in (1, 2):
     compare("ex23fwdadj", printed("ex23fwdadj.c", "forward sensitivity"), f"-der {parameter}",
-            f"{MEMORY} -ts_type theta -ts_dt 1e-3", TYPES)
+            f"{MEMORY} -ts_type beuler -ts_dt 2e-5", TYPES)
 compare("ex1adj", hybrid, "-ts_event_tol 1e-10", f"{MEMORY} -ts_dt 5e-6", TYPES)
 compare("ex3sa", printed("power_grid/ex3sa.c", "lambda:"), "", f"{MEMORY} {RK}", TYPES)
-CN = "-ts_type cn -ts_dt 1.1e-5 -pc_type lu"
+CN = "-ts_type cn -ts_dt 2e-5 -ts_event_tol 1e-11 -pc_type lu"
 compare("ex3sa", printed("power_grid/ex3sa.c", "trajectory sensitivity"), "-sa_method tlm", CN, TYPES[:1])
 compare("ex3sa", printed("power_grid/ex3sa.c", "cost function"), "-sa_method tlm", CN, TYPES[1:])
 compare("ex5adj", gray_scott, "", f"{MEMORY} -implicitform 0 -ts_rk_type 5dp -ts_rtol 1e-10 -ts_atol 1e-10",

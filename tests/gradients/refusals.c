@@ -36,6 +36,71 @@ static PetscErrorCode Sweep(Problem *problem, Change change)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* u' = -u^2, with a shell that leaves out the factor 2, for too many unknowns to probe for a pattern */
+static PetscErrorCode Square(TS ts, PetscReal t, Vec u, Vec f, void *ctx)
+{
+  PetscCall(VecPointwiseMult(f, u, u));
+  return VecScale(f, -1);
+}
+
+static PetscErrorCode HalfJacobian(TS ts, PetscReal t, Vec u, Mat A, Mat B, void *diagonal)
+{
+  return VecAXPBY((Vec)diagonal, -1, 0, u);
+}
+
+static PetscErrorCode MultiplyByDiagonal(Mat A, Vec x, Vec y)
+{
+  Vec diagonal;
+
+  PetscCall(MatShellGetContext(A, &diagonal));
+  return VecPointwiseMult(y, diagonal, x);
+}
+
+static PetscErrorCode TestWrongShell(void)
+{
+  const PetscInt size = 2001;
+  TS             ts;
+  Vec            u, diagonal, lambda;
+  Mat            A, S;
+
+  PetscFunctionBeginUser;
+  Describe("a wrong shell");
+  PetscCall(UseOptions("-ts_trajectory_type memory"));
+  PetscCall(VecCreateMPI(PETSC_COMM_WORLD, PETSC_DECIDE, size, &u));
+  PetscCall(VecDuplicate(u, &diagonal));
+  PetscCall(VecDuplicate(u, &lambda));
+  PetscCall(VecSet(u, 1));
+  PetscCall(VecSet(lambda, 1));
+  PetscCall(MatCreateShell(PETSC_COMM_WORLD, PETSC_DECIDE, PETSC_DECIDE, size, size, diagonal, &A));
+  PetscCall(MatShellSetOperation(A, MATOP_MULT, CompatCast(CompatCallback, MultiplyByDiagonal)));
+  PetscCall(MatShellSetOperation(A, MATOP_MULT_TRANSPOSE, CompatCast(CompatCallback, MultiplyByDiagonal)));
+  PetscCall(TSCreate(PETSC_COMM_WORLD, &ts));
+  PetscCall(TSSetType(ts, TSHIMEXP));
+  PetscCall(TSSetRHSFunction(ts, NULL, Square, NULL));
+  PetscCall(TSSetRHSJacobian(ts, A, A, HalfJacobian, diagonal));
+  PetscCall(TSSetSaveTrajectory(ts));
+  PetscCall(SetStepping(ts, 0.01, 1e-4, 0.1));
+  PetscCall(TSSolve(ts, u));
+  PetscCall(TSSetCostGradients(ts, 1, &lambda, NULL));
+  ExpectError(TSAdjointSolve(ts), "found wrong and cannot be replaced");
+  Describe("forward sensitivities to nothing");
+  PetscCall(MatCreateDense(PETSC_COMM_WORLD, PETSC_DECIDE, PETSC_DECIDE, size, 1, NULL, &S));
+  PetscCall(MatZeroEntries(S));
+  PetscCall(TSResetTrajectory(ts));
+  PetscCall(TSForwardSetSensitivities(ts, 1, S));
+  PetscCall(TSSetTime(ts, 0));
+  PetscCall(TSSetStepNumber(ts, 0));
+  PetscCall(SetStepping(ts, 0.01, 1e-4, 0.1));
+  ExpectError(TSSolve(ts, u), "parameter Jacobian is missing");
+  PetscCall(TSDestroy(&ts));
+  PetscCall(MatDestroy(&A));
+  PetscCall(MatDestroy(&S));
+  PetscCall(VecDestroy(&u));
+  PetscCall(VecDestroy(&diagonal));
+  PetscCall(VecDestroy(&lambda));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode Test(void)
 {
   const Case cases[] = {{PROBLEM(), "", SECOND_ORDER, "Second-order adjoints"},
@@ -64,6 +129,7 @@ static PetscErrorCode Test(void)
     ExpectError(Sweep(&problem, cases[i].change), cases[i].words);
     PetscCall(ProblemDestroy(&problem));
   }
+  PetscCall(TestWrongShell());
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -135,12 +135,39 @@ static PetscErrorCode TestPreconditioners(void)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* With the trajectory on disk, and after two runs have made all that is made on demand */
+static PetscErrorCode TestMemory(void)
+{
+  Problem        problem = PROBLEM(.splitting = SPLIT, .integrals = PETSC_TRUE);
+  PetscLogDouble bytes[3];
+  PetscInt       steps[3];
+
+  PetscFunctionBeginUser;
+  Describe("memory");
+  PetscCall(UseOptions("-ts_phi_type direct -ts_trajectory_use_history 0"));
+  PetscCall(ProblemCreate(&problem, TSHIMEXP, TOLERANCE));
+  PetscCall(TSSetSaveTrajectory(problem.ts));
+  for (PetscInt run = 0; run < 3; run++) {
+    PetscCall(TSSetMaxTime(problem.ts, run == 2 ? 12 : 4));
+    PetscCall(ProblemSolve(&problem));
+    PetscCall(TSGetStepNumber(problem.ts, &steps[run]));
+    PetscCall(ProblemSetCostGradients(&problem));
+    PetscCall(TSAdjointSolve(problem.ts));
+    PetscCall(PetscMallocGetCurrentUsage(&bytes[run]));
+  }
+  Expect(bytes[0] > 0 && steps[2] > steps[1] + 100, "the runs show nothing: use -malloc_dump");
+  ExpectBelow((PetscReal)(bytes[2] - bytes[1]) / (PetscReal)(steps[2] - steps[1]), NODES * sizeof(PetscScalar) / 2, "the growth in bytes for each step, which must be below half a vector,");
+  PetscCall(ProblemDestroy(&problem));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode Test(void)
 {
   PetscFunctionBeginUser;
   PetscCall(TestTrajectories());
   PetscCall(TestMatrices());
   PetscCall(TestPreconditioners());
+  PetscCall(TestMemory());
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -5,14 +5,16 @@
 static PetscErrorCode Enter(Column *column, PetscReal t)
 {
   Linearized *lin       = column->owner;
-  Vec         algebraic = lin->split.mass.algebraic, multipliers = lin->work[0];
+  Vec         algebraic = lin->split.mass.algebraic, multipliers = lin->work[0], u;
 
   PetscFunctionBegin;
   PetscCall(lin->B ? OperatorSolveConstraints(lin, column->value, column->x) : VecCopy(column->value, column->x));
   if (!algebraic) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(VecPointwiseMult(multipliers, column->x, algebraic));
   PetscCall(VecAXPY(column->x, -1, multipliers));
-  if (column->gain) PetscCall(ParametersMultiplyAdd(lin, t, lin->point, PETSC_TRUE, multipliers, column->gain));
+  if (!column->gain) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(LinearizedGetState(lin, t, PETSC_FALSE, &u));
+  PetscCall(ParametersMultiplyAdd(lin, t, u, PETSC_TRUE, multipliers, column->gain));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -146,7 +146,7 @@ static PetscErrorCode CreateSolver(Column *column)
 {
   Linearized *lin  = column->owner;
   Side       *side = ExplicitSide(lin);
-  PetscBool   adaptive;
+  PetscBool   multistep;
 
   PetscFunctionBegin;
   PetscCall(TSCreate(PetscObjectComm((PetscObject)lin->ts), &column->ts));
@@ -173,8 +173,8 @@ static PetscErrorCode CreateSolver(Column *column)
   ts->max_reject = CompatUnlimited;
   PetscCall(TSSetFromOptions(ts));
   PetscCall(TSSetErrorIfStepFails(ts, PETSC_FALSE));
-  PetscCall(PetscObjectTypeCompare((PetscObject)ts, TSHIMEXP, &adaptive));
-  PetscCheck(adaptive, PetscObjectComm((PetscObject)ts), PETSC_ERR_SUP, "The %s is solved by " TSHIMEXP ": leave out -%sts_type", lin->direction->name, ((PetscObject)ts)->prefix);
+  PetscCall(PetscObjectTypeCompare((PetscObject)ts, TSHIMEXP, &multistep));
+  PetscCheck(multistep, PetscObjectComm((PetscObject)ts), PETSC_ERR_SUP, "The %s is solved by " TSHIMEXP ": leave out -%sts_type", lin->direction->name, ((PetscObject)ts)->prefix);
   IMEXPOf(ts)->isLinear = PETSC_TRUE;
   PetscFunctionReturn(PETSC_SUCCESS);
 }

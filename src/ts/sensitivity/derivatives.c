@@ -34,15 +34,15 @@ static PetscErrorCode Assemble(Mat A)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* u is one of our own vectors, whose state tells one point from another */
+/* u is from the last call of LinearizedGetState() */
 static PetscErrorCode FillParameterMatrix(Linearized *lin, PetscBool implicit, PetscReal t, Vec u)
 {
-  TS        ts = lin->ts;
-  Mat       P  = ParameterMatrix(ts, implicit);
-  PetscBool moved;
+  TS              ts    = lin->ts;
+  Mat             P     = ParameterMatrix(ts, implicit);
+  const PetscBool moved = (PetscBool)(lin->disturbed || t != lin->filledTime[implicit]);
 
   PetscFunctionBegin;
-  PetscCall(ObjectStampUpdate(&lin->filled[implicit], (PetscObject)u, &moved));
+  lin->filledTime[implicit] = lin->disturbed ? NO_TIME : t;
   if (!moved && P != ParameterMatrix(ts, (PetscBool)!implicit)) PetscFunctionReturn(PETSC_SUCCESS);
   if (implicit) {
     if (!lin->velocity) PetscCall(VecDuplicate(u, &lin->velocity));

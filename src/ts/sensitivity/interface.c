@@ -247,7 +247,8 @@ static PetscErrorCode ReceivePath(TS ts, Sensitivity *sensitivity)
   const PetscBool joins = (PetscBool)(ts->steps + 1 != sensitivity->frontStep || TimesAgree(path->end, sensitivity->frontTime, PathTimeSize(path)));
 
   PetscCheck(loaded && joins && ts->time_step <= 0, comm, PETSC_ERR_ARG_WRONGSTATE,
-             "The trajectory has not delivered step %" PetscInt_FMT ". One in memory cannot span several calls of TSSolve(), and its stride must divide a fixed number of steps: use -ts_trajectory_type basic. "
+             "The trajectory has not delivered step %" PetscInt_FMT
+             ". One in memory cannot span several calls of TSSolve(), and its stride must divide a fixed number of steps: use -ts_trajectory_type basic. "
              "Before TSAdjointStep(), call TSTrajectoryGet()",
              ts->steps + 1);
   if (sensitivity->deferred) PetscCall(PathRecompute(path, ts));

@@ -92,8 +92,8 @@ PetscErrorCode ColumnGive(Column *column, Vec value)
 static PetscErrorCode Attempt(Linearized *lin, PetscReal from, PetscReal to, PetscBool afresh, PetscBool *again)
 {
   PetscFunctionBegin;
-  *again = PETSC_FALSE;
-  lin->noise = 0;
+  *again            = PETSC_FALSE;
+  lin->noise        = 0;
   lin->polishedTime = NO_TIME;
   if (afresh) PetscCall(OperatorPrepare(lin, from));
   if (afresh || LinearizedLooksClosely(lin)) PetscCall(OperatorVerify(lin, from, PETSC_TRUE, again));
@@ -144,7 +144,7 @@ PetscErrorCode LinearizedAdvance(Linearized *lin, PetscReal from, PetscReal to, 
   TS              ts      = lin->ts;
   const PetscReal step    = ts->time_step;
   const PetscInt  nevents = ts->event ? ts->event->recorder.ctr : 0;
-  const PetscBool anew = (PetscBool)(lin->time == NO_TIME), continues = (PetscBool)(!anew && nevents == lin->nevents && TimesAgree(from, lin->time, PathTimeSize(lin->path)));
+  const PetscBool anew = (PetscBool)!TimesAgree(from, lin->time, PathTimeSize(lin->path)), continues = (PetscBool)(!anew && nevents == lin->nevents);
   Mat             P;
 
   PetscFunctionBegin;

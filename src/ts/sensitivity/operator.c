@@ -217,7 +217,7 @@ PetscErrorCode OperatorPrepare(Linearized *lin, PetscReal t)
   PetscCall(RequireFinite(lin, finite, t));
   if (split->versionM != lin->versionM) PetscCall(OperatorForget(lin));
   lin->versionM  = split->versionM;
-  lin->pointTime = NO_TIME;
+  lin->pointTime = lin->filledTime[0] = lin->filledTime[1] = NO_TIME;
   PetscCall(OperatorMove(lin, t));
   if (split->mass.M && !lin->B) PetscCall(FormMass(lin));
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -4,16 +4,22 @@
 */
 #include "ts/sensitivity/sensitivity.h"
 
+/* The relaxation lasts for one step, in which the other modes move by about the path's error; but the steps of order 2 are short even beside stiff modes */
+#define STEPS_OF_LOW_ORDER 4
+/* In tolerances. A larger move is that of a growing mode, and is not made. */
+#define LARGEST_MOVE 10
 /* The relaxation's own error, as a share of the disturbance and of its result */
 #define SOLVER_SHARE 0.1
 #define SOLVER_RTOL  PETSC_SQRT_MACHINE_EPSILON
 
-/* For as long as the step, in which the other modes move by about the path's own error. By the phi-solver of the steps, whose J is evaluated where ours was. */
+/* By the phi-solver of the steps, whose J is evaluated where ours was */
 static PetscErrorCode Polish(Linearized *lin, PetscReal t)
 {
-  TS     ts     = lin->ts;
-  IMEXP *imexp  = IMEXPOf(ts);
-  Vec    defect = lin->path->u, velocity = imexp->work[0], momentum = imexp->work[1];
+  TS              ts     = lin->ts;
+  IMEXP          *imexp  = IMEXPOf(ts);
+  Vec             defect = lin->path->u, velocity = imexp->work[0], momentum = imexp->work[1];
+  const PetscReal steps = imexp->family != &Family_Adams && imexp->order <= 2 ? STEPS_OF_LOW_ORDER : 1;
+  PetscReal       move;
 
   PetscFunctionBegin;
   if (!lin->polished) PetscCall(VecDuplicate(lin->point, &lin->polished));
@@ -25,9 +31,10 @@ static PetscErrorCode Polish(Linearized *lin, PetscReal t)
   PetscCall(MassMultiply(&lin->split.mass, velocity, momentum));
   PetscCall(VecAXPY(defect, -1, momentum));
   PetscCall(IMEXPLinearize(ts, t, lin->point, PETSC_TRUE));
-  PetscCall(IMEXPPhi(ts, TSIMEXP_OPERATOR_J, lin->path->end - lin->path->start, SOLVER_RTOL, SOLVER_SHARE * POLISHED_DISTURBANCE, 1, (Vec[]){NULL, defect}, lin->polished));
+  PetscCall(IMEXPPhi(ts, TSIMEXP_OPERATOR_J, steps * (lin->path->end - lin->path->start), SOLVER_RTOL, SOLVER_SHARE * POLISHED_DISTURBANCE, 1, (Vec[]){NULL, defect}, lin->polished));
   PetscCheck(imexp->ok, PetscObjectComm((PetscObject)ts), PETSC_ERR_NOT_CONVERGED, "The %s failed at t = %g: %s", lin->direction->name, (double)t, imexp->failure);
-  PetscCall(VecAXPY(lin->polished, 1, lin->point));
+  PetscCall(IMEXPNorm(ts, lin->polished, &move));
+  PetscCall(VecAYPX(lin->polished, move <= LARGEST_MOVE ? 1 : 0, lin->point));
   /* The two splits share the application's shell */
   lin->split.lhs.shift = imexp->split.lhs.shift;
   lin->polishedTime    = t;
@@ -38,7 +45,8 @@ static PetscErrorCode Polish(Linearized *lin, PetscReal t)
 PetscErrorCode LinearizedGetState(Linearized *lin, PetscReal t, PetscBool disturbed, Vec *u)
 {
   PetscFunctionBegin;
-  *u = lin->point;
+  *u             = lin->point;
+  lin->disturbed = disturbed;
   if (!lin->polishing) {
     if (disturbed || t != lin->pointTime || lin->ts->prestage) PetscCall(PathGetState(lin->path, lin->ts, t, disturbed, u));
     PetscFunctionReturn(PETSC_SUCCESS);

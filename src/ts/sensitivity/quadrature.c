@@ -95,7 +95,7 @@ static PetscErrorCode TryAdams(Quadrature *q, PetscScalar result[], PetscBool *d
 {
   const PetscReal h                             = q->node[0] - q->node[1];
   PetscReal       basis[QUADRATURE_HISTORY + 1] = {1}, weight[QUADRATURE_HISTORY] = {0}, power = h;
-  PetscInt        large[QUADRATURE_HISTORY]     = {0}, last = 2;
+  PetscInt        large[QUADRATURE_HISTORY] = {0}, last = 2;
 
   PetscFunctionBegin;
   for (PetscInt k = 0; k < q->count; k++) {
@@ -123,7 +123,7 @@ static PetscErrorCode AllowForNoise(Quadrature *q, PetscReal a, PetscReal b, con
   PetscFunctionBegin;
   PetscCall(Evaluate(q, b, PETSC_TRUE, noise));
   for (PetscInt i = 0; i < q->n; i++) {
-    noise[i] = PetscIsInfOrNanScalar(noise[i]) ? 0 : noise[i] - g[i];
+    noise[i]   = PetscIsInfOrNanScalar(noise[i]) ? 0 : noise[i] - g[i];
     largest[0] = PetscMax(largest[0], PetscAbsScalar(noise[i]));
     largest[1] = PetscMax(largest[1], PetscAbsScalar(g[i]) + q->size[i] / q->length);
   }

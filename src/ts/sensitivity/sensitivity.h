@@ -89,10 +89,10 @@ typedef struct {
 typedef struct {
   PetscBool   transposed;
   const char *name;
-  PetscErrorCode (*enter)(Column *, PetscReal t);                         /* x from the value */
-  PetscErrorCode (*leave)(Column *);                                      /* the value from x */
-  PetscErrorCode (*force)(Column *, PetscReal t, Vec u, Vec b);           /* b */
-  PetscErrorCode (*output)(Column *, PetscReal t, Vec u, Vec x, Vec g);   /* the integrand of the gain; may overwrite x */
+  PetscErrorCode (*enter)(Column *, PetscReal t);                          /* x from the value */
+  PetscErrorCode (*leave)(Column *);                                       /* the value from x */
+  PetscErrorCode (*force)(Column *, PetscReal t, Vec u, Vec b);            /* b */
+  PetscErrorCode (*output)(Column *, PetscReal t, Vec u, Vec x, Vec g);    /* the integrand of the gain; may overwrite x */
   PetscErrorCode (*influence)(Linearized *, PetscReal t, Vec u, Vec size); /* about how much each entry of x adds to that */
 } Direction;
 
@@ -123,9 +123,9 @@ struct _Linearized {
   Constraints constraints;
   PetscInt    evaluationsInSum;
 
-  /* The state at which each parameter Jacobian was last filled */
-  ObjectStamp filled[2];
-  Vec         velocity, parameters;
+  PetscReal filledTime[2]; /* of each parameter Jacobian */
+  PetscBool disturbed;     /* the last state that was handed out */
+  Vec       velocity, parameters;
 
   PetscBool polishing;
   Vec       polished;

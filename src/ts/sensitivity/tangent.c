@@ -48,8 +48,8 @@ static PetscErrorCode RequireShape(TS ts, Mat A, PetscInt rows, PetscInt columns
 
   PetscFunctionBegin;
   PetscCall(MatGetSize(A, &M, &N));
-  PetscCheck(M == rows && N == columns, PetscObjectComm((PetscObject)ts), PETSC_ERR_ARG_SIZ,
-             "The %s is %" PetscInt_FMT " x %" PetscInt_FMT ", but must be %" PetscInt_FMT " x %" PetscInt_FMT, name, M, N, rows, columns);
+  PetscCheck(M == rows && N == columns, PetscObjectComm((PetscObject)ts), PETSC_ERR_ARG_SIZ, "The %s is %" PetscInt_FMT " x %" PetscInt_FMT ", but must be %" PetscInt_FMT " x %" PetscInt_FMT, name, M,
+             N, rows, columns);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -193,14 +193,16 @@ PetscErrorCode TangentAdvance(TS ts, PetscReal from, PetscReal to)
 
   PetscFunctionBegin;
   PetscCall(SetUp(ts, lin, matrices[1]));
+  if (!ts->steps) lin->time = NO_TIME;
   for (PetscInt k = 0; k < 2; k++) {
-    PetscCall(MatDestroy(&sensitivity->sensitivitiesBefore[k]));
-    if (matrices[k]) PetscCall(MatDuplicate(matrices[k], MAT_COPY_VALUES, &sensitivity->sensitivitiesBefore[k]));
+    Mat *before = &sensitivity->sensitivitiesBefore[k];
+
+    if (lin->time == NO_TIME) PetscCall(MatDestroy(before));
+    if (matrices[k]) PetscCall(*before ? MatCopy(matrices[k], *before, SAME_NONZERO_PATTERN) : MatDuplicate(matrices[k], MAT_COPY_VALUES, before));
   }
   sensitivity->changedSensitivities = PETSC_TRUE;
-  if (!ts->steps) lin->time = NO_TIME;
   /* The step has used the application's matrices since */
-  lin->pointTime = NO_TIME;
+  lin->pointTime = lin->filledTime[0] = lin->filledTime[1] = NO_TIME;
   for (PetscInt j = 0; j < lin->ncolumns; j++) {
     PetscCall(VecZeroEntries(lin->work[0]));
     PetscCall(DenseAddColumn(matrices[0], j, lin->work[0]));

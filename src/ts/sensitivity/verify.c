@@ -18,7 +18,7 @@ enum {
 static PetscErrorCode PlaceProbe(Linearized *lin, PetscReal t, PetscBool thorough)
 {
   Vec       direction = lin->work[WORK_DIRECTION], scale = lin->work[WORK_ALLOWED];
-  PetscBool finite    = PETSC_TRUE;
+  PetscBool finite = PETSC_TRUE;
 
   PetscFunctionBegin;
   if (!thorough) {
@@ -42,7 +42,7 @@ static PetscErrorCode PlaceProbe(Linearized *lin, PetscReal t, PetscBool thoroug
 /* The misfit of the probe that each row may have */
 static PetscErrorCode FindAllowance(Linearized *lin)
 {
-  Mat M = lin->split.mass.M;
+  Mat M       = lin->split.mass.M;
   Vec allowed = lin->work[WORK_ALLOWED], tolerance = M ? lin->work[WORK_PRODUCT] : allowed;
 
   PetscFunctionBegin;
@@ -82,7 +82,8 @@ static PetscErrorCode PartIsRight(Linearized *lin, Part *part, PetscReal t, Pets
   *right = PETSC_FALSE;
   if (PartHasMatrix(part)) PetscCall(PartIsPlainlyRight(lin, part, t, right));
   if (*right) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(SplitRequireValues(&lin->split, t, lin->point));
+  PetscCall(PartEvaluate(part, t, lin->point, NULL, part->value));
+  PetscCall(ObjectStampUpdate(&lin->split.valueStamp, NULL, NULL));
   if (part->implicit) PetscCall(MassIsUnchanged(&lin->split.mass, t, lin->point, part->value, &unchanged));
   PetscCheck(unchanged, PetscObjectComm((PetscObject)lin->ts), PETSC_ERR_SUP, "The mass matrix has changed near t = %g, which the %s supports only at an event", (double)t, lin->direction->name);
   *right = PETSC_TRUE;
@@ -147,7 +148,7 @@ static PetscErrorCode CheckDirichletRows(Linearized *lin)
 /* At the time t of the path. A Jacobian that is out of date or wrong is `replaced`, and what was computed with it in this step is void. */
 PetscErrorCode OperatorVerify(Linearized *lin, PetscReal t, PetscBool thorough, PetscBool *replaced)
 {
-  Split    *split     = &lin->split;
+  Split    *split = &lin->split;
   PetscBool right;
 
   PetscFunctionBegin;

@@ -24,7 +24,7 @@ typedef enum {
 typedef enum {
   EXACT,
   ABSENT,
-  INEXACT,    /* by 1% in the reaction */
+  INEXACT,     /* by 1% in the reaction */
   WRONG_EARLY, /* only before the middle of the run */
   AS_SHELL,
   SHELL_WITHOUT_TRANSPOSE,
