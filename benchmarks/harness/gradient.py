@@ -18,7 +18,7 @@ MOST_RUNS = 4
 # A rival is not run at a setting that should take this many times as long as the fastest one so far
 HOPELESS = 1.5
 
-# In the first the solution moves throughout. In the second it settles, and only the adjoint needs short steps at the end.
+# The first solution moves throughout. The second settles, and only the adjoint needs short steps at the end.
 CASES = {"oscillation": "-parameters 0.1,0.5,100,5 -ts_max_time 0.6",
          "settling pattern": "-parameters 0.1,0.9,1000,10 -ts_max_time 0.1"}
 
@@ -141,5 +141,5 @@ def main(build: Build, references: Path, arguments: argparse.Namespace) -> None:
     os.chdir(folder)
     parts = [compare_tutorial(build) if case == "ex5adj" else compare(build, references, case)
              for case in arguments.cases]
-    write_report(folder / "gradient.md", ["# Gradients", "The error is the larger of the relative errors of the gradients "
-                                          "in the initial values and in the parameters.", *parts])
+    note = "The error is relative, and the larger of those in the initial values and in the parameters."
+    write_report(folder / "gradient.md", ["# Gradients", note, *parts])

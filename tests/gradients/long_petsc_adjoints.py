@@ -14,7 +14,7 @@ def hybrid(options):
 
 
 def gray_scott(options):
-    return saved(GRAY_SCOTT.format("ex5adj"), 2 if "himexp2j" in options else 1)(options)
+    return saved(GRAY_SCOTT.format("ex5adj"), 2 if "himexp" in options else 1)(options)
 
 
 EX20ADJ = printed("ex20adj.c", "initial conditions")
@@ -32,7 +32,7 @@ CN = "-ts_type cn -ts_dt 2e-5 -ts_event_tol 1e-11 -pc_type lu"
 compare("ex3sa", printed("power_grid/ex3sa.c", "trajectory sensitivity"), "-sa_method tlm", CN, TYPES[:1])
 compare("ex3sa", printed("power_grid/ex3sa.c", "cost function"), "-sa_method tlm", CN, TYPES[1:])
 compare("ex5adj", gray_scott, "", f"{MEMORY} -implicitform 0 -ts_rk_type 5dp -ts_rtol 1e-10 -ts_atol 1e-10",
-        TYPES[:2], entrywise=False)
+        TYPES[::2], entrywise=False)
 
 for name in TYPES[::2]:
     costs, output = optimise("ex20opt_p.c", f"{MEMORY} -mu 100 {ours(name)}")
