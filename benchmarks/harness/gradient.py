@@ -48,7 +48,7 @@ RIVALS = [
     Method("theta, ILU", f"-ts_type theta {IMPLICIT} -snes_type ksponly -ts_theta_initial_guess_extrapolate",
            first(3e-4, 1e-4), 2, 1),
     Method("theta, adaptive", f"-ts_type theta -form implicit -ts_adapt_type basic -pc_type none {TOLERANCES}",
-           first(1e-4, 1e-5), 1, 0.4),
+           first(1e-6, 1e-6), 0.7, 1 / 3),
     Method("cn", f"-ts_type cn {IMPLICIT} -pc_type none", first(3e-4, 1e-4), 2, 0.8),
     Method("beuler", f"-ts_type beuler {IMPLICIT} -snes_type ksponly -pc_type none", first(3e-4, 1e-4), 1, 0.8),
 ]

@@ -58,21 +58,30 @@ static PetscErrorCode Sample(Path *path, TS ts, PetscBool *resolved)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* They are fixed, or those of an earlier run */
+static PetscErrorCode StepsAreGiven(TS ts, PetscBool *given)
+{
+  PetscFunctionBegin;
+  PetscCall(PetscObjectTypeCompareAny((PetscObject)ts->adapt, given, TSADAPTNONE, TSADAPTHISTORY, ""));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* An exponential step may be exact over many turns of the solution. An adaptive one is held to what the polynomial can follow. */
 PetscErrorCode PathTakeStep(Path *path, TS ts)
 {
   const IMEXP *imexp = IMEXPOf(ts);
-  PetscBool    resolved;
+  PetscBool    resolved, given;
   PetscReal    roughness;
 
   PetscFunctionBegin;
+  PetscCall(StepsAreGiven(ts, &given));
   while (PETSC_TRUE) {
     PetscCall(TSStep_IMEXP(ts));
     if (!imexp->hasStep) break;
     PetscCall(Sample(path, ts, &resolved));
     const PetscReal h = path->end - path->start;
 
-    if (resolved || !imexp->adaptive || h <= ts->adapt->dt_min || TimesAgree(path->start, NodeTime(path, 1), PathTimeSize(path))) break;
+    if (resolved || given || h <= ts->adapt->dt_min || TimesAgree(path->start, NodeTime(path, 1), PathTimeSize(path))) break;
     PetscCall(Roughness(path, ts, &roughness));
     if (roughness == 0) break;
     const PetscReal longest = h * PetscMax(ts->adapt->clip[0], ts->adapt->safety * PetscPowReal(roughness, (PetscReal)-1 / (PATH_NODES - 1)));
@@ -132,13 +141,15 @@ PetscErrorCode PathRecompute(Path *path, TS ts)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Nothing has held a fixed step to the polynomial */
+/* Nothing has held a given step to the polynomial */
 PetscErrorCode PathRequireResolved(const Path *path, TS ts)
 {
   PetscReal roughness;
+  PetscBool given;
 
   PetscFunctionBegin;
-  if (IMEXPOf(ts)->adaptive) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(StepsAreGiven(ts, &given));
+  if (!given) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(Roughness(path, ts, &roughness));
   PetscCheck(roughness <= 1, PetscObjectComm((PetscObject)ts), PETSC_ERR_NOT_CONVERGED,
              "The fixed step from t = %g does not resolve the solution, by %g tolerances, so gradients and cost integrals would be wrong: use -ts_adapt_type basic, a shorter step, or a looser "
