@@ -44,12 +44,12 @@ IMPLICIT = "-form implicit -ts_dt {x}"
 RIVALS = [
     Method("theta, one Newton step", f"-ts_type theta {IMPLICIT} -snes_type ksponly -pc_type none "
            "-ts_theta_initial_guess_extrapolate", first(3e-4, 1e-4), 2, 0.8),
-    Method("rk 2a", "-ts_type rk -ts_rk_type 2a -form rhs -ts_adapt_type none -ts_dt {x}", first(3.1e-5, 1.5e-5), 2, 1),
+    Method("rk 2a", "-ts_type rk -ts_rk_type 2a -form rhs -ts_adapt_type none -ts_dt {x}", first(3.1e-5, 1.4e-5), 2, 1),
     Method("theta, ILU", f"-ts_type theta {IMPLICIT} -snes_type ksponly -ts_theta_initial_guess_extrapolate",
            first(3e-4, 1e-4), 2, 1),
     Method("theta, adaptive", f"-ts_type theta -form implicit -ts_adapt_type basic -pc_type none {TOLERANCES}",
            first(1e-6, 1e-6), 0.7, 1 / 3),
-    Method("cn", f"-ts_type cn {IMPLICIT} -pc_type none", first(3e-4, 1e-4), 2, 0.8),
+    Method("cn", f"-ts_type cn {IMPLICIT} -snes_type ksponly -pc_type none -ksp_rtol 1e-8", first(3e-4, 1e-4), 2, 0.8),
     Method("beuler", f"-ts_type beuler {IMPLICIT} -snes_type ksponly -pc_type none", first(3e-4, 1e-4), 1, 0.8),
 ]
 

@@ -22,13 +22,15 @@ typedef struct {
 
 static PetscErrorCode Sweep(Problem *problem, Change change)
 {
-  TS ts = problem->ts, quadrature;
+  TS  ts = problem->ts, quadrature;
+  Mat P;
 
   PetscFunctionBeginUser;
   if (change == TWO_SOLVES) PetscCall(TSSetMaxTime(ts, 2 * problem->end));
   if (change == TWO_SOLVES) PetscCall(TSSolve(ts, problem->u));
   if (change == SECOND_ORDER) PetscCall(TSSetCostHessianProducts(ts, NCOSTS, problem->lambda, NULL, problem->u));
-  if (change == NO_PARAMETER_CALLBACK) PetscCall(TSSetRHSJacobianP(ts, NULL, NULL, NULL));
+  PetscCall(TSGetRHSJacobianP(ts, &P, NULL, NULL));
+  if (change == NO_PARAMETER_CALLBACK) PetscCall(TSSetRHSJacobianP(ts, P, NULL, NULL));
   if (change == NO_INTEGRAND_JACOBIAN) PetscCall(TSCreateQuadratureTS(ts, PETSC_TRUE, &quadrature));
   if (change == RESET) PetscCall(TSSetType(ts, TSHIMEXP2J));
   PetscCall(ProblemSetCostGradients(problem));
