@@ -43,13 +43,13 @@ OURS = Method("himexp", f"-ts_type himexp {TOLERANCES}", first(1e-6, 1e-5), 0.8,
 IMPLICIT = "-form implicit -ts_dt {x}"
 RIVALS = [
     Method("theta, one Newton step", f"-ts_type theta {IMPLICIT} -snes_type ksponly -pc_type none "
-           "-ts_theta_initial_guess_extrapolate", first(3e-4, 1e-4), 2, 0.8),
+           "-ts_theta_initial_guess_extrapolate", first(3e-4, 4e-4), 2, 0.8),
     Method("rk 2a", "-ts_type rk -ts_rk_type 2a -form rhs -ts_adapt_type none -ts_dt {x}", first(3.1e-5, 1.4e-5), 2, 1),
     Method("theta, ILU", f"-ts_type theta {IMPLICIT} -snes_type ksponly -ts_theta_initial_guess_extrapolate",
-           first(3e-4, 1e-4), 2, 1),
+           first(3e-4, 4e-4), 2, 1),
     Method("theta, adaptive", f"-ts_type theta -form implicit -ts_adapt_type basic -pc_type none {TOLERANCES}",
-           first(1e-6, 1e-6), 0.7, 1 / 3),
-    Method("cn", f"-ts_type cn {IMPLICIT} -snes_type ksponly -pc_type none -ksp_rtol 1e-8", first(3e-4, 1e-4), 2, 0.8),
+           first(1e-6, 3e-5), 0.7, 1 / 3),
+    Method("cn", f"-ts_type cn {IMPLICIT} -snes_type ksponly -pc_type none -ksp_rtol 1e-8", first(3e-4, 4e-4), 2, 0.8),
     Method("beuler", f"-ts_type beuler {IMPLICIT} -snes_type ksponly -pc_type none", first(3e-4, 1e-4), 1, 0.8),
 ]
 
@@ -77,7 +77,7 @@ def reach_target(build: Build, case: str, method: Method, reference: Path, longe
         error = max(output.number("error in the initial values"), output.number("error in the parameters"))
         seconds = output.number("seconds")
         # A rival that overshoots gets the time that it would have saved, unless stability set its step
-        scaled = error > TARGET or (method is not OURS and x != method.first[case])
+        scaled = error > TARGET or (method is not OURS and "-ts_type rk" not in options)
         result = Result(options, int(output.number("steps")), error, seconds, output.number("seconds of the first"),
                         seconds * (error / TARGET) ** (method.work / method.order) if scaled else seconds)
         print(f"{case}: {options}: error {error:.1e} in {seconds:.3g} s", flush=True)

@@ -156,7 +156,7 @@ static PetscErrorCode TestMemory(void)
     PetscCall(PetscMallocGetCurrentUsage(&bytes[run]));
   }
   Expect(bytes[0] > 0 && steps[2] > steps[1] + 100, "the runs show nothing: use -malloc_dump");
-  ExpectBelow((PetscReal)(bytes[2] - bytes[1]) / (PetscReal)(steps[2] - steps[1]), NODES * sizeof(PetscScalar) / 2, "the growth in bytes for each step, which must be below half a vector,");
+  ExpectBelow((PetscReal)(bytes[2] - bytes[1]) / (PetscReal)(steps[2] - steps[1]), 0.5 * NODES * sizeof(PetscScalar), "the growth in bytes for each step, which must be below half a vector,");
   PetscCall(ProblemDestroy(&problem));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

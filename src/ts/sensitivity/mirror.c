@@ -104,7 +104,7 @@ static PetscErrorCode Permute(Mirror *mirror, Mat A)
       PetscCall(PetscSFBcastBegin(mirror->remote, MPIU_SCALAR, original, entry, MPI_REPLACE));
       PetscCall(PetscSFBcastEnd(mirror->remote, MPIU_SCALAR, original, entry, MPI_REPLACE));
     } else {
-      for (PetscInt i = 0; i < to.count[0]; i++) entry[i] = original[mirror->source[i]];
+      for (PetscInt i = 0; mirror->source && i < to.count[0]; i++) entry[i] = original[mirror->source[i]];
     }
     PetscCall(MatSeqAIJRestoreArray(to.block[k], &entry));
     PetscCall(MatSeqAIJRestoreArrayRead(from.block[k], &original));
