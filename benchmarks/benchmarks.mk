@@ -5,6 +5,7 @@
 # make benchmark-methods   himexp's choice of method against each forced one
 # make benchmark-ranks     two ranks beside one
 # make benchmark-phi       PhiSolver against SLEPc's MFN
+# make benchmark-gradient  a solve with its adjoint, against PETSc's adjoints
 # Each installs the packages that it misses. Results go to $(BUILD)/benchmark. BENCHMARK_OPTIONS=--help lists what each takes.
 
 CVODE_PLUGIN := $(BUILD)/lib/libtscvode.so
@@ -13,7 +14,7 @@ CVODE_FLAGS  ?= -march=native
 CVODE_LIBS   ?= -lsundials_cvode -lsundials_nvecserial
 RUN_BENCHMARK = python=$$(config/find_python.sh matplotlib) && MPIEXEC=$(call quote,$(MPIEXEC)) $$python -B benchmarks/run.py
 
-BENCHMARKS := benchmark $(addprefix benchmark-,quick paper scaling growth methods ranks phi)
+BENCHMARKS := benchmark $(addprefix benchmark-,quick paper scaling growth methods ranks phi gradient)
 benchmark_command = $(patsubst benchmark-%,%,$(patsubst benchmark,work-precision,$(patsubst benchmark-quick,benchmark --quick,$1)))
 
 .PHONY: $(BENCHMARKS) benchmark-programs
@@ -37,3 +38,9 @@ $(BUILD)/obj/tutorials/finite_element.o: OBJECT_FLAGS := -ftree-vectorize
 $(BUILD)/obj/benchmarks/problems/%.o: OBJECT_FLAGS := -ftree-vectorize
 $(PROBLEMS): $(BUILD)/%: $(BUILD)/obj/%.o $(call objects,$(wildcard benchmarks/problems/common/*.c)) | $(LIBRARY)
 	$(call brief,LINK) $(LINK) -o $@ $^ $(PROGRAM_LIBS)
+
+# PETSc's own adjoint tutorial, unmodified, where its sources are installed
+EX5ADJ_SOURCES := $(wildcard $(addprefix $(PETSC_PREFIX)/share/petsc/examples/src/ts/tutorials/advection-diffusion-reaction/,ex5adj.c reaction_diffusion.c))
+benchmark-programs: $(if $(EX5ADJ_SOURCES),$(BUILD)/benchmarks/ex5adj)
+$(BUILD)/benchmarks/ex5adj: $(EX5ADJ_SOURCES) $(SETTINGS)
+	$(call brief,LINK) $(LINK) -w $(PETSC_CFLAGS) -o $@ $(EX5ADJ_SOURCES) $(PETSC_LIBS) -lm
