@@ -6,15 +6,15 @@
 typedef struct {
   Mat      block[2];
   PetscInt count[2];
-} Blocks;
+} Quadrants;
 
-static PetscErrorCode GetBlocks(Mat A, Blocks *blocks)
+static PetscErrorCode GetBlocks(Mat A, Quadrants *blocks)
 {
   PetscBool parallel;
   MatInfo   info;
 
   PetscFunctionBegin;
-  *blocks = (Blocks){.block = {A}};
+  *blocks = (Quadrants){.block = {A}};
   PetscCall(PetscObjectTypeCompare((PetscObject)A, MATMPIAIJ, &parallel));
   if (parallel) PetscCall(MatMPIAIJGetSeqAIJ(A, &blocks->block[0], &blocks->block[1], NULL));
   for (PetscInt k = 0; k < 2 && blocks->block[k]; k++) {
@@ -54,7 +54,7 @@ static PetscErrorCode FindPermutation(Mirror *mirror, Mat A)
 {
   MPI_Comm     comm = PetscObjectComm((PetscObject)A);
   Mat          places, transpose;
-  Blocks       blocks;
+  Quadrants    blocks;
   PetscLayout  layout;
   PetscScalar *entry;
   PetscInt    *source[2] = {NULL, NULL};
@@ -90,7 +90,7 @@ static PetscErrorCode FindPermutation(Mirror *mirror, Mat A)
 
 static PetscErrorCode Permute(Mirror *mirror, Mat A)
 {
-  Blocks             from, to;
+  Quadrants          from, to;
   const PetscScalar *original;
   PetscScalar       *entry;
 
