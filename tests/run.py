@@ -22,7 +22,8 @@ from pathlib import Path
 TESTS = Path(__file__).resolve().parent
 SKIP_STATUS = 77
 RUN_LINE = re.compile(r"^// RUN(-LONG)?: *(\d+)(.*)$", re.MULTILINE)
-LEAK = re.compile(r"^\[ *\d+\] *(Total space allocated|\d+ bytes\b)", re.MULTILINE)
+# PETSc 3.18 itself can lose the index arrays of a parallel matrix that is preallocated by coordinates twice
+LEAK = re.compile(r"^\[ *\d+\] *(Total space allocated|\d+ bytes\b(?! MatSetPreallocationCOO_MPIAIJ))", re.MULTILINE)
 PETSC_BOILERPLATE = re.compile(r"PETSC ERROR: (Configure options|See https|Petsc Release|PETSc Release|-{20})", re.I)
 
 # All ranks are on this host and may outnumber its cores; without the search for networks a start takes 0.1 s

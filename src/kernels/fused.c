@@ -291,8 +291,8 @@ PetscErrorCode FusedReduce(Fused *op, MPI_Comm comm, PetscInt n, PetscScalar res
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* out_j = sum_i c[j nin + i] in_i in one pass; no output may be an input */
-PetscErrorCode FusedTransform(PetscInt nin, const Vec in[], PetscInt nout, const Vec out[], const PetscReal c[])
+/* As FusedTransform(), but each input behind in[origin] stands for its difference from that one. What those have in common is then not rounded. */
+PetscErrorCode FusedTransformAbout(PetscInt nin, const Vec in[], PetscInt origin, PetscInt nout, const Vec out[], const PetscReal c[])
 {
   const PetscScalar *source[TRANSFORM_MAX_VECTORS];
   PetscScalar       *target[TRANSFORM_MAX_VECTORS];
@@ -305,16 +305,25 @@ PetscErrorCode FusedTransform(PetscInt nin, const Vec in[], PetscInt nout, const
   if (!plain) {
     for (PetscInt j = 0; j < nout; j++) {
       PetscCall(VecZeroEntries(out[j]));
-      for (PetscInt i = 0; i < nin; i++) PetscCall(VecAXPY(out[j], c[j * nin + i], in[i]));
+      for (PetscInt i = origin + 1; i < nin; i++) PetscCall(VecMAXPY(out[j], 2, (PetscScalar[]){c[j * nin + i], -c[j * nin + i]}, (Vec[]){in[i], in[origin]}));
+      for (PetscInt i = 0; i <= origin; i++) PetscCall(VecAXPY(out[j], c[j * nin + i], in[i]));
     }
     PetscFunctionReturn(PETSC_SUCCESS);
   }
   PetscCall(VecGetLocalSize(out[0], &n));
   for (PetscInt i = 0; i < nin; i++) PetscCall(VecGetArrayRead(in[i], &source[i]));
   for (PetscInt j = 0; j < nout; j++) PetscCall(VecGetArrayWrite(out[j], &target[j]));
-  ActiveLoops()->transform(n, nin, source, nout, target, c);
+  ActiveLoops()->transform(n, nin, source, origin, nout, target, c);
   for (PetscInt j = 0; j < nout; j++) PetscCall(VecRestoreArrayWrite(out[j], &target[j]));
   for (PetscInt i = 0; i < nin; i++) PetscCall(VecRestoreArrayRead(in[i], &source[i]));
   PetscCall(PetscLogFlops(2.0 * (double)n * (double)(nin * nout)));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* out_j = sum_i c[j nin + i] in_i in one pass; no output may be an input */
+PetscErrorCode FusedTransform(PetscInt nin, const Vec in[], PetscInt nout, const Vec out[], const PetscReal c[])
+{
+  PetscFunctionBegin;
+  PetscCall(FusedTransformAbout(nin, in, nin - 1, nout, out, c));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

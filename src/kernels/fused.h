@@ -56,6 +56,7 @@ PETSC_INTERN PetscBool      FusedIsBoundary(const Fused *, PetscInt);
 PETSC_INTERN PetscErrorCode FusedRun(Fused *, const FusedPass *, PetscScalar[]);
 PETSC_INTERN PetscErrorCode FusedGetDiagonal(Fused *, Vec);
 PETSC_INTERN PetscErrorCode FusedReduce(Fused *, MPI_Comm, PetscInt, PetscScalar[]);
+PETSC_INTERN PetscErrorCode FusedTransformAbout(PetscInt, const Vec[], PetscInt, PetscInt, const Vec[], const PetscReal[]);
 PETSC_INTERN PetscErrorCode FusedTransform(PetscInt, const Vec[], PetscInt, const Vec[], const PetscReal[]);
 
 /* Counts work, which must be equal on all ranks: passes over a vector, calls of PETSc or BLAS, and one rank's unvectorised flops */

@@ -56,8 +56,8 @@ typedef struct {
   const char *name;
   /* Over the listed slices, or over the first ones if the list is NULL */
   void (*sweep)(const Sweep *sweep, PetscInt nslices, const int32_t slices[], PetscScalar results[]);
-  /* out_j = sum_i c[j nin + i] in_i, reading each input once */
-  void (*transform)(PetscInt n, PetscInt nin, const PetscScalar *const in[], PetscInt nout, PetscScalar *const out[], const PetscReal c[]);
+  /* out_j = sum_i c[j nin + i] in_i, reading each input once; those behind in[origin] count as differences from it */
+  void (*transform)(PetscInt n, PetscInt nin, const PetscScalar *const in[], PetscInt origin, PetscInt nout, PetscScalar *const out[], const PetscReal c[]);
   /* weight = 1 / (atol + rtol max(|u|, |v|)) with atol > 0; returns the largest |u| or |v| */
   PetscReal (*weights)(PetscInt n, const PetscScalar u[], const PetscScalar v[], PetscReal atol, PetscReal rtol, PetscScalar weight[]);
   /* The largest weight |e| / (weight max(|u|, |v|) + noise); with `weighed`, e has that first factor already */

@@ -117,29 +117,31 @@ static TARGET void SweepSlices(const Sweep *sweep, PetscInt nslices, const int32
 #define FOR_BLOCK(j, nout, l) _Pragma("GCC unroll 4") for (PetscInt j = 0; (j) < (nout); (j)++) _Pragma("GCC unroll 4") for (PetscInt l = 0; (l) < TRANSFORM_LANES; (l)++)
 
 /* For up to four outputs, and the rows below a multiple of SLICE */
-INLINE void TransformBlock(PetscInt n, PetscInt nin, const PetscScalar *const in[], PetscInt nout, PetscScalar *const out[], const PetscReal c[])
+INLINE void TransformBlock(PetscInt n, PetscInt nin, const PetscScalar *const in[], PetscInt origin, PetscInt nout, PetscScalar *const out[], const PetscReal c[])
 {
   for (PetscInt row = 0; row < n; row += TRANSFORM_LANES * LANES) {
     Lane r[4][TRANSFORM_LANES];
 
     FOR_BLOCK(j, nout, l) r[j][l] = LANE_ZERO;
-    for (PetscInt i = 0; i < nin; i++) FOR_BLOCK(j, nout, l) r[j][l] += c[j * nin + i] * LANES_AT(in[i] + row)[l];
+    for (PetscInt i = origin + 1; i < nin; i++) FOR_BLOCK(j, nout, l) r[j][l] += c[j * nin + i] * (LANES_AT(in[i] + row)[l] - LANES_AT(in[origin] + row)[l]);
+    for (PetscInt i = 0; i <= origin; i++) FOR_BLOCK(j, nout, l) r[j][l] += c[j * nin + i] * LANES_AT(in[i] + row)[l];
     FOR_BLOCK(j, nout, l) MUTABLE_LANES_AT(out[j] + row)[l] = r[j][l];
   }
 }
 
-static TARGET void Transform(PetscInt n, PetscInt nin, const PetscScalar *const in[], PetscInt nout, PetscScalar *const out[], const PetscReal c[])
+static TARGET void Transform(PetscInt n, PetscInt nin, const PetscScalar *const in[], PetscInt origin, PetscInt nout, PetscScalar *const out[], const PetscReal c[])
 {
   PetscInt row = n / SLICE * SLICE, done = 0;
 
-  for (; done + 4 <= nout; done += 4) TransformBlock(row, nin, in, 4, out + done, c + done * nin);
-  for (; done + 2 <= nout; done += 2) TransformBlock(row, nin, in, 2, out + done, c + done * nin);
-  if (done < nout) TransformBlock(row, nin, in, 1, out + done, c + done * nin);
+  for (; done + 4 <= nout; done += 4) TransformBlock(row, nin, in, origin, 4, out + done, c + done * nin);
+  for (; done + 2 <= nout; done += 2) TransformBlock(row, nin, in, origin, 2, out + done, c + done * nin);
+  if (done < nout) TransformBlock(row, nin, in, origin, 1, out + done, c + done * nin);
   for (; row < n; row++) {
     for (PetscInt j = 0; j < nout; j++) {
       PetscScalar r = 0;
 
-      for (PetscInt i = 0; i < nin; i++) r += c[j * nin + i] * in[i][row];
+      for (PetscInt i = origin + 1; i < nin; i++) r += c[j * nin + i] * (in[i][row] - in[origin][row]);
+      for (PetscInt i = 0; i <= origin; i++) r += c[j * nin + i] * in[i][row];
       out[j][row] = r;
     }
   }

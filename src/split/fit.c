@@ -37,6 +37,20 @@ PetscErrorCode PartFitsExactly(Part *part, PetscReal t, Vec u, Vec value, PetscB
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* The rounding of f in J times the direction. A differenced J magnifies it as far as the direction reaches beyond its own increments. Overwrites the scale. */
+static PetscErrorCode GetRounding(const Part *part, Vec direction, Vec scale, PetscReal *rounding)
+{
+  PetscReal reach = 0;
+
+  PetscFunctionBegin;
+  if (part->source == SOURCE_COLORING || part->origin == ORIGIN_BLOCKS) {
+    PetscCall(VecPointwiseDivide(scale, direction, scale));
+    PetscCall(VecNorm(scale, NORM_INFINITY, &reach));
+  }
+  *rounding = FUNCTION_ROUNDING * PetscMax(1, reach / DIFFERENCE_SIZE);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /*
   At the point of linearisation, where the function has the given value: the part of the function's derivative along a small direction
   that J misses beyond doubt. The forward and the backward difference enclose that derivative, also at a kink, and J may lie anywhere near them.
@@ -48,12 +62,14 @@ PetscErrorCode PartMeasureMisfit(Part *part, Vec value, Vec direction, Vec produ
   Vec                linear = site->work[0], size = site->work[1], forward = site->work[2], backward = site->work[3];
   const PetscScalar *Jd, *s, *f, *b;
   PetscScalar       *m;
+  PetscReal          rounding = 0;
   PetscInt           n;
 
   PetscFunctionBegin;
   PetscCall(SiteGetScale(site, site->u, forward));
   PetscCall(MatMultMagnitude(part->J, forward, size));
   PetscCall(VecAddMagnitude(size, value));
+  PetscCall(GetRounding(part, direction, forward, &rounding));
   PetscCall(Respond(part, site->t, site->u, value, 1, direction, forward));
   PetscCall(Respond(part, site->t, site->u, value, -1, direction, backward));
   PetscCall(MatMult(part->J, direction, linear));
@@ -65,7 +81,7 @@ PetscErrorCode PartMeasureMisfit(Part *part, Vec value, Vec direction, Vec produ
   PetscCall(VecGetArrayRead(backward, &b));
   PetscCall(VecGetArray(misfit, &m));
   for (PetscInt i = 0; i < n; i++) {
-    const PetscReal doubt = 2 * PetscAbsScalar(f[i] + b[i]) + FUNCTION_ROUNDING * PetscRealPart(s[i]), miss = PetscAbsScalar((f[i] - b[i]) / 2 - Jd[i]) - doubt;
+    const PetscReal doubt = 2 * PetscAbsScalar(f[i] + b[i]) + rounding * PetscRealPart(s[i]), miss = PetscAbsScalar((f[i] - b[i]) / 2 - Jd[i]) - doubt;
 
     /* Outside the function's domain there is no verdict */
     if (miss > 0 && miss < PETSC_MAX_REAL) m[i] += miss;

@@ -266,7 +266,7 @@ static PetscErrorCode CallWithHugeShift(Mass *mass, Vec product)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Before `inJacobian` is read. For the identity only a solve needs it, and a run without one is spared an assembly. */
+/* Before `inJacobian` is read; leaves a huge shift in the matrix. For the identity only a solve needs it, and a run without one is spared an assembly. */
 PetscErrorCode MassCompareWithJacobian(Mass *mass)
 {
   PetscFunctionBegin;
@@ -274,8 +274,6 @@ PetscErrorCode MassCompareWithJacobian(Mass *mass)
   mass->comparisonIsDue = PETSC_FALSE;
   PetscCall(CallWithHugeShift(mass, mass->value));
   PetscCall(CompareWithJacobian(mass, mass->value));
-  /* The residual may depend on the last shift */
-  PetscCall(PartCallJacobian(mass->part, 0, NULL));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -119,6 +119,8 @@ PetscErrorCode SplitFormShifted(Split *split, ShiftedKind kind, PetscReal sigma,
   PetscFunctionBegin;
   split->sigma = sigma;
   PetscCall(KSPGetPC(ksp, &pc));
+  const PetscBool compares = split->mass.comparisonIsDue;
+
   PetscCall(MassCompareWithJacobian(&split->mass));
   PetscCall(IsSummed(split, kind, pc, &summed));
   SplitForEachPart(split, part)
@@ -126,6 +128,7 @@ PetscErrorCode SplitFormShifted(Split *split, ShiftedKind kind, PetscReal sigma,
     const PetscBool needless = part->implicit ? summed : (PetscBool)(part->source == SOURCE_CALLBACK);
 
     if (part->inL && part->B && !needless) PetscCall(PartCallJacobian(part, sigma, NULL));
+    else if (part->implicit && compares) PetscCall(PartCallJacobian(part, 0, NULL)); /* the residual may depend on the last shift */
   }
   PetscCall(CollectTerms(split, kind, summed, PETSC_FALSE, &terms));
   PetscCall(CollectTerms(split, kind, summed, PETSC_TRUE, &approximate));

@@ -40,12 +40,13 @@ static PetscErrorCode Differenced(Scheme scheme)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* In tolerances. Rounding in the long steps of a one-step method leaves more than a multistep method's: rodas3 ends at 1000 to 3000. */
+/*
+  In tolerances. Each solve with J breaks the invariant by the rounding of h |J| times what it solves for. For a one-step method that is the
+  whole increment, and h |J| reaches 1e7 while y2 falls from 1e-10, which is this bound. Within it the last bits decide; rodas3 ends at 1000 to 3000.
+*/
 static PetscReal AllowedE5Error(Scheme scheme)
 {
-  /* That rounding goes with h |J| times the increment, and these two take steps twice as long. Tolerances near this one spread it up to 8e4. */
-  if (Is(scheme.type, TSEXPRB42) || Is(scheme.type, TSETDRK4)) return 3e5;
-  return Is(scheme.type, TSHIMEXP) ? 300 : 1e4;
+  return Is(scheme.type, TSHIMEXP) ? 300 : PETSC_MACHINE_EPSILON * 1e7 * 1e-10 / E5().atol;
 }
 
 /* The end of E5 is decided by y2 - y3 - y4 = 0, which must hold to 1e-24 while y1 is 1e-3 */
@@ -55,7 +56,8 @@ static PetscErrorCode Invariant(Scheme scheme)
   const struct {
     PetscInt  cells;
     PetscReal diffusion;
-  } rings[] = {{10, 1}, {1, 0}, {3, 1e-3}, {25, 1e-6}};
+  } rings[]         = {{10, 1}, {1, 0}, {3, 1e-3}, {25, 1e-6}};
+  PetscReal typical = 1;
 
   PetscFunctionBeginUser;
   if (scheme.order <= 2) PetscFunctionReturn(PETSC_SUCCESS); /* too low for this atol */
@@ -69,8 +71,14 @@ static PetscErrorCode Invariant(Scheme scheme)
     setup.firstStep = 1e-3;
     setup.maxSteps  = 3000;
     PetscCall(Solve(&e5.problem, &setup, &result));
-    if (ExpectFinished(&result)) ExpectBelow(PublishedError(&e5, &setup, &result), AllowedE5Error(scheme), "the error in tolerances");
+    if (!ExpectFinished(&result)) continue;
+    const PetscReal error = PublishedError(&e5, &setup, &result);
+
+    ExpectBelow(error, AllowedE5Error(scheme), "the error in tolerances");
+    typical *= PetscPowReal(error, 1 / (PetscReal)LENGTH(rings));
   }
+  /* The other two take steps twice as long */
+  if (!Is(scheme.type, TSEXPRB42) && !Is(scheme.type, TSETDRK4)) ExpectBelow(typical, 1e4, "the geometric mean of the errors");
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -1,8 +1,11 @@
-/* An explosion grows from a seed, which the absolute tolerance sees (branching) or does not (seed). common/trial.h lists the options. */
+/*
+  An explosion grows from a seed, which the absolute tolerance sees (branching) or does not (seed). On a mesh an unseen seed survives only
+  if the rest of the solution keeps the steps short, so `seeds` has no right answer at a loose tolerance. common/trial.h lists the options.
+*/
 // RUN: 1 -problem branching
 // RUN: 1 -problem branchings -rtol 1e-3
 // RUN: 1 -problem seed
-// RUN: 1 -problem seeds -rtol 1e-3,1e-6
+// RUN: 1 -problem seeds -rtol 1e-6
 #include "common/trial.h"
 
 #define CELLS 40

@@ -1,6 +1,6 @@
 /* Stiff problems whose Jacobians are far from symmetric: oscillators, waves and advection. common/trial.h lists the options. */
 // RUN: 1 -rtol 1e-3,1e-6
-// RUN: 1 -problem pendulum -rtol 3e-4,1e-4
+// RUN: 1 -problem pendulum -rtol 2e-3,7e-4,5e-4,3e-4,1e-4
 // RUN: 2 -problem cusp -rtol 1e-6
 // RUN-LONG: 1
 #include "common/trial.h"
@@ -38,7 +38,7 @@ static void Beam(double t, const Number y[], Number f[])
   }
 }
 
-/* A mass on a stiff spring swings as a pendulum. At rtol 1e-3 himexp pumps up the spring, as docs/methods.md warns. */
+/* A mass on a stiff spring swings as a pendulum. A predictor stretches it far more than the swing does, and J is then stiff sideways too. */
 static void Pendulum(double t, const Number y[], Number f[])
 {
   const Number tension = 1e6 * (1 - 1 / csqrt(Square(y[0]) + Square(y[1]))) + 10 * (y[0] * y[2] + y[1] * y[3]);
@@ -120,7 +120,7 @@ int main(int argc, char **argv)
   const Trial trials[] = {
       {.name = "prothero", .n = 2, .function = Prothero, .start = {0, 1}, .end = 10, .scale = 1, .exact = Circle},
       {.name = "beam", .n = 2 * BEAM, .blockSize = 2, .function = Beam, .end = 2, .scale = 1},
-      {.name = "pendulum", .n = 4, .function = Pendulum, .start = {1}, .end = 2, .scale = 1, .loosestRtol = 3e-4},
+      {.name = "pendulum", .n = 4, .function = Pendulum, .start = {1}, .end = 2, .scale = 1},
       {.name = "burgers", .n = CELLS, .function = Burgers, .startOf = Wave, .end = 1, .scale = 1},
       {.name = "kuramoto", .n = CELLS, .function = KuramotoSivashinsky, .startOf = Wave, .end = 30, .scale = 1},
       {.name = "kdv", .n = CELLS, .function = KortewegDeVries, .startOf = Wave, .end = 0.3, .scale = 1},

@@ -25,6 +25,7 @@ typedef struct {
   PetscInt  order;
   PetscReal newWeight[ADAMS_DEGREE + 1]; /* of the defect at the new time, in each input */
   PetscReal size;                        /* of the correction, in tolerances */
+  PetscReal undampedMisfit;              /* what the linearisation missed, likewise, if J damped none of it */
 } Piece;
 
 /* The age of the Jacobian */
@@ -83,6 +84,7 @@ PETSC_INTERN PetscErrorCode AdamsReset(TS);
 
 /* keep.c */
 PETSC_INTERN PetscErrorCode AdamsLinearize(TS, Piece *);
+PETSC_INTERN PetscErrorCode AdamsLinearizeAtResult(TS, const Piece *);
 PETSC_INTERN PetscErrorCode AdamsMeasureDrift(TS, const Piece *, PetscReal, PetscBool);
 
 /* formula.c */

@@ -29,7 +29,10 @@ static PetscErrorCode Predict(IMEXP *imexp, const Adams *adams, const Piece *pie
     past[j] = adams->history[j].u;
     c[k + j] /= piece->h;
   }
-  PetscCall(FusedTransform(k, past, 2, imexp->work + WORK_PREDICTOR, c));
+  /* About the newest, so that an unknown at rest stays exactly there: f may not be defined a rounding error away */
+  c[0] = 1;
+  c[k] = 0;
+  PetscCall(FusedTransformAbout(k, past, 0, 2, imexp->work + WORK_PREDICTOR, c));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -71,12 +74,12 @@ static PetscErrorCode FormInputs(IMEXP *imexp, Adams *adams, Piece *piece)
     for (PetscInt i = 0; i < nnew; i++) row[i] = sign[i] * piece->newWeight[m];
     for (PetscInt j = 0; j < k; j++) {
       row[nnew + j] = scale * powers[j + 1][m];
-      for (PetscInt i = 0; i < k; i++) row[nnew + k + i] -= row[nnew + j] * slope[j][i] / h;
+      for (PetscInt i = 1; i < k; i++) row[nnew + k + i] -= row[nnew + j] * slope[j][i] / h;
     }
     scale *= (PetscReal)(m + 1) / h;
     if (!adams->b[m + 1]) PetscCall(VecDuplicateAligned(imexp->start, &adams->b[m + 1]));
   }
-  PetscCall(FusedTransform(nin, in, degree + 1, adams->b + 1, c));
+  PetscCall(FusedTransformAbout(nin, in, nnew + k, degree + 1, adams->b + 1, c));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -132,6 +132,7 @@ PetscErrorCode AdamsInterpolate(TS ts, PetscReal t, Vec u, PetscBool *done)
   AdamsGetNodes(adams, h, nodes);
   LagrangeBasis(n, nodes + 1, (t - imexp->endTime) / h, value, NULL);
   for (PetscInt j = 0; j < n; j++) past[j] = adams->history[j].u;
-  PetscCall(FusedTransform(n, past, 1, &u, value));
+  value[0] = 1;
+  PetscCall(FusedTransformAbout(n, past, 0, 1, &u, value));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

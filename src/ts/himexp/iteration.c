@@ -21,13 +21,13 @@
 #define NOISE_DECAY      0.95
 #define BOUND_FORGETTING 1.25
 
-/* The rounding in a differenced J breaks the linear invariants of f, by a share of the last correction, and that error does not decay with its species */
-static PetscReal Allowance(const IMEXP *imexp, const Piece *piece)
+/*
+  The rounding in a differenced J breaks the linear invariants of f, by a share of the last correction that was applied, and that error
+  does not decay with its species. So this is the largest correction, in tolerances, that may be the last.
+*/
+static PetscReal LargestLastCorrection(const IMEXP *imexp)
 {
-  const PetscReal noise = PetscMin(2 * AdamsNoiseLevel(piece->size, piece->order), 0.5);
-
-  if (!SplitIsDifferenced(&imexp->split)) return noise;
-  return PetscMin(noise, PetscMax(imexp->weights.lastingShare / DIFFERENCE_SIZE, DIFFERENCE_SIZE));
+  return SplitIsDifferenced(&imexp->split) ? PetscMax(imexp->weights.lastingShare / DIFFERENCE_SIZE, DIFFERENCE_SIZE) : PETSC_MAX_REAL;
 }
 
 /* The largest ratio of an effect to its unknown, or to the noise if that is larger. With `weighed` the effects are in tolerances. */
@@ -150,9 +150,9 @@ PetscErrorCode AdamsSettle(TS ts, Piece *piece, Vec f, PetscReal *strain)
   IMEXP          *imexp  = IMEXPOf(ts);
   Adams          *adams  = AdamsOf(imexp);
   Vec             misfit = imexp->work[WORK_MISFIT], change = imexp->work[WORK_CHANGE];
-  const PetscReal allowance = Allowance(imexp, piece);
-  PetscReal       before    = piece->size, size;
-  Effect          effect    = {0};
+  const PetscReal largestLast = LargestLastCorrection(imexp), allowance = PetscMin(PetscMin(2 * AdamsNoiseLevel(piece->size, piece->order), 0.5), largestLast);
+  PetscReal       before = piece->size, size;
+  Effect          effect = {0};
 
   PetscFunctionBegin;
   *strain = 0;
@@ -163,6 +163,7 @@ PetscErrorCode AdamsSettle(TS ts, Piece *piece, Vec f, PetscReal *strain)
     PetscCall(EvaluateMisfit(ts, piece->t + piece->h, f, misfit, &size));
     if (!imexp->ok) break;
     PetscCall(EstimateEffect(ts, piece->h, repeats ? change : imexp->estimate, misfit, size, allowance / PetscMax(adams->estimateGain, adams->boundGain), &effect));
+    if (!repeats) piece->undampedMisfit = effect.bound;
     if (!repeats) imexp->audits.misfitShare = piece->size > 0 ? effect.estimate / piece->size : 0;
     if (!repeats) PetscCall(AdamsMeasureDrift(ts, piece, ExpectedEffect(adams, &effect), IsTolerable(adams, &effect, allowance)));
     if (!repeats && effect.stalls) {
@@ -171,7 +172,7 @@ PetscErrorCode AdamsSettle(TS ts, Piece *piece, Vec f, PetscReal *strain)
       imexp->audits.suspicion = PETSC_TRUE;
       break;
     }
-    if (IsTolerable(adams, &effect, allowance)) break;
+    if (before <= largestLast && IsTolerable(adams, &effect, allowance)) break;
     /* An unknown that the misfit moves by much of itself is corrected, however small that is */
     const PetscReal wanted = effect.strain > 1 ? PetscMin(allowance, effect.estimate / 2) : allowance;
 
@@ -179,7 +180,7 @@ PetscErrorCode AdamsSettle(TS ts, Piece *piece, Vec f, PetscReal *strain)
     if (!imexp->ok) break;
     PetscCall(IMEXPNorm(ts, change, &size));
     RecordGains(adams, &effect, size, PetscMin(wanted / 2, PetscMax(size, effect.estimate)));
-    if (size <= allowance && (effect.strain <= 1 || repeats)) break;
+    if (before <= largestLast && size <= allowance && (effect.strain <= 1 || repeats)) break;
     const PetscReal rate  = size / PetscMax(before, ADAMS_NEGLIGIBLE);
     const PetscBool stuck = (PetscBool)(repeats == MAX_REPEATS || !(rate <= (repeats ? SLOWEST_RATE : 1)));
 
@@ -210,6 +211,9 @@ PetscErrorCode AdamsSettle(TS ts, Piece *piece, Vec f, PetscReal *strain)
   Where J was stiff, a stored f holds the small error of its solution many times over. That is harmless while J stays so, but once it has
   softened, the formula takes it for a slope, and the correction is no longer the smooth one that the error constant is for.
   So after steps in which J changed fast, the result is also held against the BDF formula, which reads no stored f.
+
+  A predictor off the slow manifold can also give J a stiffness that the solution lacks, as a stretched spring resists a sideways move.
+  That damps the correction, the misfit and this comparison alike. So where a step has relied on damping, the comparison takes J at the result.
 */
 PetscErrorCode AdamsCompareWithBDF(TS ts, const Piece *piece, Vec f, PetscReal *strain)
 {
@@ -218,7 +222,10 @@ PetscErrorCode AdamsCompareWithBDF(TS ts, const Piece *piece, Vec f, PetscReal *
   PetscReal rate = 0, size;
 
   PetscFunctionBegin;
-  if (!imexp->ok || *strain > 1 || AdamsOf(imexp)->sinceRepeat > piece->order) PetscFunctionReturn(PETSC_SUCCESS);
+  const PetscBool reliesOnDamping = (PetscBool)(piece->undampedMisfit > 1), changesFast = (PetscBool)(AdamsOf(imexp)->sinceRepeat <= piece->order);
+
+  if (!imexp->ok || *strain > 1 || !(reliesOnDamping || changesFast)) PetscFunctionReturn(PETSC_SUCCESS);
+  if (reliesOnDamping) PetscCall(AdamsLinearizeAtResult(ts, piece));
   for (PetscInt j = 1; j <= piece->order; j++) rate += 1 / (piece->h * (1 - piece->nodes[j]));
   PetscCall(VecWAXPY(slope, rate, imexp->estimate, imexp->work[WORK_VELOCITY]));
   if (imexp->split.mass.M) PetscCall(IMEXPMultiplyMass(ts, slope, change));

@@ -40,6 +40,20 @@ PetscErrorCode AdamsLinearize(TS ts, Piece *piece)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* A second J for this piece, unless the user has asked for fewer */
+PetscErrorCode AdamsLinearizeAtResult(TS ts, const Piece *piece)
+{
+  IMEXP   *imexp   = IMEXPOf(ts);
+  Keeping *keeping = &AdamsOf(imexp)->keeping;
+
+  PetscFunctionBegin;
+  if (imexp->lag) PetscFunctionReturn(PETSC_SUCCESS);
+  keeping->age  = 0;
+  keeping->time = piece->t + piece->h;
+  PetscCall(IMEXPLinearize(ts, keeping->time, imexp->end, PETSC_TRUE));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /*
   From the effect of the first misfit of a piece, in tolerances. With a new J that is curvature, f''(e, e) / 2, while a J from
   an earlier state misses f''(u' age, e). So the one foretells the other, before any step has paid for trying.

@@ -49,7 +49,7 @@ static PetscErrorCode Measure(PhiSolver phi, Vec v, PetscInt n, const Vec agains
 /* Takes from z what the space can solve for, into x; returns the norms of z before and after */
 static PetscErrorCode Project(PhiSolver phi, const SearchSpace *space, Vec z, Vec x, PetscReal *before, PetscReal *after)
 {
-  PetscScalar results[SWEEP_DOTS + RATIONAL_SPACE], c[RATIONAL_SPACE + 1];
+  PetscScalar results[SWEEP_DOTS + RATIONAL_SPACE], c[RATIONAL_SPACE + 1] = {1};
   Vec         terms[RATIONAL_SPACE + 1] = {z};
 
   PetscFunctionBegin;
@@ -58,7 +58,6 @@ static PetscErrorCode Project(PhiSolver phi, const SearchSpace *space, Vec z, Ve
   for (PetscInt i = 0; i < space->m; i++) c[i + 1] = results[SWEEP_DOTS + i] / space->square[i];
   PetscCall(space->m ? PhiCombine(phi, space->m, c + 1, space->U, x, NULL) : VecZeroEntries(x));
   if (!space->m) PetscFunctionReturn(PETSC_SUCCESS);
-  c[0] = 1;
   for (PetscInt i = 0; i < space->m; i++) {
     c[i + 1]     = -c[i + 1];
     terms[i + 1] = space->Z[i];
