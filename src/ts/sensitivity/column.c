@@ -1,6 +1,9 @@
 /* The nested himexp that solves B x' = K x + b for one column. It ends a step wherever the path does, and keeps its history from one path to the next. */
 #include "ts/sensitivity/sensitivity.h"
 
+/* So many rejections of one step say that its error does not fall with its length */
+#define REJECTIONS_AT_JUMP 4
+
 static PetscReal Sign(const Column *column)
 {
   return column->owner->direction->transposed ? -1 : 1;
@@ -248,6 +251,33 @@ static PetscErrorCode Start(Column *column, PetscReal t, PetscReal length)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/*
+  K and b may jump where two paths meet: the state is polished along each path in its own way, and the application may act between steps.
+  The constrained entries of x must then jump too, which no step can follow, however short. A restart puts them back on the constraints.
+*/
+static PetscErrorCode Step(Column *column, PetscBool atJoint)
+{
+  TS              ts    = column->ts;
+  const PetscReal step  = ts->time_step;
+  const PetscInt  limit = ts->max_reject;
+
+  PetscFunctionBegin;
+  if (atJoint && column->owner->split.mass.algebraic) {
+    ts->max_reject             = REJECTIONS_AT_JUMP;
+    const PetscErrorCode error = TSStep(ts);
+
+    ts->max_reject = limit;
+    PetscCall(error);
+    if (ts->reason >= 0) PetscFunctionReturn(PETSC_SUCCESS);
+    ts->reason    = TS_CONVERGED_ITERATING;
+    ts->time_step = step;
+    PetscCall(TSRestartStep(ts));
+    PetscCall(QuadratureRestart(&column->quadrature, PETSC_FALSE));
+  }
+  PetscCall(TSStep(ts));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* Moves x between two times of the path, and finds the gain */
 PetscErrorCode ColumnAdvance(Column *column, PetscReal from, PetscReal to)
 {
@@ -259,14 +289,14 @@ PetscErrorCode ColumnAdvance(Column *column, PetscReal from, PetscReal to)
   if (column->gain) PetscCall(VecZeroEntries(column->gain));
   if (!column->running) PetscCall(Start(column, from, PetscAbsReal(to - from)));
   TS              ts  = column->ts;
-  const PetscReal end = Sign(column) * (to - column->origin);
+  const PetscReal end = Sign(column) * (to - column->origin), joint = ts->ptime;
 
   while (ts->ptime < end && !TimesAgree(ts->ptime, end, end)) {
     const PetscReal before = ts->ptime, left = end - before;
 
     PetscCall(ColumnSetTolerances(column, ts->steps ? before - ts->ptime_prev : 0));
     ts->time_step = left / PetscCeilReal(left / ts->time_step * (1 - PETSC_SQRT_MACHINE_EPSILON));
-    PetscCall(TSStep(ts));
+    PetscCall(Step(column, (PetscBool)(ts->steps && before == joint)));
     PetscCheck(ts->reason >= 0, PetscObjectComm((PetscObject)ts), PETSC_ERR_NOT_CONVERGED, "The %s failed at t = %g: %s. Check the Jacobians, mark their jumps by events, or loosen -ts_rtol",
                lin->direction->name, (double)TimeOf(column, before), IMEXPOf(ts)->ok ? "its error stayed above the tolerance" : IMEXPOf(ts)->failure);
     PetscCall(TSMonitor(ts, ts->steps, ts->ptime, column->x));
