@@ -11,6 +11,7 @@ from .programs import Build
 from .tables import markdown_table, write_report
 
 PROGRAM = "benchmarks/problems/gradient"
+REPEATS = 3
 TARGET = 1e-4
 # The errors fall a little more slowly than the order says, so a run aims below the target
 AIM = 0.8
@@ -72,8 +73,7 @@ def reach_target(build: Build, case: str, method: Method, reference: Path, longe
     x = method.first[case]
     for _ in range(MOST_RUNS):
         options = method.options.format(x=f"{x:.3g}")
-        output = build.run_or_stop(PROGRAM, f"{CASES[case]} {options} -reference '{reference}' "
-                                            f"-repeats {5 if method is OURS else 2}")
+        output = build.run_or_stop(PROGRAM, f"{CASES[case]} {options} -reference '{reference}' -repeats {REPEATS}")
         error = max(output.number("error in the initial values"), output.number("error in the parameters"))
         seconds = output.number("seconds")
         # A rival that overshoots gets the time that it would have saved, unless stability set its step
@@ -91,7 +91,7 @@ def compare(build: Build, references: Path, case: str) -> str:
     reference = references / f"gradient-{case.replace(' ', '-')}.bin"
     build.run_or_stop(PROGRAM, f"{CASES[case]} {TOLERANCES.format(x=1e-11)} -save '{reference}'")
     ours = reach_target(build, case, OURS, reference, math.inf)
-    forward = build.run_or_stop(PROGRAM, f"{CASES[case]} {ours.options} -forward_only -repeats 5")
+    forward = build.run_or_stop(PROGRAM, f"{CASES[case]} {ours.options} -forward_only -repeats {REPEATS}")
     results = {OURS.name: ours}
     fastest = math.inf
     for method in RIVALS:

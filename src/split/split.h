@@ -132,3 +132,9 @@ static inline PetscBool SplitIsDifferenced(const Split *split)
 {
   return (PetscBool)(PetscMax(split->lhs.source, split->rhs.source) > SOURCE_CALLBACK || split->lhs.blocks.size || split->rhs.blocks.size);
 }
+
+/* One of three work vectors that evaluations, products and SplitWeighMisfit() leave alone */
+static inline Vec SplitLendVector(const Split *split, PetscInt index)
+{
+  return split->site.work[SITE_NWORK - 1 - index];
+}

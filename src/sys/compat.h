@@ -82,6 +82,15 @@ typedef PetscErrorCodeFn *CompatCallback;
   #define CompatLocatesEvent(ts) ((ts)->event && (ts)->event->processing)
 #endif
 
+/* Before 3.21 the event handler knows nothing of TSSetTimeSpan(). These are the span's count of times that were reached, or NULL if it needs no help; and its times. */
+#if PETSC_VERSION_LT(3, 21, 0)
+  #define CompatSpanCounter(ts) ((ts)->event && (ts)->tspan ? &(ts)->tspan->spanctr : NULL)
+  #define CompatSpanTime(ts, i) ((i) < (ts)->tspan->num_span_times ? (ts)->tspan->span_times[i] : PETSC_MAX_REAL)
+#else
+  #define CompatSpanCounter(ts) NULL
+  #define CompatSpanTime(ts, i) PETSC_MAX_REAL
+#endif
+
 #if PETSC_VERSION_LT(3, 23, 0)
   #define CompatTSGetSpanSolutions(ts, count, solutions) TSGetTimeSpanSolutions(ts, count, solutions)
 #else

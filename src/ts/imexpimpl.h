@@ -94,6 +94,7 @@ typedef struct {
   PetscBool   hasStep; /* `end` is the solution that the last step left */
   PetscBool   restart; /* nothing from earlier steps may be used */
   PetscInt    nevents, stepsInPlace;
+  PetscInt    spanReached; /* the times of a TSSetTimeSpan() before the last step */
 
   /* The attempt under way */
   PetscBool   adaptive, ok, shortened;

@@ -91,11 +91,13 @@ PetscErrorCode IMEXPCheckSigns(TS ts, PetscReal t, PetscReal h, Vec from, Vec f)
 {
   IMEXP    *imexp = IMEXPOf(ts);
   Split    *split = &imexp->split;
-  Vec       way = split->site.work[3], state = split->site.work[4], misfit = split->site.work[5];
+  Vec       way = SplitLendVector(split, 0), state = SplitLendVector(split, 1), misfit = SplitLendVector(split, 2);
   PetscBool any = PETSC_FALSE, finite = PETSC_TRUE;
 
   PetscFunctionBegin;
-  if (!imexp->ok || !imexp->adaptive || imexp->error > 1 || imexp->isLinear) PetscFunctionReturn(PETSC_SUCCESS);
+  const PetscBool mayBeAccepted = (PetscBool)(imexp->ok && imexp->error <= 1);
+
+  if (!mayBeAccepted || !imexp->adaptive || imexp->isLinear) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(FindFalls(ts, from, NULL, &any));
   if (!any) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(FindFalls(ts, from, way, &any));

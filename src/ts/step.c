@@ -82,6 +82,16 @@ static PetscErrorCode ReadLag(TS ts, PetscBool continues)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* A step that the event handler has chosen may pass the next time of a TSSetTimeSpan(), whose solution would be lost with all later ones */
+static void KeepWithinSpan(TS ts)
+{
+  const PetscInt *reached = CompatSpanCounter(ts);
+
+  if (!reached) return;
+  IMEXPOf(ts)->spanReached = *reached;
+  if (CompatSpanTime(ts, *reached) > ts->ptime) ts->time_step = PetscMin(ts->time_step, CompatSpanTime(ts, *reached) - ts->ptime);
+}
+
 static PetscErrorCode BeginStep(TS ts)
 {
   IMEXP    *imexp = IMEXPOf(ts);
@@ -89,6 +99,7 @@ static PetscErrorCode BeginStep(TS ts)
   SNES      snes;
 
   PetscFunctionBegin;
+  KeepWithinSpan(ts);
   PetscCall(CheckStepSize(ts));
   PetscCall(PetscObjectTypeCompare((PetscObject)ts->adapt, TSADAPTNONE, &fixed));
   imexp->adaptive = (PetscBool)!fixed;
@@ -269,7 +280,8 @@ PetscErrorCode TSStep_IMEXP(TS ts)
 /* Leaves a step of zero length that ends where the undone one started */
 PetscErrorCode TSRollBack_IMEXP(TS ts)
 {
-  IMEXP *imexp = IMEXPOf(ts);
+  IMEXP    *imexp   = IMEXPOf(ts);
+  PetscInt *reached = CompatSpanCounter(ts);
 
   PetscFunctionBegin;
   PetscCheck(imexp->hasStep, PetscObjectComm((PetscObject)ts), PETSC_ERR_ARG_WRONGSTATE, "There is no step to roll back: call TSStep() first");
@@ -277,5 +289,7 @@ PetscErrorCode TSRollBack_IMEXP(TS ts)
   PetscCall(VecCopy(imexp->start, imexp->end));
   PetscCall(VecCopy(imexp->start, ts->vec_sol));
   imexp->endTime = imexp->startTime;
+  /* A solution that this step left in the span has not seen the event */
+  if (reached) *reached = PetscMin(*reached, imexp->spanReached);
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -24,12 +24,16 @@ static PetscErrorCode ViewIdleCallbacks(TS ts, PetscViewer viewer)
   if (!snes) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(SNESGetJacobian(snes, NULL, NULL, &jacobian, NULL));
   const PetscBool differences = (PetscBool)(jacobian == SNESComputeJacobianDefault || jacobian == SNESComputeJacobianDefaultColor || jacobian == MatMFFDComputeJacobian);
+  const PetscBool ownTest     = (PetscBool)(snes->ops->converged && snes->ops->converged != SNESConvergedDefault && snes->ops->converged != SNESConvergedSkip);
   const struct {
     const char *setter;
     int         isSet;
   } callbacks[] = {{"SNESLineSearchSetPreCheck", search && search->ops->precheck},
                    {"SNESLineSearchSetPostCheck", search && search->ops->postcheck},
                    {"SNESSetJacobian", jacobian && jacobian != SNESTSFormJacobian && !differences},
+                   {"SNESSetConvergenceTest", ownTest},
+                   {"SNESSetLagPreconditioner", snes->lagpreconditioner > 1},
+                   {"SNESKSPSetUseEW", snes->ksp_ewconv || IMEXPOf(ts)->solver.userEW},
                    {"SNESSetNPC", snes->npc != NULL},
                    {"SNESMonitorSet", snes->numbermonitors > 0}};
 

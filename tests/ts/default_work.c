@@ -76,7 +76,7 @@ static PetscErrorCode Run(Tracking *problem, PhiSolverType type, PetscReal limit
 
 static PetscErrorCode Check(PetscInt index, PetscReal rate)
 {
-  const PhiSolverType rivals[] = {PHISOLVERRATIONAL, PHISOLVERRATIONALLU, PHISOLVERCHEBYSHEV, PHISOLVERDAVIDSON, PHISOLVERDIRECT, PHISOLVERKRYLOV};
+  const PhiSolverType rivals[] = {PHISOLVERRATIONAL, PHISOLVERRATIONALILU, PHISOLVERRATIONALLU, PHISOLVERCHEBYSHEV, PHISOLVERDAVIDSON, PHISOLVERDIRECT, PHISOLVERKRYLOV};
   Tracking            problem;
   PetscReal           byDefault, work, error;
   PetscInt            dimension;

@@ -73,6 +73,42 @@ static PetscErrorCode Run(Scheme scheme, PetscReal h, PetscReal tolerance, Petsc
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+static PetscErrorCode CreateWithEvent(Model *model, Scheme scheme)
+{
+  PetscInt  direction = 1;
+  PetscBool terminate = PETSC_FALSE;
+
+  PetscFunctionBeginUser;
+  PetscCall(ModelCreate(model, scheme.type));
+  PetscCall(TSSetTimeStep(model->ts, 0.02));
+  PetscCall(TSSetEventHandler(model->ts, 1, &direction, &terminate, Indicator, PostEvent, model));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The solution at a time of the span soon after the event has seen that event, as that of a run which ends there */
+static PetscErrorCode CheckSpan(Scheme scheme, PetscReal gap)
+{
+  Model     model = MODEL(.unforced = PETSC_TRUE), ending = model;
+  PetscReal times[] = {0, EVENT_TIME + gap, 0.3};
+  PetscInt  count;
+  Vec      *solutions;
+
+  PetscFunctionBeginUser;
+  Describe("%s, a time of the span %g after the event", scheme.type, (double)gap);
+  change = STATE;
+  PetscCall(CreateWithEvent(&ending, scheme));
+  PetscCall(ModelSolve(&ending, 0.02, 1e-3, times[1]));
+  PetscCall(CreateWithEvent(&model, scheme));
+  PetscCall(TSSetTimeSpan(model.ts, LENGTH(times), times));
+  PetscCall(ModelSolve(&model, 0.02, 1e-3, 0.3));
+  PetscCall(CompatTSGetSpanSolutions(model.ts, &count, &solutions));
+  Expect(count == LENGTH(times), "%d solutions", (int)count);
+  if (count == LENGTH(times)) ExpectBelow(Distance(solutions[1], ending.u), 1e-2, "the distance between the runs");
+  PetscCall(ModelDestroy(&ending));
+  PetscCall(ModelDestroy(&model));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode Test(Scheme scheme)
 {
   PetscReal coarse, fine;
@@ -87,6 +123,7 @@ static PetscErrorCode Test(Scheme scheme)
     PetscCall(Run(scheme, EVENT_TIME / 199.8, 0, &fine));
     if (!(fine < 1e-8)) ExpectOrder(coarse, fine, scheme.order);
   }
+  for (PetscInt i = 0; i < 5; i++) PetscCall(CheckSpan(scheme, 3e-3 * (PetscReal)(1 << i)));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -23,9 +23,15 @@ static PetscErrorCode PostCheck(SNESLineSearch search, Vec x, Vec direction, Vec
   return PreCheck(search, x, direction, changedDirection, ctx);
 }
 
+static PetscErrorCode Converged(SNES snes, PetscInt iteration, PetscReal xnorm, PetscReal snorm, PetscReal fnorm, SNESConvergedReason *reason, void *ctx)
+{
+  calls++;
+  return SNESConvergedDefault(snes, iteration, xnorm, snorm, fnorm, reason, ctx);
+}
+
 static PetscErrorCode Test(Scheme scheme)
 {
-  const char *const setters[] = {"SNESSetUpdate", "SNESLineSearchSetPreCheck", "SNESLineSearchSetPostCheck"};
+  const char *const setters[] = {"SNESSetUpdate", "SNESLineSearchSetPreCheck", "SNESLineSearchSetPostCheck", "SNESSetConvergenceTest", "SNESSetLagPreconditioner", "SNESKSPSetUseEW"};
 
   PetscFunctionBeginUser;
   for (PetscInt i = 0; i < LENGTH(setters); i++) {
@@ -42,6 +48,9 @@ static PetscErrorCode Test(Scheme scheme)
     if (i == 0) PetscCall(SNESSetUpdate(snes, Update));
     if (i == 1) PetscCall(SNESLineSearchSetPreCheck(search, PreCheck, NULL));
     if (i == 2) PetscCall(SNESLineSearchSetPostCheck(search, PostCheck, NULL));
+    if (i == 3) PetscCall(SNESSetConvergenceTest(snes, Converged, NULL, NULL));
+    if (i == 4) PetscCall(SNESSetLagPreconditioner(snes, 3));
+    if (i == 5) PetscCall(SNESKSPSetUseEW(snes, PETSC_TRUE));
     CatchErrors();
     code = ModelSolve(&model, 0.01, 0, 0.05);
     if (code) ExpectCaught(code, setters[i]);

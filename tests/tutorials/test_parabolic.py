@@ -19,6 +19,12 @@ class Parabolic(unittest.TestCase):
                 summary = tutorial.run("parabolic", f"-mesh 50 -ts_type {ts_type} {tutorial.tolerances(1e-7)}")
                 self.assertLess(float(summary["exact error"]), 3e-5)
 
+    def test_default_needs_few_products(self):
+        """A series alone needs thousands for each step on this mesh."""
+        summary = tutorial.run("parabolic", "-ts_type himexp -ts_view")
+        counts = {name.strip(): value for name, value in summary.items()}
+        self.assertLess(int(counts["products"]), 100 * int(summary["steps"]))
+
     def test_forms(self):
         """Only the split form has a Jacobian for each side."""
         for ts_type, form in [("rk", "explicit"), *itertools.product(("himexp", "bdf"), ("implicit", "explicit"))]:

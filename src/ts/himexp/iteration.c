@@ -172,7 +172,9 @@ PetscErrorCode AdamsSettle(TS ts, Piece *piece, Vec f, PetscReal *strain)
       imexp->audits.suspicion = PETSC_TRUE;
       break;
     }
-    if (before <= largestLast && IsTolerable(adams, &effect, allowance)) break;
+    const PetscBool keepsInvariants = (PetscBool)(before <= largestLast);
+
+    if (keepsInvariants && IsTolerable(adams, &effect, allowance)) break;
     /* An unknown that the misfit moves by much of itself is corrected, however small that is */
     const PetscReal wanted = effect.strain > 1 ? PetscMin(allowance, effect.estimate / 2) : allowance;
 
@@ -180,7 +182,9 @@ PetscErrorCode AdamsSettle(TS ts, Piece *piece, Vec f, PetscReal *strain)
     if (!imexp->ok) break;
     PetscCall(IMEXPNorm(ts, change, &size));
     RecordGains(adams, &effect, size, PetscMin(wanted / 2, PetscMax(size, effect.estimate)));
-    if (before <= largestLast && size <= allowance && (effect.strain <= 1 || repeats)) break;
+    const PetscBool isSmall = (PetscBool)(size <= allowance && (effect.strain <= 1 || repeats));
+
+    if (keepsInvariants && isSmall) break;
     const PetscReal rate  = size / PetscMax(before, ADAMS_NEGLIGIBLE);
     const PetscBool stuck = (PetscBool)(repeats == MAX_REPEATS || !(rate <= (repeats ? SLOWEST_RATE : 1)));
 
@@ -224,7 +228,8 @@ PetscErrorCode AdamsCompareWithBDF(TS ts, const Piece *piece, Vec f, PetscReal *
   PetscFunctionBegin;
   const PetscBool reliesOnDamping = (PetscBool)(piece->undampedMisfit > 1), changesFast = (PetscBool)(AdamsOf(imexp)->sinceRepeat <= piece->order);
 
-  if (!imexp->ok || *strain > 1 || !(reliesOnDamping || changesFast)) PetscFunctionReturn(PETSC_SUCCESS);
+  if (!imexp->ok || *strain > 1) PetscFunctionReturn(PETSC_SUCCESS);
+  if (!reliesOnDamping && !changesFast) PetscFunctionReturn(PETSC_SUCCESS);
   if (reliesOnDamping) PetscCall(AdamsLinearizeAtResult(ts, piece));
   for (PetscInt j = 1; j <= piece->order; j++) rate += 1 / (piece->h * (1 - piece->nodes[j]));
   PetscCall(VecWAXPY(slope, rate, imexp->estimate, imexp->work[WORK_VELOCITY]));

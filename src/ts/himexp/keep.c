@@ -25,7 +25,8 @@ PetscErrorCode AdamsLinearize(TS ts, Piece *piece)
   Keeping        *keeping   = &adams->keeping;
   Vec             predictor = imexp->work[WORK_PREDICTOR];
   const PetscReal t         = piece->t + piece->h;
-  PetscBool       keep      = (PetscBool)(imexp->adaptive && !imexp->rejections && !adams->pushed && adams->count > 2);
+  const PetscBool isFirst   = (PetscBool)(!imexp->rejections && !adams->pushed);
+  PetscBool       keep      = (PetscBool)(imexp->adaptive && isFirst && adams->count > 2);
 
   PetscFunctionBegin;
   /* After a rollback J is from the future */

@@ -213,7 +213,7 @@ static PetscErrorCode Integrand(void *ctx, PetscReal s, PetscBool disturbed, Vec
 static PetscErrorCode ChooseFirstStep(Column *column, PetscReal length)
 {
   Linearized *lin   = column->owner;
-  Vec         slope = lin->split.site.work[4], term = lin->split.site.work[5];
+  Vec         slope = SplitLendVector(&lin->split, 1), term = SplitLendVector(&lin->split, 0);
   PetscReal   size, speed;
 
   PetscFunctionBegin;
@@ -246,7 +246,7 @@ static PetscErrorCode Start(Column *column, PetscReal t, PetscReal length)
   if (column->expected) PetscCall(VecZeroEntries(column->expected));
   PetscCall(ChooseFirstStep(column, length));
   /* So that the first tolerances know of the forcing */
-  PetscCall(Evaluate(column, &column->owner->side[column->owner->split.lhs.source ? 1 : 0], PETSC_TRUE, 0, column->x, column->owner->split.site.work[5]));
+  PetscCall(Evaluate(column, &column->owner->side[column->owner->split.lhs.source ? 1 : 0], PETSC_TRUE, 0, column->x, SplitLendVector(&column->owner->split, 0)));
   column->running = PETSC_TRUE;
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -12,8 +12,10 @@ static Mat ParameterMatrix(TS ts, PetscBool implicit)
 /* One of the parameter Jacobians, for its sizes; NULL if there is none */
 PetscErrorCode ParametersGetMatrix(TS ts, Mat *P)
 {
-  const PetscBool lacksMatrix   = (PetscBool)((ts->ijacobianp && !ParameterMatrix(ts, PETSC_TRUE)) || (ts->rhsjacobianp && !ParameterMatrix(ts, PETSC_FALSE)));
-  const PetscBool lacksCallback = (PetscBool)((ts->Jacprhs && !ts->rhsjacobianp) || (ts->Jacp && ts->Jacp != ts->Jacprhs && !ts->ijacobianp && !ts->rhsjacobianp));
+  const PetscBool lacksImplicit = (PetscBool)(ts->ijacobianp && !ParameterMatrix(ts, PETSC_TRUE));
+  const PetscBool lacksMatrix   = (PetscBool)(lacksImplicit || (ts->rhsjacobianp && !ParameterMatrix(ts, PETSC_FALSE)));
+  const PetscBool needsCallback = (PetscBool)(ts->Jacprhs || (ts->Jacp && !ts->ijacobianp));
+  const PetscBool lacksCallback = (PetscBool)(needsCallback && !ts->rhsjacobianp);
 
   PetscFunctionBegin;
   PetscCheck(!lacksMatrix && !lacksCallback, PetscObjectComm((PetscObject)ts), PETSC_ERR_ARG_WRONGSTATE,
@@ -56,7 +58,7 @@ static PetscErrorCode FillParameterMatrix(Linearized *lin, PetscBool implicit, P
 /* y += f_p x, or its transpose, for f_p = G_p - F_p */
 PetscErrorCode ParametersMultiplyAdd(Linearized *lin, PetscReal t, Vec u, PetscBool transposed, Vec x, Vec y)
 {
-  Vec       product = transposed ? lin->parameters : lin->split.site.work[0];
+  Vec       product = transposed ? lin->parameters : SplitLendVector(&lin->split, 2);
   PetscBool able;
 
   PetscFunctionBegin;

@@ -91,7 +91,9 @@ static PetscErrorCode TSStep_Sensitivity(TS ts)
   Sensitivity *sensitivity;
 
   PetscFunctionBegin;
-  if (!RecordsStages(ts) && !ts->forward_solve && !(ts->quadraturets && ts->costintegralfwd)) {
+  const PetscBool integratesCost = (PetscBool)(ts->quadraturets && ts->costintegralfwd);
+
+  if (!RecordsStages(ts) && !ts->forward_solve && !integratesCost) {
     PetscCall(SensitivityReset(ts));
     PetscCall(TSStep_IMEXP(ts));
     PetscFunctionReturn(PETSC_SUCCESS);
@@ -99,7 +101,9 @@ static PetscErrorCode TSStep_Sensitivity(TS ts)
   PetscCall(GetSensitivity(ts, &sensitivity));
   /* TSAdjointSolve() has set that number for as long as it runs, but an error leaves it set */
   if (sensitivity->interrupted) ts->adjoint_max_steps = 0;
-  if (RecordsStages(ts) && ts->adjointsetupcalled && ts->adjoint_max_steps && ts->steps < sensitivity->frontStep) {
+  const PetscBool inAdjointSolve = (PetscBool)(ts->adjointsetupcalled && ts->adjoint_max_steps);
+
+  if (RecordsStages(ts) && inAdjointSolve && ts->steps < sensitivity->frontStep) {
     PetscCall(RepeatStep(ts, sensitivity));
     PetscFunctionReturn(PETSC_SUCCESS);
   }

@@ -252,7 +252,7 @@ static PetscErrorCode FormTransposedConstraints(Linearized *lin)
 /* Solves S^T z = y at the point of linearisation, where S has the rows of M, and those of -J where M has none */
 PetscErrorCode OperatorSolveConstraints(Linearized *lin, Vec y, Vec z)
 {
-  Vec       residual = lin->split.site.work[4], change = lin->split.site.work[5];
+  Vec       residual = SplitLendVector(&lin->split, 1), change = SplitLendVector(&lin->split, 0);
   PetscBool converged;
 
   PetscFunctionBegin;

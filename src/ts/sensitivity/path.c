@@ -79,9 +79,10 @@ PetscErrorCode PathTakeStep(Path *path, TS ts)
     PetscCall(TSStep_IMEXP(ts));
     if (!imexp->hasStep) break;
     PetscCall(Sample(path, ts, &resolved));
-    const PetscReal h = path->end - path->start;
+    const PetscReal h          = path->end - path->start;
+    const PetscBool isShortest = (PetscBool)(h <= ts->adapt->dt_min || TimesAgree(path->start, NodeTime(path, 1), PathTimeSize(path)));
 
-    if (resolved || given || h <= ts->adapt->dt_min || TimesAgree(path->start, NodeTime(path, 1), PathTimeSize(path))) break;
+    if (resolved || given || isShortest) break;
     PetscCall(Roughness(path, ts, &roughness));
     if (roughness == 0) break;
     const PetscReal longest = h * PetscMax(ts->adapt->clip[0], ts->adapt->safety * PetscPowReal(roughness, (PetscReal)-1 / (PATH_NODES - 1)));

@@ -4,6 +4,9 @@
 */
 #include "ts/sensitivity/sensitivity.h"
 
+/* The factor by which f_p magnifies a disturbance: polishing starts when two digits are lost, and does not stop and start in turn */
+#define POLISH_ABOVE   100
+#define POLISH_DOWN_TO 10
 /* The relaxation lasts for one step, in which the other modes move by about the path's error; but the steps of order 2 are short even beside stiff modes */
 #define STEPS_OF_LOW_ORDER 4
 /* In tolerances. A larger move is that of a growing mode, and is not made. */
@@ -66,6 +69,6 @@ void LinearizedChoosePolishing(Linearized *lin, PetscBool *begins)
 {
   const PetscReal amplification = lin->noise / (lin->polishing ? POLISHED_DISTURBANCE : DISTURBANCE);
 
-  *begins        = (PetscBool)(!lin->polishing && amplification > 100);
-  lin->polishing = (PetscBool)(amplification > (lin->polishing ? 10 : 100));
+  *begins        = (PetscBool)(!lin->polishing && amplification > POLISH_ABOVE);
+  lin->polishing = (PetscBool)(amplification > (lin->polishing ? POLISH_DOWN_TO : POLISH_ABOVE));
 }

@@ -144,7 +144,9 @@ static PetscErrorCode SetUp(TS ts, Linearized *lin, Mat integrals)
   PetscCall(ParametersGetMatrix(ts, &P));
   if (P) PetscCall(RequireShape(ts, P, N, ts->num_parameters, "parameter Jacobian"));
   /* Without one they are sensitivities to the initial values, unless there are none of those either. An event may add some later. */
-  if (!P && !ts->steps && !ts->event && !integrals) PetscCall(MatNorm(S, NORM_FROBENIUS, &norm));
+  const PetscBool hasSource = (PetscBool)(P || ts->event || integrals);
+
+  if (!hasSource && !ts->steps) PetscCall(MatNorm(S, NORM_FROBENIUS, &norm));
   PetscCheck(norm != 0, comm, PETSC_ERR_ARG_WRONGSTATE, "The parameter Jacobian is missing, and the sensitivities start at zero: call TSSetRHSJacobianP() or TSSetIJacobianP()");
   if (integrals) {
     PetscCall(RequireDense(ts, integrals));

@@ -93,9 +93,9 @@ static PetscErrorCode PartIsRight(Linearized *lin, Part *part, PetscReal t, Pets
   PetscCall(PartMeasureMisfit(part, part->value, work[WORK_DIRECTION], other, work[WORK_MISFIT]));
   /* A differenced J has errors of its own, and can be wrong only by lacking an entry */
   if (part->source == SOURCE_COLORING) {
-    PetscCall(VecCopy(work[WORK_DIRECTION], lin->split.site.work[0]));
-    PetscCall(VecAbs(lin->split.site.work[0]));
-    PetscCall(MatMultMagnitude(part->J, lin->split.site.work[0], other));
+    PetscCall(VecCopy(work[WORK_DIRECTION], SplitLendVector(&lin->split, 2)));
+    PetscCall(VecAbs(SplitLendVector(&lin->split, 2)));
+    PetscCall(MatMultMagnitude(part->J, SplitLendVector(&lin->split, 2), other));
     PetscCall(VecAYPX(other, PROBE_SIZE, allowed));
     allowed = other;
   }

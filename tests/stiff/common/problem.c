@@ -407,6 +407,17 @@ static PetscErrorCode Run(TS ts, Ring *ring, Vec U)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+static PetscErrorCode CountWork(TS ts, Result *result)
+{
+  PhiSolver phi;
+
+  PetscFunctionBeginUser;
+  PetscCall(TSIMEXPGetPhiSolver(ts, &phi));
+  PetscCall(PhiSolverGetCount(phi, PHI_COUNT_PRODUCTS, NULL, &result->products));
+  PetscCall(PhiSolverGetCount(phi, PHI_COUNT_PRECONDITIONERS, NULL, &result->applications));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 PetscErrorCode Solve(const Problem *problem, const Setup *setup, Result *result)
 {
   MPI_Comm    comm = IsControl(setup) ? PETSC_COMM_SELF : PETSC_COMM_WORLD;
@@ -432,6 +443,7 @@ PetscErrorCode Solve(const Problem *problem, const Setup *setup, Result *result)
   PetscCall(SetTolerances(ts, &ring, U));
   PetscCall(SetStepper(ts, &ring));
   PetscCall(Run(ts, &ring, U));
+  if (!IsControl(setup)) PetscCall(CountWork(ts, result));
   PetscCall(TSDestroy(&ts));
   PetscCall(VecDestroy(&U));
   if (setup->options) PetscCall(UseOptions(NULL));

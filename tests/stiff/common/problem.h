@@ -61,11 +61,12 @@ typedef struct {
 } Setup;
 
 typedef struct {
-  PetscBool finished;
-  char      failure[512];
-  PetscInt  size, steps, rejections, evaluations, jacobians;
-  PetscReal time, seconds;
-  PetscReal y[MAX_UNKNOWNS];
+  PetscBool  finished;
+  char       failure[512];
+  PetscInt   size, steps, rejections, evaluations, jacobians;
+  PetscInt64 products, applications; /* of the PhiSolver, with J and with a preconditioner */
+  PetscReal  time, seconds;
+  PetscReal  y[MAX_UNKNOWNS];
 } Result;
 
 /* A solve that fails is a result, not an error. With -verbose each is printed. */
