@@ -40,7 +40,7 @@ class Row:
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--meshes", nargs="+", type=int, default=[256, 512, 1024], help="powers of two")
     parser.add_argument("--preconditioners", nargs="+", choices=PRECONDITIONERS, default=PRECONDITIONERS)
-    parser.add_argument("--final-time", type=float, default=1e-3)
+    parser.add_argument("--final-time", type=float, default=CASE.final_time)
     parser.add_argument("--tolerance", type=float, default=1e-4)
     parser.add_argument("--ours", default="", metavar="OPTIONS", help="more options for himexp, as --ours='...'")
 

@@ -112,6 +112,7 @@ TUNED = {
     "stretched": [
         arkimex(12, LU), arkimex(10, LU, "3"), bdf(1e-4, f"{LAGGED_BCGS} -pc_factor_levels 2"),
         bdf(1e-6, f"{LAGGED_BCGS} -pc_factor_levels 2", order=6), cvode(1e-6, "bcgs", 0.05, "ilu"),
+        bdf(1e-4, f"{LAGGED_BCGS} -pc_type hypre"), bdf(1e-4, f"-ksp_rtol 1e-2 -pc_type lu {lagged(10)}"),
         rosw(1e-4, f"{ILU_BCGS} -pc_factor_levels 2"), sbdf2(400, LU), rk(11000000)],
     # The numbering is irregular, so ILU needs an ordering. Kept exact factors and hypre take 1.3 to 1.7 times as long.
     "triangles": [
@@ -125,7 +126,8 @@ TUNED = {
     "pollution": [
         cvode(1e-4, "gmres", 0.02, "ilu"), cvode(1e-4, "gmres", 0.05, "ilu"),
         bdf(1e-4, f"-ksp_rtol 1e-1 {lagged(5)}", order=4), rosw(3e-4, "-ksp_rtol 1e-1", "ra34pw2"),
-        implicit_arkimex(1e-3, "-ksp_rtol 1e-2 -snes_rtol 1e-4")],
+        bdf(1e-4, f"-ksp_rtol 1e-1 -pc_type mg -pc_mg_levels 2 {SMOOTHER}", order=4),
+        cvode(1e-4, "gmres", 0.05, "lu"), implicit_arkimex(1e-3, "-ksp_rtol 1e-2 -snes_rtol 1e-4")],
     # ILU must pivot on the 2 x 2 blocks, or have more fill
     "cahn_hilliard": [
         bdf(1e-4, f"{LAGGED_BCGS} {BLOCK_ILU} 2"), bdf(2e-4, f"{LAGGED_BCGS} {BLOCK_ILU} 1 -ts_dt 2e-5"),

@@ -19,21 +19,29 @@ typedef struct {
   Entries with no tolerance, or below -ts_adapt_max_ignore, do not count in the error, but still need a scale.
   With no absolute tolerance, an unknown that starts the step at zero would have to be exact; it gets the rounding of the largest.
 */
-static void GeneralWeights(TS ts, PetscInt n, const Arrays *a, PetscReal largest, PetscReal *count, PetscReal *lastingShare)
+static void GeneralWeights(TS ts, PetscInt n, Arrays a, PetscReal largest, Weights *weights)
 {
+  const PetscReal commonAtol = ts->atol, commonRtol = ts->rtol, ignored = ts->adapt->ignore_max, smallest = SMALLEST_TOLERANCE;
+  PetscReal       lastingShare = 1;
+  PetscInt        count        = 0;
+
   for (PetscInt i = 0; i < n; i++) {
-    const PetscReal size = PetscMax(PetscAbsScalar(a->u[i]), PetscAbsScalar(a->v[i])), atol = a->atol ? PetscRealPart(a->atol[i]) : ts->atol;
-    PetscReal       tolerance = atol + (a->rtol ? PetscRealPart(a->rtol[i]) : ts->rtol) * size;
-    const PetscBool counts    = (PetscBool)(tolerance > 0 && size >= ts->adapt->ignore_max);
+    const PetscReal size = PetscMax(PetscAbsScalar(a.u[i]), PetscAbsScalar(a.v[i])), atol = a.atol ? PetscRealPart(a.atol[i]) : commonAtol;
+    PetscReal       tolerance = atol + (a.rtol ? PetscRealPart(a.rtol[i]) : commonRtol) * size;
+    const PetscBool counts    = (PetscBool)(tolerance > 0 && size >= ignored);
 
     if (!(tolerance > 0)) tolerance = PROBE_SIZE * (largest > 0 ? largest : 1);
-    else if (atol == 0 && a->start[i] == (PetscScalar)0) tolerance += PETSC_MACHINE_EPSILON * largest;
-    a->weight[i]      = 1 / PetscMax(tolerance, SMALLEST_TOLERANCE);
-    a->errorWeight[i] = counts ? a->weight[i] : 0;
+    else if (atol == 0 && a.start[i] == (PetscScalar)0) tolerance += PETSC_MACHINE_EPSILON * largest;
+    const PetscReal weight = 1 / PetscMax(tolerance, smallest);
+
+    a.weight[i]      = weight;
+    a.errorWeight[i] = counts ? weight : 0;
     if (!counts) continue;
-    *count += 1;
-    *lastingShare = PetscMin(*lastingShare, atol / tolerance);
+    count++;
+    if (atol < lastingShare * tolerance) lastingShare = atol / tolerance;
   }
+  weights->count        = (PetscReal)count;
+  weights->lastingShare = lastingShare;
 }
 
 static PetscErrorCode UpdateGeneral(TS ts, Vec U, Vec V)
@@ -49,15 +57,13 @@ static PetscErrorCode UpdateGeneral(TS ts, Vec U, Vec V)
   PetscFunctionBegin;
   PetscCall(VecNorm(V, NORM_INFINITY, &largest));
   if (!weights->ofError) PetscCall(VecDuplicateAligned(weights->weight, &weights->ofError));
-  weights->count        = 0;
-  weights->lastingShare = 1;
   PetscCall(VecGetLocalSize(U, &n));
   for (PetscInt i = 0; i < 5; i++) {
     if (inputs[i]) PetscCall(VecGetArrayRead(inputs[i], arrays[i]));
   }
   PetscCall(VecGetArrayWrite(weights->weight, &a.weight));
   PetscCall(VecGetArrayWrite(weights->ofError, &a.errorWeight));
-  GeneralWeights(ts, n, &a, largest, &weights->count, &weights->lastingShare);
+  GeneralWeights(ts, n, a, largest, weights);
   PetscCall(VecRestoreArrayWrite(weights->ofError, &a.errorWeight));
   PetscCall(VecRestoreArrayWrite(weights->weight, &a.weight));
   for (PetscInt i = 0; i < 5; i++) {

@@ -196,7 +196,7 @@ static PetscErrorCode IntegrateCost(TS ts, PetscReal from, PetscReal to, PetscBo
   if (anew || !cost->value) {
     PetscCall(QuadratureReset(cost));
     PetscCall(VecDestroy(&sensitivity->costBefore));
-    *cost = (Quadrature){.comm = PetscObjectComm((PetscObject)ts), .integrand = CostIntegrand, .ctx = ts, .separately = PETSC_TRUE};
+    *cost = (Quadrature){.comm = PetscObjectComm((PetscObject)ts), .integrand = CostIntegrand, .ctx = ts};
     PetscCall(QuadratureSetUp(cost, integral));
     PetscCall(VecDuplicate(integral, &sensitivity->costBefore));
   }

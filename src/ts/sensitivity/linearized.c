@@ -65,7 +65,7 @@ PetscErrorCode LinearizedSetUp(Linearized *lin, TS ts, const Direction *directio
     Column    *column = &lin->columns[j];
     Vec *const own[]  = {&column->value, &column->x, &column->forcing, &column->expected, &column->atol};
 
-    *column = (Column){.owner = lin, .index = j, .quadrature = {.comm = PetscObjectComm((PetscObject)ts), .ctx = column, .separately = PETSC_TRUE}};
+    *column = (Column){.owner = lin, .index = j, .quadrature = {.comm = PetscObjectComm((PetscObject)ts), .ctx = column}};
     for (size_t i = 0; i < PETSC_STATIC_ARRAY_LENGTH(own); i++) PetscCall(VecDuplicate(ts->vec_sol, own[i]));
     if (gain) PetscCall(VecDuplicate(gain, &column->gain));
     if (gain) PetscCall(QuadratureSetUp(&column->quadrature, gain));

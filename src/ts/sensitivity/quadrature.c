@@ -74,20 +74,10 @@ static void Push(Quadrature *q, PetscReal s, const PetscScalar g[])
   }
 }
 
-/* Lets the tolerances rise to `factor` times the values, plus `share` times the integral so far */
-static PetscErrorCode RaiseTolerances(Quadrature *q, PetscReal share, PetscReal factor, const PetscScalar g[])
+/* Lets the tolerances rise to `factor` times the values, plus `share` times the integral so far. Each entry has its own, since parameters differ in size. */
+static void RaiseTolerances(Quadrature *q, PetscReal share, PetscReal factor, const PetscScalar g[])
 {
-  PetscReal largest = 0;
-
-  PetscFunctionBegin;
-  for (PetscInt i = 0; i < q->n; i++) {
-    q->tolerance[i] = PetscMax(q->tolerance[i], share * q->size[i] + factor * PetscAbsScalar(g[i]));
-    largest         = PetscMax(largest, q->tolerance[i]);
-  }
-  if (q->separately) PetscFunctionReturn(PETSC_SUCCESS);
-  CompatAllreduce(&largest, 1, MPIU_REAL, MPIU_MAX, q->comm);
-  for (PetscInt i = 0; i < q->n; i++) q->tolerance[i] = largest;
-  PetscFunctionReturn(PETSC_SUCCESS);
+  for (PetscInt i = 0; i < q->n; i++) q->tolerance[i] = PetscMax(q->tolerance[i], share * q->size[i] + factor * PetscAbsScalar(g[i]));
 }
 
 /* The integral over the last step of Newton's polynomial, up to the first two terms in a row that are within the tolerance */
@@ -129,7 +119,7 @@ static PetscErrorCode AllowForNoise(Quadrature *q, PetscReal a, PetscReal b, con
   }
   CompatAllreduce(largest, 2, MPIU_REAL, MPIU_MAX, q->comm);
   if (largest[1] > 0) q->noise = largest[0] / largest[1];
-  PetscCall(RaiseTolerances(q, 0, b - a, noise));
+  RaiseTolerances(q, 0, b - a, noise);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -153,7 +143,7 @@ static PetscErrorCode Bisect(Quadrature *q, Bisection *bisection, PetscReal a, P
   const PetscScalar *const g[LOBATTO_POINTS] = {left, inner[0], inner[1], inner[2], right};
 
   for (PetscInt k = 0; k < 3; k++) PetscCall(Evaluate(q, a + lobattoPoint[k + 1] * h, PETSC_FALSE, inner[k]));
-  for (PetscInt k = 0; k < LOBATTO_POINTS; k++) PetscCall(RaiseTolerances(q, bisection->share, bisection->share * h, g[k]));
+  for (PetscInt k = 0; k < LOBATTO_POINTS; k++) RaiseTolerances(q, bisection->share, bisection->share * h, g[k]);
   for (PetscInt i = 0; i < q->n; i++) {
     PetscScalar error = 0;
 
@@ -192,7 +182,7 @@ PetscErrorCode QuadratureAdd(Quadrature *q, PetscReal a, PetscReal b, PetscReal 
   PetscCall(Evaluate(q, b, PETSC_FALSE, right));
   Push(q, b, right);
   PetscCall(PetscArrayzero(q->tolerance, q->n));
-  PetscCall(RaiseTolerances(q, bisection.share, bisection.share * (b - a), right));
+  RaiseTolerances(q, bisection.share, bisection.share * (b - a), right);
   PetscCall(TryAdams(q, bisection.result, &done));
   q->noise = 0;
   q->length += b - a;

@@ -30,7 +30,6 @@ typedef struct {
   MPI_Comm     comm;
   IntegrandFn *integrand;
   void        *ctx;
-  PetscBool    separately; /* each entry has its own scale; otherwise the largest sets it */
 
   PetscBool watchesNoise; /* in every step, and not only in those that are bisected */
   PetscReal noise;        /* what a disturbance did to the integrand in the last step, beside its usual size; 0 if that was not measured */
