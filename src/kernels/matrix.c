@@ -246,3 +246,20 @@ PetscErrorCode MatMultMagnitude(Mat A, Vec s, Vec y)
   PetscCall(VecRestoreArrayRead(s, &in));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
+
+/* PETSc's conversion takes an MPIBAIJ matrix apart and rebuilds it, which loses its stored values, and its entries too if it admits no new ones. So it gets a copy. */
+PetscErrorCode MatCopyAsAIJ(Mat A, Mat *copy)
+{
+  PetscBool isFragile;
+  Mat       spare = NULL;
+
+  PetscFunctionBegin;
+  PetscCall(PetscObjectBaseTypeCompare((PetscObject)A, MATMPIBAIJ, &isFragile));
+  if (isFragile) {
+    PetscCall(MatDuplicate(A, MAT_COPY_VALUES, &spare));
+    PetscCall(MatSetOption(spare, MAT_NEW_NONZERO_LOCATIONS, PETSC_TRUE));
+  }
+  PetscCall(MatConvert(spare ? spare : A, MATAIJ, MAT_INITIAL_MATRIX, copy));
+  PetscCall(MatDestroy(&spare));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

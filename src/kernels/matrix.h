@@ -6,3 +6,4 @@
 PETSC_INTERN PetscErrorCode MatGetPatternHash(Mat, uint64_t *);
 PETSC_INTERN PetscErrorCode MatMultMagnitude(Mat, Vec, Vec);
 PETSC_INTERN PetscErrorCode MatCreateFromView(Mat, const CSRView *, Mat *);
+PETSC_INTERN PetscErrorCode MatCopyAsAIJ(Mat, Mat *);

@@ -52,13 +52,13 @@ PetscErrorCode PatternOfMatrix(Mat A, Mat *pattern)
   if (!usable) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(PetscObjectBaseTypeCompareAny((PetscObject)A, &dense, MATSEQDENSE, MATMPIDENSE, ""));
   if (!dense) {
-    PetscCall(MatConvert(A, MATAIJ, MAT_INITIAL_MATRIX, pattern));
+    PetscCall(MatCopyAsAIJ(A, pattern));
     PetscFunctionReturn(PETSC_SUCCESS);
   }
   /* The conversion would drop the zeros */
   PetscCall(MatDuplicate(A, MAT_DO_NOT_COPY_VALUES, &full));
   PetscCall(MatSetRandom(full, NULL));
-  PetscCall(MatConvert(full, MATAIJ, MAT_INITIAL_MATRIX, pattern));
+  PetscCall(MatCopyAsAIJ(full, pattern));
   PetscCall(MatDestroy(&full));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

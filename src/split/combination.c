@@ -116,7 +116,7 @@ static PetscErrorCode AddTerm(Combination *sum, PetscInt i, MatStructure structu
   Mat X = sum->terms.X[i];
 
   PetscFunctionBegin;
-  if (sum->converted) PetscCall(MatConvert(sum->terms.X[i], MATAIJ, MAT_INITIAL_MATRIX, &X));
+  if (sum->converted) PetscCall(MatCopyAsAIJ(sum->terms.X[i], &X));
   PetscCall(MatAXPY(sum->mat, sum->terms.c[i], X, structure));
   if (sum->converted) PetscCall(MatDestroy(&X));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -185,7 +185,7 @@ static PetscErrorCode Assemble(Combination *sum)
     else PetscCall(PetscObjectTypeCompare((PetscObject)terms->X[i], ((PetscObject)terms->X[0])->type_name, &suits));
     if (!suits) sum->converted = PETSC_TRUE;
   }
-  if (sum->converted) PetscCall(MatConvert(terms->X[0], MATAIJ, MAT_INITIAL_MATRIX, &sum->mat));
+  if (sum->converted) PetscCall(MatCopyAsAIJ(terms->X[0], &sum->mat));
   else PetscCall(Duplicate(sum));
   PetscCall(MatSetOption(sum->mat, MAT_NEW_NONZERO_LOCATIONS, PETSC_TRUE));
   PetscCall(MatSetOption(sum->mat, MAT_NEW_NONZERO_ALLOCATION_ERR, PETSC_FALSE));

@@ -1,5 +1,6 @@
 /* Over a run of himexp on a random problem, with |hJ| from 1 to 1e14, no forced type does with a third of the default's counted work */
 // RUN: 1 -cases 8
+// RUN: 2 -cases 8 -seed 2 -only 5
 // RUN-LONG: 1 -cases 90 -seed 3
 // RUN-LONG: 2 -cases 8 -seed 2
 #include "tracking.h"
@@ -8,7 +9,8 @@
 #define BOUND     3
 #define TOLERANCE 1e-5
 
-static uint64_t state;
+static uint64_t  state;
+static PetscReal productCost = 3; /* in passes, at the least */
 
 static PetscReal Uniform(void)
 {
@@ -45,7 +47,8 @@ static PetscErrorCode GetTotalWork(TS ts, PetscReal *work)
 
   PetscFunctionBeginUser;
   PetscCall(TSIMEXPGetPhiSolver(ts, &phi));
-  *work = phi->op.passes;
+  *work       = phi->op.passes;
+  productCost = 3 + phi->op.callCost;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -56,7 +59,7 @@ static PetscErrorCode Run(Tracking *problem, PhiSolverType type, PetscReal limit
   char      options[128];
 
   PetscFunctionBeginUser;
-  PetscCall(PetscSNPrintf(options, sizeof(options), "-ts_phi_type %s -ts_phi_max_products %d -ts_max_snes_failures 3", type, (int)PetscMin(limit / 3 + 1, 1e6)));
+  PetscCall(PetscSNPrintf(options, sizeof(options), "-ts_phi_type %s -ts_phi_max_products %d -ts_max_snes_failures 3", type, (int)PetscMin(limit / productCost + 1, 1e6)));
   PetscCall(UseOptions(limit < PETSC_MAX_REAL ? options : NULL));
   PetscCall(TrackingStart(problem));
   PetscCall(SetStepping(problem->ts, 1e-3, TOLERANCE, 4));

@@ -3,6 +3,7 @@
 // RUN: 2 -type himexp
 // RUN: 2 -type himexp2j
 // RUN: 2 -type exprb43
+// RUN: 2 -type himexp2n -seed 3 -sequences 6 -changes 30
 // RUN-LONG: 1 -seed 2 -sequences 240 -changes 30
 // RUN-LONG: 2 -seed 3 -sequences 60 -changes 30
 #include "rows.h"

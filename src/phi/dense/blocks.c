@@ -1,4 +1,5 @@
 #include "phi/dense/blocks.h"
+#include "kernels/matrix.h"
 
 /* Adds the matrix to the blocks; false at the first nonzero outside them */
 static PetscBool AddToBlocks(const CSRView *view, Blocks *blocks)
@@ -74,7 +75,7 @@ static PetscErrorCode FindBlocks(PhiSolver phi, PetscInt nterms, const Mat terms
     PetscBool viewable;
 
     PetscCall(CSRViewIsPossible(terms[i], &viewable));
-    if (!viewable) PetscCall(MatConvert(terms[i], MATAIJ, MAT_INITIAL_MATRIX, &converted[i]));
+    if (!viewable) PetscCall(MatCopyAsAIJ(terms[i], &converted[i]));
     PetscCall(CSRViewOpen(viewable ? terms[i] : converted[i], &views[i]));
   }
   PetscCall(FindLocalBlocks(blocks, nterms, views, &blocks->found));

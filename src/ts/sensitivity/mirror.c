@@ -153,7 +153,7 @@ PetscErrorCode MirrorUpdate(Mirror *mirror, Mat A, PetscBool transposed)
   PetscFunctionBegin;
   PetscCall(PetscObjectTypeCompareAny((PetscObject)A, &plain, MATSEQAIJ, MATMPIAIJ, ""));
   PetscCall(PetscObjectBaseTypeCompareAny((PetscObject)A, &dense, MATSEQDENSE, MATMPIDENSE, ""));
-  if (!plain && !dense) PetscCall(MatConvert(A, MATAIJ, MAT_INITIAL_MATRIX, &converted));
+  if (!plain && !dense) PetscCall(MatCopyAsAIJ(A, &converted));
   PetscCall(Fill(mirror, converted ? converted : A, dense, transposed));
   PetscCall(MatDestroy(&converted));
   PetscCall(PetscObjectStateIncrease((PetscObject)mirror->mat));

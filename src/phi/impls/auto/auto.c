@@ -41,6 +41,12 @@ static PetscBool IsRational(PetscInt m)
   return (PetscBool)(m >= RATIONAL_ILU && m <= RATIONAL_LU);
 }
 
+/* The pivots of an incomplete LU can suggest growth that the complete one disproves. Types that are not rational need no warning. */
+static PetscBool JudgesGrowthBetter(PetscInt m, PetscInt leader)
+{
+  return (PetscBool)(IsRational(leader) && m > leader);
+}
+
 /* A method stays out if one that is already in does the same with less */
 static PetscBool IsNeedless(PhiSolver phi, const Auto *a, PetscInt m)
 {
@@ -151,9 +157,9 @@ static PetscErrorCode RunRace(PhiSolver phi, Auto *a, const PhiProblem *problem)
     /* Growth says nothing about the method's cost */
     if (!phi->overflows && !phi->needsExponential) RaceReport(race, phi->op.passes - before, outcome);
     if (m == race->leader) leaderHasRun = PETSC_TRUE;
-    if (!phi->needsExponential || leaderHasRun || IsRational(race->leader)) continue;
+    if (!phi->needsExponential || leaderHasRun || JudgesGrowthBetter(m, race->leader)) continue;
     RaceReport(race, phi->op.passes - before, RACE_FAILED);
-    for (m = RATIONAL_ILU; m <= RATIONAL_LU; m++) RaceWithdraw(race, m);
+    for (PetscInt other = RATIONAL_ILU; other <= m; other++) RaceWithdraw(race, other);
     phi->needsExponential = PETSC_FALSE;
   }
   PetscFunctionReturn(PETSC_SUCCESS);

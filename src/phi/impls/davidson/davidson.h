@@ -9,6 +9,7 @@
 /* The places in the basis pool */
 enum {
   POOL_RESIDUAL,
+  POOL_RIGHT_SIDE,
   POOL_WORK,
   POOL_ROW_WEIGHT,
   POOL_TEST_WEIGHT,

@@ -45,9 +45,8 @@ static PetscErrorCode ProjectOntoSpace(PhiSolver phi, const Davidson *d, Vec r, 
 }
 
 /* Each correction measures the error before it, and the contraction seen so far predicts the error after it */
-static PetscErrorCode InnerSolve(PhiSolver phi, void *ctx, ShiftedSolve *solve)
+static PetscErrorCode SolveInSpace(PhiSolver phi, Davidson *d, ShiftedSolve *solve)
 {
-  Davidson      *d             = (Davidson *)ctx;
   const PetscInt kept          = d->capacity / 3;
   PetscScalar    k[SPACE_SIZE] = {0};
   PetscBool      added, flushed = PETSC_FALSE;
@@ -92,6 +91,23 @@ static PetscErrorCode InnerSolve(PhiSolver phi, void *ctx, ShiftedSolve *solve)
   if (solve->solved) PetscCall(AddFromSpace(phi, d, k, flushed, solve->x, &terms));
   /* The residual does not show this error */
   if (PETSC_MACHINE_EPSILON * terms > solve->error && terms > LARGEST_CANCELLATION * size) solve->solved = PETSC_FALSE;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* A good preconditioner makes the directions of successive solves nearly dependent, which a shorter substep would not cure, but an empty space does */
+static PetscErrorCode InnerSolve(PhiSolver phi, void *ctx, ShiftedSolve *solve)
+{
+  Davidson *d     = (Davidson *)ctx;
+  Vec       right = NULL;
+
+  PetscFunctionBegin;
+  if (d->m) PetscCall(PhiPoolGet(phi, &phi->basis, POOL_RIGHT_SIDE, &right));
+  if (right) PetscCall(VecCopy(solve->r, right));
+  PetscCall(SolveInSpace(phi, d, solve));
+  if (solve->solved || !right || PhiFailed(phi)) PetscFunctionReturn(PETSC_SUCCESS);
+  d->m = 0;
+  PetscCall(VecCopy(right, solve->r));
+  PetscCall(SolveInSpace(phi, d, solve));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
