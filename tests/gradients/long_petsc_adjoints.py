@@ -1,7 +1,8 @@
 """The other sensitivity tutorials, the other types, and the optimisations."""
+import re
 from pathlib import Path
 
-from petsc_adjoints import GRAY_SCOTT, NEWTON, compare, optimise, ours, printed, saved
+from petsc_adjoints import GRAY_SCOTT, NEWTON, compare, optimise, ours, printed, run, saved
 
 TYPES = ["himexp", "himexp2j", "exprb43"]
 MEMORY = "-ts_trajectory_type memory"
@@ -15,6 +16,13 @@ def hybrid(options):
 
 def gray_scott(options):
     return saved(GRAY_SCOTT.format("ex5adj"), 2 if "himexp" in options else 1)(options)
+
+
+def first_gradient(sources):
+    def gradient(options):
+        output = run(sources, f"{options} -tao_max_it 1 -tao_view_gradient")
+        return [float(word) for word in re.findall(r"^-?\d\S*$", output.split("Vec Object")[1], re.MULTILINE)]
+    return gradient
 
 
 EX20ADJ = printed("ex20adj.c", "initial conditions")
@@ -34,6 +42,9 @@ compare("ex3sa", printed("power_grid/ex3sa.c", "cost function"), "-sa_method tlm
 compare("ex5adj", gray_scott, "", f"{MEMORY} -implicitform 0 -ts_rk_type 5dp -ts_rtol 1e-10 -ts_atol 1e-10",
         TYPES[::2], entrywise=False)
 
+compare("ex20opt_p", first_gradient("ex20opt_p.c"), MEMORY, f"-ts_dt 1e-4 {NEWTON}", TYPES)
+for name in TYPES:
+    assert "CONVERGED" in optimise("ex20opt_p.c", f"{MEMORY} {ours(name)}")[1], name
 for name in TYPES[::2]:
     costs, output = optimise("ex20opt_p.c", f"{MEMORY} -mu 100 {ours(name)}")
     print(f"ex20opt_p {name}: {costs[0]:.2g} to {costs[-1]:.2g} in {len(costs)} iterations, at {output.split()[-1]}")
@@ -41,6 +52,7 @@ for name in TYPES[::2]:
 
 SOURCES = GRAY_SCOTT.format("ex5opt_ic")
 SHORT = f"{MEMORY} -ts_max_time 10 -tao_gatol 1e-6"
+compare("ex5opt_ic", first_gradient(SOURCES), SHORT, "-ts_dt 0.02 -ksp_rtol 1e-9", TYPES, entrywise=False)
 costs, output = optimise(SOURCES, f"{SHORT} {ours('himexp')}")
 print(f"ex5opt_ic: {costs[0]:.2g} to {costs[-1]:.2g} in {len(costs)} iterations")
 assert "CONVERGED" in output and costs[-1] < 1e-8 * costs[0], output
