@@ -18,10 +18,11 @@ typedef enum {
   NOT_A_NUMBER, /* on the last rank */
   ZERO,
   WRONG_SIGN, /* for the second species */
+  UNSTABLE,   /* it adds 1e40 times one mode, as an incomplete factorisation can */
   NFLAWS
 } Flaw;
 
-static const char *const flaws[] = {"sound", "blind", "dim", "never renewed", "NaN", "zero", "wrong sign"};
+static const char *const flaws[] = {"sound", "blind", "dim", "never renewed", "NaN", "zero", "wrong sign", "unstable"};
 
 typedef struct {
   Flaw      flaw;
@@ -51,7 +52,7 @@ static PetscErrorCode SetUp(PC pc)
 
 static PetscErrorCode Apply(PC pc, Vec r, Vec z)
 {
-  const PetscReal factors[NFLAWS] = {[SOUND] = 1, [DIM] = 1e-8, [NEVER_RENEWED] = 1, [NOT_A_NUMBER] = 1, [WRONG_SIGN] = -1};
+  const PetscReal factors[NFLAWS] = {[SOUND] = 1, [DIM] = 1e-8, [NEVER_RENEWED] = 1, [NOT_A_NUMBER] = 1, [WRONG_SIGN] = -1, [UNSTABLE] = 1};
   PetscScalar     values[2 * NODES];
   PetscReal       t;
   Broken         *broken;
@@ -65,6 +66,7 @@ static PetscErrorCode Apply(PC pc, Vec r, Vec z)
   PetscCall(VecToArray(z, values));
   for (PetscInt i = 0; i < 2 * NODES; i++) values[i] *= i % 2 || broken->flaw == ZERO ? factors[broken->flaw] : 1;
   if (broken->flaw == NOT_A_NUMBER) values[2 * NODES - 1] = NAN;
+  if (broken->flaw == UNSTABLE) values[NODES] *= 1e40;
   PetscCall(VecFromArray(z, values));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -46,32 +46,51 @@ static PetscErrorCode Measure(PhiSolver phi, Vec v, PetscInt n, const Vec agains
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Takes from z what the space can solve for, into x; returns the norms of z before and after */
-static PetscErrorCode Project(PhiSolver phi, const SearchSpace *space, Vec z, Vec x, PetscReal *before, PetscReal *after)
+/* A solve under way, with the weighted norms of its vectors */
+typedef struct {
+  Vec       x, z;
+  PetscReal size, norm;
+} Iterate;
+
+/* x = sum_i c_i U_i and z = sum_i d_i Z_i, in one reduction */
+static PetscErrorCode Move(PhiSolver phi, PetscInt nx, const PetscScalar c[], const Vec U[], PetscInt nz, const PetscScalar d[], const Vec Z[], Iterate *it)
 {
-  PetscScalar results[SWEEP_DOTS + RATIONAL_SPACE], c[RATIONAL_SPACE + 1] = {1};
-  Vec         terms[RATIONAL_SPACE + 1] = {z};
+  PetscScalar results[2 * SWEEP_DOTS];
 
   PetscFunctionBegin;
-  PetscCall(Measure(phi, z, space->m, space->Z, results));
-  *after = *before = PhiNormOf(results);
-  for (PetscInt i = 0; i < space->m; i++) c[i + 1] = results[SWEEP_DOTS + i] / space->square[i];
-  PetscCall(space->m ? PhiCombine(phi, space->m, c + 1, space->U, x, NULL) : VecZeroEntries(x));
-  if (!space->m) PetscFunctionReturn(PETSC_SUCCESS);
-  for (PetscInt i = 0; i < space->m; i++) {
-    c[i + 1]     = -c[i + 1];
-    terms[i + 1] = space->Z[i];
-  }
-  PetscCall(PhiCombine(phi, space->m + 1, c, terms, z, after));
+  PetscCall(PhiRun(phi, &(FusedPass){.nz = nx, .c = c, .z = U, .y = it->x, .weight = phi->weight}, results));
+  PetscCall(PhiRun(phi, &(FusedPass){.nz = nz, .c = d, .z = Z, .y = it->z, .weight = phi->weight}, results + SWEEP_DOTS));
+  PetscCall(PhiReduce(phi, 2 * SWEEP_DOTS, results));
+  it->size = PhiNormOf(results);
+  it->norm = PhiNormOf(results + SWEEP_DOTS);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Makes z, of the given norm, a new direction at that place, and steps along it; `progress` is false if it adds nothing */
-static PetscErrorCode Extend(PhiSolver phi, Rational *r, PetscInt place, Vec z, Vec x, PetscReal *norm, PetscBool *progress)
+/* Takes from z what the space can solve for, into x; returns the norm that z had */
+static PetscErrorCode Project(PhiSolver phi, const SearchSpace *space, Iterate *it, PetscReal *before)
+{
+  PetscScalar results[SWEEP_DOTS + RATIONAL_SPACE], c[RATIONAL_SPACE], d[RATIONAL_SPACE + 1] = {1};
+  Vec         terms[RATIONAL_SPACE + 1] = {it->z};
+
+  PetscFunctionBegin;
+  PetscCall(Measure(phi, it->z, space->m, space->Z, results));
+  it->norm = *before = PhiNormOf(results);
+  it->size           = 0;
+  for (PetscInt i = 0; i < space->m; i++) {
+    c[i]         = results[SWEEP_DOTS + i] / space->square[i];
+    d[i + 1]     = -c[i];
+    terms[i + 1] = space->Z[i];
+  }
+  PetscCall(space->m ? Move(phi, space->m, c, space->U, space->m + 1, d, terms, it) : VecZeroEntries(it->x));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Makes z a new direction at that place, and steps along it; `progress` is false if it adds nothing */
+static PetscErrorCode Extend(PhiSolver phi, Rational *r, PetscInt place, Iterate *it, PetscBool *progress)
 {
   SearchSpace *space = &r->space;
   PetscScalar  results[2 * SWEEP_DOTS + RATIONAL_SPACE + 1], c[RATIONAL_SPACE + 1] = {1};
-  Vec          others[2][RATIONAL_SPACE + 1], U, Z;
+  Vec          others[2][RATIONAL_SPACE + 1], U, Z, z = it->z;
   PetscReal    square[RATIONAL_SPACE + 1];
   PetscInt     n = 1;
 
@@ -90,7 +109,7 @@ static PetscErrorCode Extend(PhiSolver phi, Rational *r, PetscInt place, Vec z, 
   PetscCall(Measure(phi, Z, n, others[1], results));
   const PetscReal image = PetscRealPart(results[SWEEP_NORM]), along = PetscRealPart(results[SWEEP_DOTS]);
 
-  space->quality.contraction = PetscMax(space->quality.contraction, PetscSqrtReal(PetscAbsReal(image - 2 * along + *norm * *norm)) / *norm);
+  space->quality.contraction = PetscMax(space->quality.contraction, PetscSqrtReal(PetscAbsReal(image - 2 * along + PetscSqr(it->norm))) / it->norm);
   for (PetscInt i = 1; i < n; i++) c[i] = -results[SWEEP_DOTS + i] / square[i];
   others[1][0] = Z;
   PetscCall(PhiRun(phi, &(FusedPass){.nz = n, .c = c, .z = others[0], .y = U, .weight = phi->weight}, results));
@@ -107,21 +126,20 @@ static PetscErrorCode Extend(PhiSolver phi, Rational *r, PetscInt place, Vec z, 
   space->square[place]         = left;
   space->m                     = PetscMax(space->m, place + 1);
   space->quality.amplification = PetscMax(space->quality.amplification, PhiNormOf(results) / PetscSqrtReal(left));
-  PetscCall(PhiCombine(phi, 2, (PetscScalar[]){1, length}, (Vec[]){x, U}, x, NULL));
-  PetscCall(PhiCombine(phi, 2, (PetscScalar[]){1, -length}, (Vec[]){z, Z}, z, norm));
+  PetscCall(Move(phi, 2, (PetscScalar[]){1, length}, (Vec[]){it->x, U}, 2, (PetscScalar[]){1, -length}, (Vec[]){z, Z}, it));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode Advance(PhiSolver phi, Rational *r, PetscInt its, Vec z, Vec x, PetscReal *norm)
+static PetscErrorCode Advance(PhiSolver phi, Rational *r, PetscInt its, Iterate *it)
 {
   const PetscInt added    = r->space.added++;
   PetscBool      progress = PETSC_TRUE;
 
   PetscFunctionBegin;
-  PetscCall(Extend(phi, r, added < RATIONAL_SPACE ? added : KEPT + added % (RATIONAL_SPACE - KEPT), z, x, norm, &progress));
+  PetscCall(Extend(phi, r, added < RATIONAL_SPACE ? added : KEPT + added % (RATIONAL_SPACE - KEPT), it, &progress));
   if (its % PATIENCE == 0) {
-    if (its && !(*norm < r->space.checkpoint / 2)) progress = PETSC_FALSE;
-    r->space.checkpoint = *norm;
+    if (its && !(it->norm < r->space.checkpoint / 2)) progress = PETSC_FALSE;
+    r->space.checkpoint = it->norm;
   }
   if (phi->op.passes > r->giveUpAt) progress = PETSC_FALSE;
   if (!PhiFailed(phi) && !progress) phi->reason = PHI_DIVERGED_LINEAR_SOLVE;
@@ -133,24 +151,25 @@ PetscErrorCode RationalCalibrate(PhiSolver phi, Rational *r, Vec b, Vec x)
 {
   SearchSpace *space = &r->space;
   PetscScalar  results[SWEEP_DOTS];
-  PetscReal    size, error, norm = 0, first = 0;
-  Vec          z, known = phi->model;
+  PetscReal    size, error, first = 0;
+  Iterate      it    = {.x = x};
+  Vec          known = phi->model;
 
   PetscFunctionBegin;
   space->quality = (Quality){0};
-  PetscCall(PhiPoolGet(phi, &phi->basis, POOL_RESIDUAL, &z));
+  PetscCall(PhiPoolGet(phi, &phi->basis, POOL_RESIDUAL, &it.z));
   PetscCall(VecSetProbe(known, 1));
   if (phi->weight) PetscCall(VecPointwiseDivide(known, known, phi->weight));
   if (r->nullSpace) PetscCall(MatNullSpaceRemove(r->nullSpace, known));
   PetscCall(PhiNorm(phi, known, &size));
   PetscCall(MultiplyShifted(phi, r, known, b));
-  PetscCall(Precondition(phi, r, b, z));
-  PetscCall(Project(phi, space, z, x, &first, &norm));
+  PetscCall(Precondition(phi, r, b, it.z));
+  PetscCall(Project(phi, space, &it, &first));
   error = size;
   for (PetscInt its = 0; !PhiFailed(phi) && error > CALIBRATED * size; its++) {
-    if (norm > RATIONAL_ROUNDING * first) space->quality.amplification = PetscMax(space->quality.amplification, error / norm);
+    if (it.norm > RATIONAL_ROUNDING * first) space->quality.amplification = PetscMax(space->quality.amplification, error / it.norm);
     else phi->reason = PHI_DIVERGED_LINEAR_SOLVE;
-    if (!PhiFailed(phi)) PetscCall(Advance(phi, r, its, z, x, &norm));
+    if (!PhiFailed(phi)) PetscCall(Advance(phi, r, its, &it));
     PetscCall(PhiRun(phi, &(FusedPass){.nz = 2, .c = (PetscScalar[]){1, -1}, .z = (Vec[]){known, x}, .weight = phi->weight}, results));
     PetscCall(PhiReduce(phi, 1, results));
     error = PhiNormOf(results);
@@ -165,29 +184,33 @@ static PetscReal Error(Quality quality, PetscReal norm)
   return quality.amplification * PetscMin(quality.contraction, 1) * norm;
 }
 
-/* A first direction shows what has changed since the calibration */
-static PetscBool IsSolved(const SearchSpace *space, PetscReal norm, PetscReal tolerance)
+/* Relative to x, and not to the first z, which an unstable P can make as large as it likes */
+static PetscReal Tolerance(PhiSolver phi, const Rational *r, const Iterate *it)
 {
-  return (PetscBool)(!(norm > 0) || (space->added && Error(space->quality, norm) <= tolerance));
+  return PetscMax(RationalTolerance(phi, it->size, r->ops->conserves), RATIONAL_ROUNDING * it->size);
+}
+
+/* A first direction shows what has changed since the calibration */
+static PetscBool IsSolved(PhiSolver phi, const Rational *r, const Iterate *it)
+{
+  return (PetscBool)(!(it->norm > 0) || (r->space.added && Error(r->space.quality, it->norm) <= Tolerance(phi, r, it)));
 }
 
 /* x = S^-1 b; adds the digits that it had to gain */
 PetscErrorCode RationalIterate(PhiSolver phi, Rational *r, Vec b, Vec x, PetscReal *digits)
 {
   SearchSpace *space = &r->space;
-  PetscReal    size = 0, norm = 0;
-  Vec          z;
+  Iterate      it    = {.x = x};
+  PetscReal    first = 0;
 
   PetscFunctionBegin;
-  PetscCall(PhiPoolGet(phi, &phi->basis, POOL_RESIDUAL, &z));
-  PetscCall(Precondition(phi, r, b, z));
-  PetscCall(Project(phi, space, z, x, &size, &norm));
-  const PetscReal tolerance = PetscMax(RationalTolerance(phi, size, r->ops->conserves), RATIONAL_ROUNDING * size);
-
-  r->tolerance = tolerance;
-  if (size > tolerance) *digits += PetscLog10Real(size / tolerance);
-  for (PetscInt its = 0; !PhiFailed(phi) && !IsSolved(space, norm, tolerance); its++) PetscCall(Advance(phi, r, its, z, x, &norm));
+  PetscCall(PhiPoolGet(phi, &phi->basis, POOL_RESIDUAL, &it.z));
+  PetscCall(Precondition(phi, r, b, it.z));
+  PetscCall(Project(phi, space, &it, &first));
+  for (PetscInt its = 0; !PhiFailed(phi) && !IsSolved(phi, r, &it); its++) PetscCall(Advance(phi, r, its, &it));
+  r->tolerance = Tolerance(phi, r, &it);
+  if (first > r->tolerance) *digits += PetscLog10Real(first / r->tolerance);
   PhiRecordBasis(phi, space->m);
-  if (space->quality.contraction < 1) PetscCall(PhiCombine(phi, 2, (PetscScalar[]){1, 1}, (Vec[]){x, z}, x, NULL));
+  if (space->quality.contraction < 1) PetscCall(PhiCombine(phi, 2, (PetscScalar[]){1, 1}, (Vec[]){x, it.z}, x, NULL));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
