@@ -99,14 +99,14 @@ static PetscErrorCode Order(Incomplete *f)
 
   PetscFunctionBegin;
   PetscCall(RowsCreate(&f->matrix, f->n));
-  PetscCall(ArenaMalloc(f->n, &f->order));
+  PetscCall(ArenaMalloc(2 * (size_t)f->n, &f->order));
   PetscCall(ArenaMalloc(entries->n, &f->slot));
   PetscCall(OrderingFindBanded(entries, f->first, f->n, f->order));
-  PetscCall(ArenaMalloc(2 * (size_t)f->n, &position));
-  next = position + f->n;
+  PetscCall(ArenaMalloc(f->n, &next));
+  position = f->position = f->order + f->n;
   for (PetscInt k = 0; k < f->n; k++) {
     position[f->order[k]] = k;
-    next[k]               = 0;
+    next[k]               = 1;
   }
   for (PetscInt e = 0; e < entries->n; e++) next[position[entries->place[e].row - f->first]] += IsLocal(f, entries->place[e]) ? 1 : 0;
   for (PetscInt k = 0; k < f->n; k++) {
@@ -114,13 +114,14 @@ static PetscErrorCode Order(Incomplete *f)
     next[k]                = f->matrix.start[k];
   }
   PetscCall(RowsReserve(&f->matrix, 0, f->matrix.start[f->n]));
+  for (PetscInt k = 0; k < f->n; k++) f->matrix.column[next[k]++] = k;
   for (PetscInt e = 0; e < entries->n; e++) {
     const EntryPlace place = entries->place[e];
 
     f->slot[e] = IsLocal(f, place) ? next[position[place.row - f->first]]++ : -1;
     if (f->slot[e] >= 0) f->matrix.column[f->slot[e]] = position[place.column - f->first];
   }
-  PetscCall(ArenaFree(position));
+  PetscCall(ArenaFree(next));
   PetscCall(MergeSlots(f));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -150,6 +151,7 @@ typedef struct {
   PetscReal *unit;      /* the size of each unknown */
   PetscReal *inertia;   /* |M_ii| times that, or the whole diagonal in a constraint row */
   PetscReal *stiffness; /* the diagonal in those units, and once it is known the pivot */
+  PetscReal *share;     /* of what the row drops, that goes to its pivot */
   PetscReal  leastPivot;
 } Scales;
 
@@ -161,32 +163,48 @@ typedef struct {
   Rows         L, U;
 } Row;
 
+/* Leaves the diagonal of M and the sums of its rows */
+static void AddEntries(Incomplete *f, PetscReal gamma, PetscReal mass[], PetscReal massSum[])
+{
+  const Entries entries = f->entries;
+  const Rows    matrix  = f->matrix;
+  PetscInt      e       = entries.n - 1;
+
+  for (; e >= 0 && entries.place[e].isMass; e--) {
+    if (f->slot[e] < 0) continue;
+    const PetscInt k = f->position[entries.place[e].row - f->first];
+
+    matrix.value[f->slot[e]] += entries.value[e];
+    massSum[k] += PetscRealPart(entries.value[e]);
+    if (f->slot[e] == matrix.start[k]) mass[k] += PetscRealPart(entries.value[e]);
+  }
+  for (PetscInt k = 0; k <= e; k++) {
+    if (f->slot[k] >= 0) matrix.value[f->slot[k]] -= gamma * entries.value[k];
+  }
+}
+
 /* Forms S and its scales, which the caller frees by their first array */
 static PetscErrorCode FillMatrix(Incomplete *f, PetscReal gamma, Vec weight, Scales *scales)
 {
-  const Entries     *entries = &f->entries;
-  const Rows         matrix  = f->matrix;
-  const PetscScalar *w       = NULL;
+  const Rows         matrix = f->matrix;
+  const size_t       n      = (size_t)f->n;
+  const PetscScalar *w      = NULL;
   PetscReal         *memory;
 
   PetscFunctionBegin;
-  PetscCall(ArenaMalloc(4 * (size_t)f->n, &memory));
-  *scales = (Scales){memory, memory + f->n, memory + 2 * (size_t)f->n, memory + 3 * (size_t)f->n, 1};
-  PetscCall(PetscArrayzero(scales->mass, f->n));
-  PetscCall(PetscArrayzero(matrix.value, matrix.start[f->n]));
-  for (PetscInt e = 0; e < entries->n; e++) {
-    const EntryPlace place = entries->place[e];
-
-    if (f->slot[e] < 0) continue;
-    matrix.value[f->slot[e]] += place.isMass ? entries->value[e] : -gamma * entries->value[e];
-    if (place.isMass && place.row == place.column) scales->mass[matrix.column[f->slot[e]]] += PetscRealPart(entries->value[e]);
-  }
+  PetscCall(ArenaMalloc(5 * n, &memory));
+  *scales = (Scales){.mass = memory, .share = memory + n, .unit = memory + 2 * n, .inertia = memory + 3 * n, .stiffness = memory + 4 * n, .leastPivot = 1};
+  PetscCall(PetscArrayzero(memory, 2 * n));
+  PetscCall(PetscArrayzero(matrix.value, matrix.start[n]));
+  AddEntries(f, gamma, scales->mass, scales->share);
   if (weight) PetscCall(VecGetArrayRead(weight, &w));
   for (PetscInt k = 0; k < f->n; k++) {
-    const PetscReal mass     = PetscAbsReal(scales->mass[k]);
-    PetscReal       diagonal = 0;
+    const PetscReal mass = PetscAbsReal(scales->mass[k]), diagonal = PetscAbsScalar(matrix.value[matrix.start[k]]), massSum = scales->share[k];
+    PetscScalar     sum = 0;
 
-    for (PetscInt e = matrix.start[k]; e < matrix.start[k + 1]; e++) diagonal += matrix.column[e] == k ? PetscAbsScalar(matrix.value[e]) : 0;
+    for (PetscInt e = matrix.start[k]; e < matrix.start[k + 1]; e++) sum += matrix.value[e];
+    /* Compensation keeps the row sums. Where a stiff reaction and not the mass makes those, constants are no smooth mode, and keeping them would fake growth. */
+    scales->share[k]     = PetscAbsScalar(sum - massSum) <= PetscAbsReal(massSum) ? COMPENSATION : 0;
     scales->unit[k]      = w ? 1 / PetscRealPart(w[f->order[k]]) : 1;
     scales->stiffness[k] = mass > 0 ? diagonal / mass : 1;
     scales->inertia[k]   = scales->unit[k] * (mass > 0 ? mass : diagonal);
@@ -198,7 +216,7 @@ static PetscErrorCode FillMatrix(Incomplete *f, PetscReal gamma, Vec weight, Sca
 static PetscScalar ChoosePivot(void *ctx, PetscInt i, PetscScalar pivot, PetscScalar dropped)
 {
   Scales           *scales      = (Scales *)ctx;
-  const PetscScalar compensated = pivot + COMPENSATION * dropped;
+  const PetscScalar compensated = pivot + scales->share[i] * dropped;
 
   /* Diffusion never takes a pivot below the mass, and nothing else may */
   if (PetscRealPart(compensated * PetscConj(pivot)) * scales->unit[i] >= PetscAbsScalar(pivot) * scales->inertia[i]) pivot = compensated;

@@ -11,8 +11,9 @@
 typedef struct {
   Entries   entries;
   PetscInt  n, first;
-  PetscInt *order, *slot; /* row k is that of unknown order[k]; the place of each entry in the matrix, or -1 */
-  Rows      matrix;
+  PetscInt *order, *position; /* row k is that of unknown order[k], and the inverse */
+  PetscInt *slot;             /* the place of each entry in the matrix, or -1 */
+  Rows      matrix;           /* each row starts with its diagonal */
 
   Factors   factors;    /* empty unless the last factorisation succeeded */
   PetscReal leastPivot; /* as in Factorization */

@@ -135,7 +135,7 @@ static PetscErrorCode ChooseDirection(Split *split, Vec move, PetscBool irregula
   PetscFunctionBegin;
   if (irregular) {
     PetscCall(VecSetProbe(direction, 7));
-    PetscCall(VecShift(direction, -1.5));
+    PetscCall(VecShift(direction, -PROBE_MEAN));
     PetscCall(VecPointwiseDivide(direction, direction, split->site.weight));
   } else PetscCall(VecCopy(move, direction));
   if (!split->mass.algebraic) PetscFunctionReturn(PETSC_SUCCESS);

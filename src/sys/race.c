@@ -134,9 +134,10 @@ PetscBool RaceNext(Race *race, PetscInt *entrant, PetscReal *budget)
     *budget       = PetscMin(LeaderBudget(race), race->remaining);
   } else {
     /* Rivals take turns, so that a hopeless one does not spend a large allowance ahead of a good one */
-    const PetscInt  next      = BestRival(race, race->running);
-    const PetscReal allowance = Allowance(race, race->running);
-    const PetscReal turn      = next < 0 || race->entrant[race->running].setUp > 0 ? allowance : PetscMax(GROWTH * race->entrant[race->running].needs, race->entrant[next].needs);
+    const RaceEntrant *runner    = &race->entrant[race->running];
+    const PetscInt     next      = BestRival(race, race->running);
+    const PetscReal    allowance = Allowance(race, race->running);
+    const PetscReal    turn      = next < 0 ? allowance : PetscMax(GROWTH * (runner->needs + runner->setUp), race->entrant[next].needs);
 
     race->lastChance = (PetscBool)(turn >= allowance);
     *budget          = PetscMin(turn, allowance);

@@ -4,6 +4,9 @@
 #include <petscmat.h>
 #include "sys/compat.h"
 
+/* Of the entries that VecSetProbe() sets */
+#define PROBE_MEAN 1.5
+
 /* Tells one state of one object from any other */
 typedef struct {
   PetscObjectId    id;

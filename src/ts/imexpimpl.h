@@ -42,7 +42,9 @@ typedef struct {
   PetscBool     stalePC, exactPC;
   PetscBool     knowsPC, chosenPC, canKeepPC; /* asked once in a solve */
   PetscReal     freshRate, excess;            /* iterations for each digit with a new preconditioner, and those lost since */
-  PetscInt      solves, setups;
+  PetscReal     amplification;                /* of the relative error of a solve over its tolerance, as measured at auditedGamma */
+  PetscReal     auditedGamma;
+  PetscInt      solves, setups, untilAudit;
   Refinement    refinement;
 } LinearSolver;
 
@@ -165,6 +167,7 @@ PETSC_INTERN PetscErrorCode RefinementReset(Refinement *);
 PETSC_INTERN PetscErrorCode IMEXPGetKSP(TS, KSP *);
 PETSC_INTERN PetscErrorCode IMEXPPrepareKSP(void *, PetscReal, PetscReal *, PetscReal *);
 PETSC_INTERN PetscErrorCode IMEXPOfferKeptPC(TS, PhiRequest *);
+PETSC_INTERN PetscErrorCode IMEXPReadyKSP(TS, PetscReal, KSP *);
 PETSC_INTERN PetscErrorCode IMEXPReturnKSP(TS);
 
 static inline IMEXP *IMEXPOf(TS ts)

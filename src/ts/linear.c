@@ -1,4 +1,4 @@
-/* The solves with M - gamma L, by the KSP of the TS, whose operator is M / gamma - L as in PETSc's own types */
+/* The KSP of the TS and its preconditioner. The operator is M / gamma - L, as in PETSc's own types. */
 #include "ts/imexpimpl.h"
 #include <petsc/private/kspimpl.h>
 #include <petsc/private/pcimpl.h>
@@ -6,19 +6,10 @@
 /* A preconditioner serves while gamma stays within this factor, and it has cost fewer extra iterations than a new one would */
 #define PC_GAMMA_RANGE  2
 #define PC_WORTH_IN_ITS 30
-/* PETSc's own, by which we tell that the user has not chosen any */
-#define DEFAULT_KSP_RTOL   1e-5
+/* PETSc's own, by which we tell that the user has not chosen one */
 #define DEFAULT_ZERO_PIVOT (100 * PETSC_MACHINE_EPSILON)
-/* The KSP's own norm serves while it understates the weighted one by no more than this factor */
-#define TRUSTED_SPREAD 10
-/* A fixed step cannot tell what accuracy it needs, and takes the user's word up to here */
-#define LOOSEST_FIXED_STEP_RTOL 1e-6
-/* A solve counts as gaining at least this factor, so that its iterations for each digit are finite */
-#define LEAST_REDUCTION 0.5
 /* The last of many equal steps differs from them by the rounding in the time, and needs no operator of its own */
 #define SAME_GAMMA (PETSC_SQRT_MACHINE_EPSILON / 10)
-/* A differenced product is no better than this */
-#define DIFFERENCED_RTOL (10 * PETSC_SQRT_MACHINE_EPSILON)
 /* The time over gamma, for the preconditioned phi method: what it gets anew, and the range in which it keeps what there is */
 #define BEST_TIME_RATIO     4
 #define SMALLEST_TIME_RATIO 2
@@ -306,109 +297,17 @@ PetscErrorCode IMEXPOfferKeptPC(TS ts, PhiRequest *request)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* With the given tolerance and guess; the KSP's own settings are put back */
-static PetscErrorCode RunKSP(TS ts, KSP ksp, PetscReal rtol, Vec b, Vec x, PetscBool guess, KSPConvergedReason *reason)
+/* For a solve with M - gamma L */
+PetscErrorCode IMEXPReadyKSP(TS ts, PetscReal gamma, KSP *ksp)
 {
-  LinearSolver   *solver = &IMEXPOf(ts)->solver;
-  const PetscReal digits = -PetscLog10Real(PetscClipInterval(rtol, PETSC_MACHINE_EPSILON, LEAST_REDUCTION));
-  PetscReal       given, atol, dtol;
-  PetscInt        maxit, iterations;
-  PetscBool       nonzero;
+  const LinearSolver *solver = &IMEXPOf(ts)->solver;
+  PetscBool           once, outOfDate;
 
   PetscFunctionBegin;
-  PetscCall(KSPGetTolerances(ksp, &given, &atol, &dtol, &maxit));
-  PetscCall(KSPGetInitialGuessNonzero(ksp, &nonzero));
-  PetscCall(KSPSetTolerances(ksp, rtol, atol, dtol, maxit));
-  PetscCall(KSPSetInitialGuessNonzero(ksp, guess));
-  PetscCall(KSPSolve(ksp, b, x));
-  PetscCall(KSPSetTolerances(ksp, given, atol, dtol, maxit));
-  PetscCall(KSPSetInitialGuessNonzero(ksp, nonzero));
-  PetscCall(KSPGetConvergedReason(ksp, reason));
-  PetscCall(KSPGetIterationNumber(ksp, &iterations));
-  ts->ksp_its += iterations;
-  if (!solver->stalePC && solver->freshRate == 0) solver->freshRate = (PetscReal)iterations / digits;
-  if (solver->stalePC) solver->excess += PetscMax(0, (PetscReal)iterations - solver->freshRate * digits);
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* Whether a small error in the 2-norm is a small one in the weighted norm too; and whether x is finite */
-static PetscErrorCode NormsAgree(IMEXP *imexp, Vec x, PetscBool *agree)
-{
-  PetscReal plain, weighted, heaviest;
-
-  PetscFunctionBegin;
-  PetscCall(VecPointwiseMult(imexp->scratch, x, imexp->weights.weight));
-  PetscCall(VecNormBegin(x, NORM_2, &plain));
-  PetscCall(VecNormBegin(imexp->scratch, NORM_2, &weighted));
-  PetscCall(VecNormEnd(x, NORM_2, &plain));
-  PetscCall(VecNormEnd(imexp->scratch, NORM_2, &weighted));
-  PetscCall(VecNorm(imexp->weights.weight, NORM_INFINITY, &heaviest));
-  IMEXPRequire(imexp, (PetscBool)!PetscIsInfOrNanReal(plain), "the linear solve returned NaN or Inf");
-  *agree = (PetscBool)(plain * heaviest <= TRUSTED_SPREAD * weighted);
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* A KSP that tested no norm, as KSPPREONLY, or was asked for less than rtol, needs no second look once its preconditioner has proved to be a direct solver for this operator */
-static PetscErrorCode EnsureAccuracy(TS ts, KSP ksp, KSPConvergedReason reason, PetscReal asked, PetscReal rtol, Vec b, Vec x)
-{
-  IMEXP          *imexp    = IMEXPOf(ts);
-  LinearSolver   *solver   = &imexp->solver;
-  const PetscBool measured = (PetscBool)(reason != KSP_CONVERGED_ITS && asked <= rtol);
-  PetscBool       trusted  = PETSC_FALSE;
-  PetscReal       residual;
-  PetscInt        iterations;
-
-  PetscFunctionBegin;
-  IMEXPRequire(imexp, (PetscBool)(reason > 0), "the linear solve diverged (see -ksp_converged_reason)");
-  if (imexp->ok) PetscCall(NormsAgree(imexp, x, &trusted));
-  if (!imexp->ok || (measured ? trusted : solver->exactPC)) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(RefinementSolve(&solver->refinement, ksp, imexp->weights.weight, rtol, b, x, &residual, &iterations));
-  IMEXPRequire(imexp, (PetscBool)(iterations >= 0), "the linear solve did not reach each unknown's tolerance, and needs a stronger -pc_type");
-  ts->ksp_its += PetscMax(iterations, 0);
-  solver->exactPC = (PetscBool)(reason == KSP_CONVERGED_ITS && residual <= PETSC_SQRT_MACHINE_EPSILON);
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* Newton's method makes up for a loose -ksp_rtol in PETSc's own types, unless the SNES is told not to iterate; and so do we */
-static PetscErrorCode GetNeededRtol(TS ts, PetscReal asked, PetscReal *rtol)
-{
-  PetscBool once;
-
-  PetscFunctionBegin;
-  PetscCall(PetscObjectTypeCompare((PetscObject)ts->snes, SNESKSPONLY, &once));
-  *rtol = once ? asked : PetscMin(asked, IMEXPOf(ts)->adaptive ? *rtol : LOOSEST_FIXED_STEP_RTOL);
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* Solves (M - gamma L) x = b, to rtol unless the user has chosen a tolerance. With `guess`, x holds one. */
-PetscErrorCode IMEXPSolve(TS ts, PetscReal gamma, PetscReal rtol, Vec b, Vec x, PetscBool guess)
-{
-  IMEXP             *imexp  = IMEXPOf(ts);
-  LinearSolver      *solver = &imexp->solver;
-  PetscBool          once, outOfDate;
-  PetscReal          given;
-  KSPConvergedReason reason;
-  KSP                ksp;
-
-  PetscFunctionBegin;
-  if (!imexp->ok) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(PetscLogEventBegin(IMEXP_Solve, ts, 0, 0, 0));
-  PetscCall(Borrow(ts, &ksp));
-  PetscCall(PetscObjectTypeCompare((PetscObject)ksp, KSPPREONLY, &once));
-  PetscCall(IsOutOfDate(ts, ksp, &outOfDate));
+  PetscCall(Borrow(ts, ksp));
+  PetscCall(PetscObjectTypeCompare((PetscObject)*ksp, KSPPREONLY, &once));
+  PetscCall(IsOutOfDate(ts, *ksp, &outOfDate));
   if (PetscAbsReal(gamma - solver->gamma) > SAME_GAMMA * gamma) outOfDate = PETSC_TRUE;
-  if (outOfDate || (solver->stalePC && HasOutlivedItsWorth(solver))) PetscCall(FormOperator(ts, ksp, SHIFTED_L, gamma, (PetscBool)!once));
-  if (SplitHasMatrixFreeL(&imexp->split)) rtol = PetscMax(rtol, DIFFERENCED_RTOL);
-  PetscCall(KSPGetTolerances(ksp, &given, NULL, NULL, NULL));
-  const PetscReal asked = solver->userRtol || given != (PetscReal)DEFAULT_KSP_RTOL ? given : rtol;
-
-  PetscCall(GetNeededRtol(ts, asked, &rtol));
-  solver->solves++;
-  if (once) guess = PETSC_FALSE;
-  if (guess) PetscCall(VecScale(x, solver->gamma));
-  PetscCall(RunKSP(ts, ksp, asked, b, x, guess, &reason));
-  PetscCall(EnsureAccuracy(ts, ksp, reason, asked, rtol, b, x));
-  PetscCall(VecScale(x, 1 / solver->gamma));
-  PetscCall(PetscLogEventEnd(IMEXP_Solve, ts, 0, 0, 0));
+  if (outOfDate || (solver->stalePC && HasOutlivedItsWorth(solver))) PetscCall(FormOperator(ts, *ksp, SHIFTED_L, gamma, (PetscBool)!once));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

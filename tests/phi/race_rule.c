@@ -79,6 +79,24 @@ static void CheckRace(void)
   Expect(!race.finished, "a task that all failed is finished");
 }
 
+/* Beside a hopeless leader every rival has a vast allowance, which one that needs a set-up must not spend alone */
+static void CheckTurnsWithSetUp(void)
+{
+  const PetscReal least[3] = {1e12, 1e2, 1e3}, cost[3] = {1e12, 1e11, 1e4};
+  Race            race  = {0};
+  PetscReal       total = 0, budget;
+  PetscInt        i;
+
+  Describe("a slow rival with a set-up");
+  RaceStart(&race, 3, least);
+  RaceQuoteSetUp(&race, 1, 1e3);
+  while (RaceNext(&race, &i, &budget)) {
+    total += PetscMin(cost[i], budget);
+    RaceReport(&race, PetscMin(cost[i], budget), budget < cost[i] ? RACE_OUT_OF_BUDGET : RACE_FINISHED);
+  }
+  Expect(race.finished && total <= (32 + 11 * 3) * cost[2], "the task took %g times the best", (double)(total / cost[2]));
+}
+
 static PetscErrorCode Test(void)
 {
   PetscInt races = 300;
@@ -89,6 +107,7 @@ static PetscErrorCode Test(void)
     Describe("race %" PetscInt_FMT, i);
     CheckRace();
   }
+  CheckTurnsWithSetUp();
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -25,7 +25,7 @@ static PetscErrorCode SetProbe(Vec weight, Vec probe)
 {
   PetscFunctionBegin;
   PetscCall(VecSetProbe(probe, 3));
-  PetscCall(VecShift(probe, -1.5));
+  PetscCall(VecShift(probe, -PROBE_MEAN));
   PetscCall(VecScale(probe, 2));
   PetscCall(VecPointwiseDivide(probe, probe, weight));
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -116,7 +116,7 @@ static PetscErrorCode CheckTranspose(Linearized *lin, const Part *part)
   if (hasEntries) PetscFunctionReturn(PETSC_SUCCESS);
   for (PetscInt k = 0; k < 2; k++) {
     PetscCall(VecSetProbe(work[k], k + 1));
-    PetscCall(VecShift(work[k], -1.5));
+    PetscCall(VecShift(work[k], -PROBE_MEAN));
     PetscCall(k ? MatMultTranspose(part->A, work[k], work[k + 2]) : MatMult(part->A, work[k], work[k + 2]));
   }
   for (PetscInt k = 0; k < 2; k++) PetscCall(VecTDot(work[k + 2], work[1 - k], &dot[k]));

@@ -55,7 +55,7 @@ static PetscErrorCode MeasureGrowth(PhiSolver phi, const Series *model, PetscInt
   PetscFunctionBegin;
   PetscCall(PhiPoolGet(phi, &phi->basis, SERIES_VECTORS, &step.x0));
   PetscCall(VecSetProbe(step.x0, 5));
-  PetscCall(VecShift(step.x0, -1.5));
+  PetscCall(VecShift(step.x0, -PROBE_MEAN));
   if (phi->weight) PetscCall(VecPointwiseDivide(step.x0, step.x0, phi->weight));
   series.step   = &step;
   series.inputs = PetscSqrtReal((PetscReal)phi->size);

@@ -71,6 +71,7 @@ static PetscErrorCode Substep_Davidson(PhiSolver phi, void *data, PhiSubstep *st
   PetscCall(DavidsonWeighRows(phi, d));
   PetscCall(DavidsonFindNullSpaces(phi, d));
   PetscCall(DavidsonAssessPC(phi, d));
+  if (PhiFailed(phi)) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(DavidsonSetUpReaction(phi, d));
   const PetscBool hasTolerance = (PetscBool)(phi->rtol + phi->atol > 0);
 

@@ -47,6 +47,7 @@ typedef struct {
   PetscBool     massOnly; /* the substep is so short that a diagonal M is the better preconditioner */
   PetscBool     usesKSP;  /* else the PC alone */
   PetscReal     accuracy; /* the part of a smooth solution that it recovers */
+  PetscReal     rtol;     /* of the KSP */
   PetscReal     gamma, scale, cost;
 
   /* A very stiff second term of A that acts pointwise */
