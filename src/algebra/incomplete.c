@@ -274,6 +274,8 @@ static PetscBool EliminateRow(Incomplete *f, PetscInt i, PetscReal tolerance, Sc
     }
     f->operations += (PetscReal)(U.start[j + 1] - U.start[j]);
   }
+  /* In a fast equilibrium, elimination leaves little of a large diagonal */
+  if (scales->inertia[i] > 0) scales->stiffness[i] = PetscMin(scales->stiffness[i], PetscAbsScalar(x[i]) * scales->unit[i] / scales->inertia[i]);
   for (PetscInt k = 0; k < row->nupper; k++) {
     const PetscInt j = row->upper[k];
 

@@ -113,31 +113,54 @@ static void RobertsonJacobian(const Problem *problem, PetscReal t, const PetscSc
   }
 }
 
-/* Nothing grows here, whatever the pivots of an incomplete LU may suggest */
-static PetscErrorCode FastEquilibrium(void)
+/* The same 3 x 3 matrix in each cell, and a source in the first */
+static void Linear(const Problem *problem, PetscReal t, const PetscScalar y[], PetscScalar f[])
 {
-  Problem problem = {
-      .name = "Robertson", .n = 3 * SIDE * SIDE, .blockSize = 3, .reaction = {Robertson, RobertsonJacobian}, .transport = {Diffusion, DiffusionJacobian}, .end = 1e4, .parameter = {3e-3, 3e-3, 3e-3}};
-  Setup  setup = {.type = TSHIMEXP, .rtol = 1e-5, .atol = 1e-5, .firstStep = 1e-4, .form = FORM_SPLIT, .options = "-ts_phi_type rational_lu"};
-  Result right, exact, result;
+  for (PetscInt i = 0; i < problem->n; i += 3) {
+    for (PetscInt k = 0; k < 9; k++) f[i + k / 3] += ((const PetscReal *)problem->data)[k] * y[i + k % 3];
+  }
+  f[0] += 100 * PetscCosReal(t);
+}
+
+static void LinearJacobian(const Problem *problem, PetscReal t, const PetscScalar y[], Entries *J)
+{
+  for (PetscInt i = 0; i < problem->n; i += 3) {
+    for (PetscInt k = 0; k < 9; k++) Add(J, i + k / 3, i + k % 3, ((const PetscReal *)problem->data)[k]);
+  }
+}
+
+/* Nothing grows in these, whatever the diagonal or the pivots of an incomplete LU may suggest */
+static PetscErrorCode AsWithCompleteLU(const char name[], Term reaction, const PetscReal matrix[], PetscReal diffusivity, PetscReal end)
+{
+  Problem problem = {.name = name, .n = 3 * SIDE * SIDE, .blockSize = 3, .reaction = reaction, .transport = {Diffusion, DiffusionJacobian}, .end = end, .data = matrix};
+  Setup   setup   = {.type = TSHIMEXP, .rtol = 1e-5, .atol = 1e-5, .firstStep = 1e-8, .form = FORM_SPLIT, .options = "-ts_phi_type direct"};
+  Result  right, exact, result;
 
   PetscFunctionBeginUser;
-  Describe("%s with an incomplete LU", problem.name);
+  Describe("%s with an incomplete LU", name);
+  for (PetscInt i = 0; i < 3; i++) problem.parameter[i] = diffusivity;
   for (PetscInt i = 0; i < problem.n; i += 3) problem.start[i] = 0.5 + Bump(i / 3);
   PetscCall(SolveTightly(&problem, setup, &right));
   PetscCall(Solve(&problem, &setup, &exact));
-  setup.options = "-ts_phi_type rational_ilu";
+  setup.options  = "-ts_phi_type rational_ilu";
+  setup.maxSteps = 2 * exact.steps;
   PetscCall(Solve(&problem, &setup, &result));
   ExpectSolution(&setup, &result, problem.n, right.y, 30);
   ExpectBelow((PetscReal)(result.steps + result.rejections), 1.5 * (PetscReal)(exact.steps + exact.rejections), "the attempts");
+  ExpectBelow((PetscReal)result.applications / (PetscReal)result.steps, 30, "the applications of a step");
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 static PetscErrorCode Test(void)
 {
+  const Term      linear       = {Linear, LinearJacobian};
+  const PetscReal inhibited[9] = {1e4, -1e4, 0, 1e7, -1e7, 0, 0, 1, -1}, equilibria[9] = {-1e7, 3e7, 0, 1e7, -5e7, 1e7, 0, 2e7, -1e7};
+
   PetscFunctionBeginUser;
   PetscCall(PinnedWave());
-  PetscCall(FastEquilibrium());
+  PetscCall(AsWithCompleteLU("Robertson's reactions", (Term){Robertson, RobertsonJacobian}, NULL, 3e-3, 1e4));
+  PetscCall(AsWithCompleteLU("an activator with a faster inhibitor", linear, inhibited, 1, 10));
+  PetscCall(AsWithCompleteLU("two fast equilibria", linear, equilibria, 100, 10));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -1,4 +1,4 @@
-/* What the rational types cannot see for themselves: a mode that grows beyond their pole, a P that has gone blind, and whether a null space is one of S */
+/* What the rational types cannot see for themselves: a diagonal that suggests growth, a P that has gone blind, and whether a null space is one of S */
 #include "phi/impls/rational/rational.h"
 
 /* A residual this far above that of the last calibrated solve, and above the tolerance, is put down to P */
@@ -38,25 +38,16 @@ static PetscErrorCode ReadDiagonals(PhiSolver phi, const Rational *r, Vec rowWei
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The three solves would damp a mode that grows faster than 1 / gamma */
-void RationalCheckGrowth(PhiSolver phi, const Rational *r, PetscReal rate)
-{
-  if (PhiFailed(phi) || !(r->gamma * rate > phi->growthLimit)) return;
-  phi->reason           = PHI_DIVERGED_BREAKDOWN;
-  phi->needsExponential = PETSC_TRUE;
-}
-
 /* Before P is built: the diagonal shows the usual cause of growth, an unknown that feeds itself */
 PetscErrorCode RationalReadDiagonals(PhiSolver phi, Rational *r)
 {
   PetscBool has;
-  PetscReal rate;
 
   PetscFunctionBegin;
   PetscCall(PhiPoolGet(phi, &phi->basis, POOL_ROW_WEIGHT, &r->rowWeight));
-  PetscCall(ReadDiagonals(phi, r, r->rowWeight, &has, &rate));
+  PetscCall(ReadDiagonals(phi, r, r->rowWeight, &has, &r->diagonalGrowth));
   if (!has) r->rowWeight = NULL;
-  RationalCheckGrowth(phi, r, rate);
+  if (!r->alarms.areFalse && !RationalGrowthNeedsTest(phi, r, r->diagonalGrowth)) RationalCheckGrowth(phi, r, r->diagonalGrowth);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -1,8 +1,11 @@
 /* PHISOLVERRATIONALILU: P is our own incomplete factorisation of each rank's block of S */
 #include "phi/impls/rational/rational.h"
 
-/* On meshes in two and three dimensions a smaller one saves fewer iterations than it costs */
+/* For diffusion in two and three dimensions a smaller one saves fewer iterations than it costs */
 #define DROP_TOLERANCE 1e-2
+/* It falls by the first factor where P proves too weak, and rises again by the second with each new pattern */
+#define SHARPENING 10
+#define BLUNTING   2
 /* In passes over one entry, as measured: a multiplication through an index in a solve, in a factorisation that finds its pattern, and in one that keeps it */
 #define SOLVE_ENTRY_COST    3
 #define FACTOR_ENTRY_COST   16
@@ -63,8 +66,10 @@ static PetscErrorCode Prepare(PhiSolver phi, Rational *r, PetscReal gamma, Petsc
   r->provisional = ok;
   r->patternUses = ok ? r->patternUses + 1 : 0;
   if (!ok) {
+    if (r->gammaOfP > 0) r->sharpness /= BLUNTING;
+    r->sharpness      = PetscMax(r->sharpness, 1);
     r->gammaOfPattern = gamma;
-    PetscCall(IncompleteFactor(&r->ilu, gamma, phi->weight, DROP_TOLERANCE, most, &ok));
+    PetscCall(IncompleteFactor(&r->ilu, gamma, phi->weight, DROP_TOLERANCE / r->sharpness, most, &ok));
   }
   PetscReal facts[NFACTS] = {ok ? 0 : 1, r->ilu.operations, FactorsFill(&r->ilu.factors), 1 - r->ilu.leastPivot};
 
@@ -75,12 +80,23 @@ static PetscErrorCode Prepare(PhiSolver phi, Rational *r, PetscReal gamma, Petsc
   /* The next one most likely keeps the pattern, and bears its share of a new one. A factorisation that was given up has shown only that it costs more. */
   r->buildCost   = facts[FAILED] > 0 ? 2 * PetscMax(anew, before) : reading + REFACTOR_ENTRY_COST * (facts[OPERATIONS] + 2 * facts[FILL]) / length + anew / PATTERN_USES;
   r->applyCost   = PetscMax(SOLVE_ENTRY_COST * facts[FILL] / length + 10, facts[FAILED] > 0 ? 4 * PhiSweepCost(phi) : 0) + phi->op.callCost;
-  r->pivotGrowth = RationalGrowthOfPivot(phi, 1 - facts[PIVOT_LOSS], gamma);
+  r->pivotGrowth = RationalGrowthOfIncomplete(phi, r, 1 - facts[PIVOT_LOSS]);
+  r->patternCost = anew;
+  if (facts[FAILED] > 0) r->sharpness = 0;
   r->builds++;
   r->gammaOfP = facts[FAILED] > 0 ? 0 : gamma;
-  RationalCheckGrowth(phi, r, r->pivotGrowth);
+  if (facts[FAILED] > 0) RationalCheckGrowth(phi, r, r->pivotGrowth);
   if (facts[FAILED] > 0 && !PhiFailed(phi)) phi->reason = PHI_DIVERGED_LINEAR_SOLVE;
   PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Fast equilibria can leave a slow mode to entries that look negligible. There is no point in it if the last factorisation has failed. */
+static PetscBool Strengthen(Rational *r)
+{
+  if (r->sharpness == 0 || DROP_TOLERANCE / r->sharpness < PETSC_MACHINE_EPSILON) return PETSC_FALSE;
+  r->sharpness *= SHARPENING;
+  r->gammaOfP = 0;
+  return PETSC_TRUE;
 }
 
 static PetscErrorCode Apply(PhiSolver phi, Rational *r, Vec residual, Vec z)
@@ -92,7 +108,7 @@ static PetscErrorCode Apply(PhiSolver phi, Rational *r, Vec residual, Vec z)
 
 PetscErrorCode PhiMethodCreate_RationalILU(PhiSolver phi, PhiMethodOps *ops, void **data)
 {
-  static const RationalOps own = {.estimate = Estimate, .prepare = Prepare, .apply = Apply};
+  static const RationalOps own = {.estimate = Estimate, .prepare = Prepare, .apply = Apply, .strengthen = Strengthen};
 
   PetscFunctionBegin;
   PetscCall(RationalCreate(&own, ops, data));

@@ -48,7 +48,7 @@ static PetscBool IsCheapToRenew(PhiSolver phi, const Rational *r, PetscReal buil
 static PetscBool NeedsRenewal(PhiSolver phi, const Rational *r, PetscReal gamma, PetscReal build, PetscReal apply)
 {
   if (IsExact(phi, r, gamma)) return PETSC_FALSE;
-  if (gamma * r->pivotGrowth > phi->growthLimit) return PETSC_TRUE;
+  if (gamma * r->pivotGrowth > phi->growthLimit && !r->alarms.areFalse) return PETSC_TRUE;
   if (!(GAMMA_RANGE * r->gammaOfP > gamma && r->gammaOfP < GAMMA_RANGE * gamma)) return PETSC_TRUE;
   return (PetscBool)(r->excess >= build || IsCheapToRenew(phi, r, build, apply));
 }
@@ -91,6 +91,21 @@ static PetscErrorCode Calibrate(PhiSolver phi, Rational *r, Vec b, Vec x)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Growth that needs no test ends the solve before P is calibrated */
+static PetscErrorCode Examine(PhiSolver phi, Rational *r, Vec b, Vec x)
+{
+  const PetscReal rate  = PetscMax(r->pivotGrowth, r->diagonalGrowth);
+  const PetscBool tests = RationalGrowthNeedsTest(phi, r, rate);
+
+  PetscFunctionBegin;
+  if (!tests) RationalCheckGrowth(phi, r, rate);
+  PetscCall(Calibrate(phi, r, b, x));
+  if (!tests || PhiFailed(phi)) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(RationalTestGrowth(phi, r, b, x));
+  RationalCheckGrowth(phi, r, rate);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* Makes P ready, and knows its quality. That work is counted by instalments, unless it recurs in every solve. */
 static PetscErrorCode Prepare(PhiSolver phi, Rational *r, Vec b, Vec x)
 {
@@ -113,8 +128,7 @@ static PetscErrorCode Prepare(PhiSolver phi, Rational *r, Vec b, Vec x)
   }
   r->space    = (SearchSpace){.quality = r->quality};
   r->giveUpAt = r->fresh || renew ? PETSC_MAX_REAL : before + r->freshWork + PetscMin(build, PETSC_MAX_REAL / 4);
-  RationalCheckGrowth(phi, r, r->pivotGrowth);
-  PetscCall(Calibrate(phi, r, b, x));
+  PetscCall(Examine(phi, r, b, x));
   if (r->fresh) phi->op.passes += r->buildCost;
   if (PhiFailed(phi)) PetscFunctionReturn(PETSC_SUCCESS);
   if (IsCheapToRenew(phi, r, r->buildCost, r->applyCost)) PetscFunctionReturn(PETSC_SUCCESS);
@@ -212,21 +226,31 @@ static PetscErrorCode SolveThrice(PhiSolver phi, Rational *r, const PhiProblem *
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+static PetscBool Strengthen(Rational *r)
+{
+  return (PetscBool)(r->ops->strengthen && r->ops->strengthen(r));
+}
+
 static PetscErrorCode Solve_Rational(PhiSolver phi, void *data, const PhiProblem *problem)
 {
   Rational *r = (Rational *)data;
 
   PetscFunctionBegin;
   r->gamma = phi->request.pole * problem->t[0];
+  if (phi->request.isNewProblem) r->alarms = (Alarms){0};
   PetscCall(RationalReadDiagonals(phi, r));
   if (PhiFailed(phi)) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(SolveThrice(phi, r, problem));
-  if (phi->reason == PHI_DIVERGED_LINEAR_SOLVE && IsImprovable(r)) {
+  /* Again with a new P, and then with a stronger one */
+  for (PetscInt retry = 0; retry < 2 && phi->reason == PHI_DIVERGED_LINEAR_SOLVE; retry++) {
+    if (!(retry ? Strengthen(r) && !PhiIsOverLimit(phi) : IsImprovable(r))) continue;
     phi->reason         = PHI_CONVERGED_ITERATING;
     r->untilCalibration = 0;
     PetscCall(SolveThrice(phi, r, problem));
   }
   r->leads = (PetscBool)!PhiFailed(phi);
+  /* A stronger P is worth a try once a single solve has cost as much as a new pattern */
+  if (r->leads && r->fresh && (PetscReal)r->space.added * IterationCost(phi, r->applyCost) > r->patternCost) (void)Strengthen(r);
   if (r->leads) phi->reason = r->space.added ? PHI_CONVERGED_TOL : PHI_CONVERGED_DIRECT;
   PetscFunctionReturn(PETSC_SUCCESS);
 }

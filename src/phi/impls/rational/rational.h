@@ -28,6 +28,8 @@ typedef struct {
   PetscErrorCode (*apply)(PhiSolver, Rational *, Vec r, Vec z);
   /* For a P that is S itself; or NULL */
   PetscErrorCode (*solve)(PhiSolver, Rational *, Vec b, Vec x);
+  /* Has the next P made stronger, or says that it cannot be; or NULL */
+  PetscBool (*strengthen)(Rational *);
   PetscBool conserves; /* P has the linear invariants of S, so that they survive an inexact solve */
 } RationalOps;
 
@@ -45,6 +47,13 @@ typedef struct {
   Quality   quality;
   PetscReal checkpoint; /* the norm of z some iterations ago */
 } SearchSpace;
+
+/* The last verdict on the signs of growth */
+typedef struct {
+  PetscBool areFalse;
+  PetscReal gamma;     /* of the test; 0 before the first */
+  PetscInt  untilTest; /* in alarms */
+} Alarms;
 
 struct _Rational {
   const RationalOps *ops;
@@ -70,13 +79,16 @@ struct _Rational {
   PetscInt   untilCalibration;
   PetscBool  leads; /* it finished its last solve */
 
-  PetscBool calibrated;         /* in the solve under way */
-  PetscReal calibratedResidual; /* in tolerances, of the last such solve */
-  PetscReal pivotGrowth;        /* the rate of growth that the pivots of P suggest */
+  PetscBool calibrated;                  /* in the solve under way */
+  PetscReal calibratedResidual;          /* in tolerances, of the last such solve */
+  PetscReal pivotGrowth, diagonalGrowth; /* the rates of growth that the pivots of P and the diagonal of A suggest */
+  Alarms    alarms;
 
   Factorization lu;
   Incomplete    ilu;
   PetscReal     gammaOfPattern; /* for which the incomplete factors chose their entries */
+  PetscReal     patternCost;
+  PetscReal     sharpness; /* divides the drop tolerance */
   PetscInt      patternUses;
 };
 
@@ -88,7 +100,10 @@ enum {
   POOL_SPACE
 };
 
-PETSC_INTERN void           RationalCheckGrowth(PhiSolver, const Rational *, PetscReal);
+PETSC_INTERN void           RationalCheckGrowth(PhiSolver, Rational *, PetscReal);
+PETSC_INTERN PetscBool      RationalGrowthNeedsTest(PhiSolver, const Rational *, PetscReal);
+PETSC_INTERN PetscReal      RationalGrowthOfIncomplete(PhiSolver, const Rational *, PetscReal);
+PETSC_INTERN PetscErrorCode RationalTestGrowth(PhiSolver, Rational *, Vec, Vec);
 PETSC_INTERN PetscErrorCode RationalReadDiagonals(PhiSolver, Rational *);
 PETSC_INTERN PetscErrorCode RationalCheckResidual(PhiSolver, Rational *, Vec, Vec);
 PETSC_INTERN PetscErrorCode RationalFindNullSpace(PhiSolver, Rational *, Vec, Vec);

@@ -1,0 +1,87 @@
+/*
+  The three solves would damp a mode that grows faster than 1 / gamma. A positive diagonal or a small pivot raises the alarm for that.
+  It shows only that some unknowns would grow if the others stood still, as radicals do that in fact use up their fuel.
+  Where the exponential has no cheap way, a false alarm would cost dearly, so the power method puts alarms to the test.
+*/
+#include "phi/impls/rational/rational.h"
+
+#define POWERS 8
+/* A verdict stands for so many alarms */
+#define TERM 32
+/* The test looks for growth that is slower than the limit by this factor, so it clears every gamma up to that much larger */
+#define MARGIN 2
+
+static PetscBool IsAlarming(PhiSolver phi, const Rational *r, PetscReal rate)
+{
+  return (PetscBool)(!PhiFailed(phi) && r->gamma * rate > phi->growthLimit);
+}
+
+/* A solve multiplies a mode by 1 / (1 - gamma rate), which shows its growth only while that is above 1 */
+static PetscBool IsTestable(PhiSolver phi, PetscReal gamma, PetscReal rate)
+{
+  return (PetscBool)(gamma * rate < 2 - phi->growthLimit);
+}
+
+/* Without pivoting, one that is nearly zero throws the next far out. So beyond the reach of the test they count only where growth has been found before. */
+PetscReal RationalGrowthOfIncomplete(PhiSolver phi, const Rational *r, PetscReal pivotOverMass)
+{
+  const PetscReal rate  = RationalGrowthOfPivot(phi, pivotOverMass, r->gamma);
+  const PetscBool found = (PetscBool)(r->alarms.gamma > 0 && !r->alarms.areFalse);
+
+  return found || IsTestable(phi, r->gamma, rate) ? rate : 0;
+}
+
+/* Complete factors leave alarms to `direct` */
+PetscBool RationalGrowthNeedsTest(PhiSolver phi, const Rational *r, PetscReal rate)
+{
+  if (!IsAlarming(phi, r, rate) || r->ops->solve) return PETSC_FALSE;
+  if (r->alarms.areFalse) return (PetscBool)(!r->alarms.untilTest || r->gamma > MARGIN * r->alarms.gamma);
+  return (PetscBool)(!r->alarms.untilTest && IsTestable(phi, r->gamma, rate));
+}
+
+/* By the verdict that stands */
+void RationalCheckGrowth(PhiSolver phi, Rational *r, PetscReal rate)
+{
+  if (!IsAlarming(phi, r, rate)) return;
+  if (r->alarms.untilTest > 0) r->alarms.untilTest--;
+  if (r->alarms.areFalse) return;
+  phi->reason           = PHI_DIVERGED_BREAKDOWN;
+  phi->needsExponential = PETSC_TRUE;
+}
+
+/* What one more solve makes of the largest entry of an irregular vector, after several */
+static PetscErrorCode MeasureAmplification(PhiSolver phi, Rational *r, Vec b, Vec x, PetscReal *factor)
+{
+  PetscReal size, largest, before = 1, digits = 0;
+
+  PetscFunctionBegin;
+  PetscCall(VecSetProbe(x, 3));
+  if (phi->weight) PetscCall(VecPointwiseDivide(x, x, phi->weight));
+  for (PetscInt power = 0; !PhiFailed(phi); power++) {
+    PetscCall(phi->weight ? VecPointwiseMult(b, x, phi->weight) : VecCopy(x, b));
+    PetscCall(VecNorm(b, NORM_INFINITY, &largest));
+    PetscCall(VecNorm(b, NORM_2, &size));
+    *factor = largest / before;
+    if (power == POWERS || !(size > 0)) break;
+    const PetscReal scale = PetscSqrtReal((PetscReal)phi->size) / size;
+
+    before = scale * largest;
+    PetscCall(phi->mass.M ? PhiMassMultiply(phi, x, b) : VecCopy(x, b));
+    PetscCall(VecScale(b, scale));
+    PetscCall(RationalIterate(phi, r, b, x, &digits));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Finds a new verdict, with a calibrated P. Overwrites b and x. */
+PetscErrorCode RationalTestGrowth(PhiSolver phi, Rational *r, Vec b, Vec x)
+{
+  PetscReal factor = 0;
+
+  PetscFunctionBegin;
+  PetscCall(MeasureAmplification(phi, r, b, x, &factor));
+  if (PhiFailed(phi)) PetscFunctionReturn(PETSC_SUCCESS);
+  r->alarms = (Alarms){.areFalse = (PetscBool)(factor * (1 - phi->growthLimit / MARGIN) < 1), .gamma = r->gamma, .untilTest = TERM};
+  PetscCall(PetscInfo(phi, "A solve amplifies by %g, so the signs of growth are %s\n", (double)factor, r->alarms.areFalse ? "false" : "true"));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
