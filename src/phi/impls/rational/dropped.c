@@ -80,7 +80,7 @@ static PetscErrorCode Prepare(PhiSolver phi, Rational *r, PetscReal gamma, Petsc
   /* The next one most likely keeps the pattern, and bears its share of a new one. A factorisation that was given up has shown only that it costs more. */
   r->buildCost   = facts[FAILED] > 0 ? 2 * PetscMax(anew, before) : reading + REFACTOR_ENTRY_COST * (facts[OPERATIONS] + 2 * facts[FILL]) / length + anew / PATTERN_USES;
   r->applyCost   = PetscMax(SOLVE_ENTRY_COST * facts[FILL] / length + 10, facts[FAILED] > 0 ? 4 * PhiSweepCost(phi) : 0) + phi->op.callCost;
-  r->pivotGrowth = RationalGrowthOfIncomplete(phi, r, 1 - facts[PIVOT_LOSS]);
+  r->pivotGrowth = RationalGrowthOfPivot(phi, 1 - facts[PIVOT_LOSS], gamma);
   r->patternCost = anew;
   if (facts[FAILED] > 0) r->sharpness = 0;
   r->builds++;

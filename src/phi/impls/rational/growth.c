@@ -16,27 +16,17 @@ static PetscBool IsAlarming(PhiSolver phi, const Rational *r, PetscReal rate)
   return (PetscBool)(!PhiFailed(phi) && r->gamma * rate > phi->growthLimit);
 }
 
-/* A solve multiplies a mode by 1 / (1 - gamma rate), which shows its growth only while that is above 1 */
-static PetscBool IsTestable(PhiSolver phi, PetscReal gamma, PetscReal rate)
-{
-  return (PetscBool)(gamma * rate < 2 - phi->growthLimit);
-}
-
-/* Without pivoting, one that is nearly zero throws the next far out. So beyond the reach of the test they count only where growth has been found before. */
-PetscReal RationalGrowthOfIncomplete(PhiSolver phi, const Rational *r, PetscReal pivotOverMass)
-{
-  const PetscReal rate  = RationalGrowthOfPivot(phi, pivotOverMass, r->gamma);
-  const PetscBool found = (PetscBool)(r->alarms.gamma > 0 && !r->alarms.areFalse);
-
-  return found || IsTestable(phi, r->gamma, rate) ? rate : 0;
-}
-
-/* Complete factors leave alarms to `direct` */
+/*
+  A solve multiplies a mode by 1 / (1 - gamma rate), which shows its growth only while that is above 1. An alarm beyond this is believed,
+  and tested in the shorter step that follows. Complete factors leave alarms to `direct`.
+*/
 PetscBool RationalGrowthNeedsTest(PhiSolver phi, const Rational *r, PetscReal rate)
 {
-  if (!IsAlarming(phi, r, rate) || r->ops->solve) return PETSC_FALSE;
-  if (r->alarms.areFalse) return (PetscBool)(!r->alarms.untilTest || r->gamma > MARGIN * r->alarms.gamma);
-  return (PetscBool)(!r->alarms.untilTest && IsTestable(phi, r->gamma, rate));
+  const Alarms *alarms = &r->alarms;
+
+  if (PhiFailed(phi) || r->ops->solve || !(IsAlarming(phi, r, rate) || alarms->untested)) return PETSC_FALSE;
+  if (alarms->areFalse) return (PetscBool)(!alarms->untilTest || r->gamma > MARGIN * alarms->gamma);
+  return (PetscBool)(!alarms->untilTest && r->gamma * rate < 2 - phi->growthLimit);
 }
 
 /* By the verdict that stands */
@@ -45,6 +35,7 @@ void RationalCheckGrowth(PhiSolver phi, Rational *r, PetscReal rate)
   if (!IsAlarming(phi, r, rate)) return;
   if (r->alarms.untilTest > 0) r->alarms.untilTest--;
   if (r->alarms.areFalse) return;
+  r->alarms.untested    = (PetscBool)!r->alarms.untilTest;
   phi->reason           = PHI_DIVERGED_BREAKDOWN;
   phi->needsExponential = PETSC_TRUE;
 }

@@ -51,7 +51,8 @@ typedef struct {
 /* The last verdict on the signs of growth */
 typedef struct {
   PetscBool areFalse;
-  PetscReal gamma;     /* of the test; 0 before the first */
+  PetscBool untested;  /* one has been believed since the verdict ran out */
+  PetscReal gamma;     /* of the test */
   PetscInt  untilTest; /* in alarms */
 } Alarms;
 
@@ -102,7 +103,6 @@ enum {
 
 PETSC_INTERN void           RationalCheckGrowth(PhiSolver, Rational *, PetscReal);
 PETSC_INTERN PetscBool      RationalGrowthNeedsTest(PhiSolver, const Rational *, PetscReal);
-PETSC_INTERN PetscReal      RationalGrowthOfIncomplete(PhiSolver, const Rational *, PetscReal);
 PETSC_INTERN PetscErrorCode RationalTestGrowth(PhiSolver, Rational *, Vec, Vec);
 PETSC_INTERN PetscErrorCode RationalReadDiagonals(PhiSolver, Rational *);
 PETSC_INTERN PetscErrorCode RationalCheckResidual(PhiSolver, Rational *, Vec, Vec);
