@@ -25,3 +25,9 @@ PETSC_INTERN PetscErrorCode EntriesRead(Entries *, Mat, PetscInt, const Mat[], E
 PETSC_INTERN PetscErrorCode EntriesReserve(Entries *, PetscInt);
 PETSC_INTERN PetscErrorCode EntriesReset(Entries *);
 PETSC_INTERN void           EntriesMultiplyExactly(const Entries *, PetscInt, PetscInt, const PetscScalar[], PetscScalar[], PetscScalar[]);
+
+/* The n rows and columns from `first` on. The mirror image of an SBAIJ entry may lie in another rank's row. */
+static inline PetscBool EntryIsAmong(EntryPlace place, PetscInt first, PetscInt n)
+{
+  return (PetscBool)(PetscMin(place.row, place.column) >= first && PetscMax(place.row, place.column) < first + n);
+}

@@ -63,11 +63,6 @@ PetscErrorCode IncompleteReset(Incomplete *f)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscBool IsLocal(const Incomplete *f, EntryPlace place)
-{
-  return (PetscBool)(place.column >= f->first && place.column < f->first + f->n);
-}
-
 /* Gives the entries of M and of the terms that share a place one slot */
 static PetscErrorCode MergeSlots(Incomplete *f)
 {
@@ -108,7 +103,9 @@ static PetscErrorCode Order(Incomplete *f)
     position[f->order[k]] = k;
     next[k]               = 1;
   }
-  for (PetscInt e = 0; e < entries->n; e++) next[position[entries->place[e].row - f->first]] += IsLocal(f, entries->place[e]) ? 1 : 0;
+  for (PetscInt e = 0; e < entries->n; e++) {
+    if (EntryIsAmong(entries->place[e], f->first, f->n)) next[position[entries->place[e].row - f->first]]++;
+  }
   for (PetscInt k = 0; k < f->n; k++) {
     f->matrix.start[k + 1] = f->matrix.start[k] + next[k];
     next[k]                = f->matrix.start[k];
@@ -118,7 +115,7 @@ static PetscErrorCode Order(Incomplete *f)
   for (PetscInt e = 0; e < entries->n; e++) {
     const EntryPlace place = entries->place[e];
 
-    f->slot[e] = IsLocal(f, place) ? next[position[place.row - f->first]]++ : -1;
+    f->slot[e] = EntryIsAmong(place, f->first, f->n) ? next[position[place.row - f->first]]++ : -1;
     if (f->slot[e] >= 0) f->matrix.column[f->slot[e]] = position[place.column - f->first];
   }
   PetscCall(ArenaFree(next));

@@ -16,7 +16,7 @@ static PetscErrorCode GraphCreate(const Entries *entries, PetscInt first, PetscI
   for (PetscInt e = 0; e < entries->n; e++) {
     const PetscInt i = entries->place[e].row - first, j = entries->place[e].column - first;
 
-    if (j < 0 || j >= n) continue;
+    if (!EntryIsAmong(entries->place[e], first, n)) continue;
     start[i + 1]++;
     start[j + 1]++;
   }
@@ -28,7 +28,7 @@ static PetscErrorCode GraphCreate(const Entries *entries, PetscInt first, PetscI
   for (PetscInt e = 0; e < entries->n; e++) {
     const PetscInt i = entries->place[e].row - first, j = entries->place[e].column - first;
 
-    if (j < 0 || j >= n) continue;
+    if (!EntryIsAmong(entries->place[e], first, n)) continue;
     neighbor[end[i]++] = j;
     neighbor[end[j]++] = i;
   }

@@ -137,17 +137,22 @@ static PetscErrorCode Audit(TS ts, KSP ksp, PetscReal rtol, PetscReal met, Vec b
 {
   IMEXP        *imexp  = IMEXPOf(ts);
   LinearSolver *solver = &imexp->solver;
-  PetscReal     size, error = PETSC_MAX_REAL, found = 0;
+  PetscReal     size, error = 0, found = 0;
+  PetscBool     raises;
   Vec           residual, change;
   Mat           K;
 
   PetscFunctionBegin;
   PetscCall(IMEXPNorm(ts, x, &size));
   if (!(size > 0)) PetscFunctionReturn(PETSC_SUCCESS);
+  const PetscReal allowed = TRUSTED_SPREAD * rtol * size;
+
   PetscCall(KSPGetOperators(ksp, &K, NULL));
   PetscCall(VecDuplicate(x, &residual));
   PetscCall(VecDuplicate(x, &change));
-  for (PetscInt i = 0; i < MOST_REFINEMENTS && error > TRUSTED_SPREAD * rtol * size; i++) {
+  PetscCall(KSPGetErrorIfNotConverged(ksp, &raises));
+  PetscCall(KSPSetErrorIfNotConverged(ksp, PETSC_FALSE));
+  for (PetscInt i = 0; i < MOST_REFINEMENTS; i++) {
     PetscReal again = LOOSEST_AUDITED_RTOL;
 
     PetscCall(MatResidual(K, b, x, residual));
@@ -156,10 +161,15 @@ static PetscErrorCode Audit(TS ts, KSP ksp, PetscReal rtol, PetscReal met, Vec b
     PetscCall(VecAXPY(x, 1, change));
     PetscCall(IMEXPNorm(ts, change, &error));
     found += error;
+    if (error <= allowed) break;
   }
-  /* A residual that is mere rounding need not have a solution */
-  imexp->ok             = PETSC_TRUE;
-  solver->amplification = PetscMax(PetscMin(Amplification(solver), solver->amplification) / 2, found / (met * size));
+  PetscCall(KSPSetErrorIfNotConverged(ksp, raises));
+  const PetscReal earlier = imexp->ok ? PetscMin(Amplification(solver), solver->amplification) / 2 : Amplification(solver);
+
+  /* A residual that is mere rounding need not have a solution, and a differenced product leaves noise */
+  imexp->ok = PETSC_TRUE;
+  IMEXPRequire(imexp, (PetscBool)(error <= PetscMax(allowed, LOOSEST_AUDITED_RTOL * size)), "the linear solve left an error that its residual did not show, and needs a stronger -pc_type");
+  solver->amplification = PetscMax(earlier, found / (met * size));
   solver->auditedGamma  = solver->gamma;
   solver->untilAudit    = AUDIT_INTERVAL;
   PetscCall(VecDestroy(&residual));

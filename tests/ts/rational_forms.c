@@ -167,6 +167,7 @@ static PetscErrorCode Test(void)
       {"two matrices", "", .model = MODEL(.ijacobian = TWO_MATRICES)},
       {"shared matrix", "", .model = MODEL(.rhsjacobian = SHARED)},
       {"BAIJ", "", .model = MODEL(.matType = MATBAIJ, .mass = CONSISTENT)},
+      {"SBAIJ", "", .model = MODEL(.matType = MATSBAIJ, .mass = CONSISTENT)},
       {"shell for N'", "", .model = MODEL(.rhsjacobian = SHELL), .hasShell = PETSC_TRUE},
       {"shell and matrix", "", .model = MODEL(.ijacobian = SHELL_AND_MATRIX), .hasShell = PETSC_TRUE},
       {"shell for N', singular mass", "", .model = MODEL(.rhsjacobian = SHELL, .boundary = DIRICHLET), .hasShell = PETSC_TRUE},
@@ -184,6 +185,8 @@ static PetscErrorCode Test(void)
   for (PetscInt f = 0; f < LENGTH(forms); f++) {
     if (only[0] && !strstr(forms[f].name, only)) continue;
     for (PetscInt p = f % stride; p < count; p += stride) {
+      /* Few of PETSc's preconditioners take SBAIJ */
+      if (Is(forms[f].model.matType, MATSBAIJ) && p > 1) continue;
       /* PETSc's algebraic multigrid takes no BAIJ */
       if (Is(forms[f].model.matType, MATBAIJ) && strstr(preconditioners[p], "gamg")) continue;
       PetscCall(Check(&forms[f], preconditioners[p]));

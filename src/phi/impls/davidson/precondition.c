@@ -26,19 +26,22 @@ static PetscErrorCode ApplyPC(PhiSolver phi, const Davidson *d, Vec r, Vec u)
 }
 
 /* Within the budget. The KSP is borrowed, so its settings are put back. */
-static PetscErrorCode RunKSP(PhiSolver phi, const Davidson *d, Vec r, Vec u, KSPConvergedReason *reason)
+static PetscErrorCode RunKSP(PhiSolver phi, const Davidson *d, PetscBool mayFail, Vec r, Vec u, KSPConvergedReason *reason)
 {
   const PetscReal cost = KSP_APPLICATIONS * d->cost + KSP_PASSES, affordable = PetscMax(phi->budget - phi->op.passes, 0) / cost + 1;
   PetscReal       rtol, atol, dtol;
   PetscInt        maxit, iterations;
-  PetscBool       guess;
+  PetscBool       guess, raises;
 
   PetscFunctionBegin;
   PetscCall(KSPGetTolerances(phi->ksp, &rtol, &atol, &dtol, &maxit));
   PetscCall(KSPGetInitialGuessNonzero(phi->ksp, &guess));
   PetscCall(KSPSetTolerances(phi->ksp, d->rtol, 0, dtol, (PetscInt)PetscMin((PetscReal)maxit, affordable)));
   PetscCall(KSPSetInitialGuessNonzero(phi->ksp, PETSC_FALSE));
+  PetscCall(KSPGetErrorIfNotConverged(phi->ksp, &raises));
+  if (mayFail || affordable < (PetscReal)maxit) PetscCall(KSPSetErrorIfNotConverged(phi->ksp, PETSC_FALSE));
   PetscCall(KSPSolve(phi->ksp, r, u));
+  PetscCall(KSPSetErrorIfNotConverged(phi->ksp, raises));
   PetscCall(KSPSetTolerances(phi->ksp, rtol, atol, dtol, maxit));
   PetscCall(KSPSetInitialGuessNonzero(phi->ksp, guess));
   PetscCall(KSPGetIterationNumber(phi->ksp, &iterations));
@@ -82,9 +85,14 @@ static PetscErrorCode MeasureAccuracy(PhiSolver phi, Davidson *d, Mat K)
   d->usesKSP = (PetscBool)(d->accuracy < LEAST_ACCURACY && !once);
   d->rtol    = d->usesKSP && d->rtol > 0 ? PetscMin(RTOL_STEP * d->rtol, LOOSE_RTOL) : LOOSE_RTOL;
   while (d->usesKSP) {
-    PetscCall(RunKSP(phi, d, image, recovered, &reason));
+    PetscCall(RunKSP(phi, d, PETSC_TRUE, image, recovered, &reason));
+    /* The last accuracy then stands */
+    if (reason < 0) {
+      d->rtol = PetscMin(RTOL_STEP * d->rtol, LOOSE_RTOL);
+      break;
+    }
     PetscCall(RecoveredPart(phi, d, smooth, recovered, &d->accuracy));
-    if (d->accuracy >= KSP_ACCURACY || reason < 0 || d->rtol < PETSC_SQRT_MACHINE_EPSILON) break;
+    if (d->accuracy >= KSP_ACCURACY || d->rtol < PETSC_SQRT_MACHINE_EPSILON) break;
     d->rtol /= RTOL_STEP;
   }
   d->accuracy = PetscClipInterval(d->accuracy, SMALLEST_ACCURACY, d->usesKSP ? KSP_ACCURACY : 1);
@@ -134,7 +142,7 @@ PetscErrorCode DavidsonSolve(PhiSolver phi, Davidson *d, Vec r, Vec u)
   if (d->massOnly && phi->mass.M) PetscCall(PhiMassSolve(phi, r, u));
   else if (d->massOnly) PetscCall(VecCopy(r, u));
   else if (d->usesKSP) {
-    PetscCall(RunKSP(phi, d, r, u, &reason));
+    PetscCall(RunKSP(phi, d, PETSC_FALSE, r, u, &reason));
     if (reason < 0 && !PhiFailed(phi)) phi->reason = PHI_DIVERGED_LINEAR_SOLVE;
   } else PetscCall(ApplyPC(phi, d, r, u));
   if (d->hasReaction) PetscCall(DavidsonSolveReaction(phi, d, u));

@@ -47,6 +47,7 @@ PetscErrorCode RationalReadDiagonals(PhiSolver phi, Rational *r)
   PetscCall(PhiPoolGet(phi, &phi->basis, POOL_ROW_WEIGHT, &r->rowWeight));
   PetscCall(ReadDiagonals(phi, r, r->rowWeight, &has, &r->diagonalGrowth));
   if (!has) r->rowWeight = NULL;
+  RationalAgeVerdict(phi, r);
   if (!r->alarms.areFalse && !RationalGrowthNeedsTest(phi, r, r->diagonalGrowth)) RationalCheckGrowth(phi, r, r->diagonalGrowth);
   PetscFunctionReturn(PETSC_SUCCESS);
 }

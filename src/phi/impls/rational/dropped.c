@@ -42,6 +42,26 @@ static PetscBool PatternServes(const Rational *r, PetscReal gamma)
   return (PetscBool)(r->gammaOfP > 0 && gamma < PATTERN_RANGE * r->gammaOfPattern && r->patternUses < PATTERN_USES);
 }
 
+/* Falls back on more dropping if little proves too costly */
+static PetscErrorCode FactorAnew(PhiSolver phi, Rational *r, PetscReal gamma, PetscReal mostOperations, PetscBool *ok)
+{
+  PetscFunctionBegin;
+  if (r->gammaOfP > 0) {
+    r->sharpness /= BLUNTING;
+    r->tooSharp = PetscMin(BLUNTING * r->tooSharp, 1 / PETSC_MACHINE_EPSILON);
+  }
+  r->gammaOfPattern = gamma;
+  for (PetscInt attempt = 0; attempt < 2; attempt++) {
+    r->sharpness = PetscMax(r->sharpness, 1);
+    PetscCall(IncompleteFactor(&r->ilu, gamma, phi->weight, DROP_TOLERANCE / r->sharpness, mostOperations, ok));
+    CompatAllreduce(ok, 1, CompatMPIBool, MPI_LAND, PetscObjectComm((PetscObject)phi));
+    if (*ok || r->sharpness == 1) break;
+    r->tooSharp = r->sharpness;
+    r->sharpness /= SHARPENING;
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode Prepare(PhiSolver phi, Rational *r, PetscReal gamma, PetscBool renew, PetscReal budget)
 {
   enum {
@@ -65,12 +85,7 @@ static PetscErrorCode Prepare(PhiSolver phi, Rational *r, PetscReal gamma, Petsc
   CompatAllreduce(&ok, 1, CompatMPIBool, MPI_LAND, PetscObjectComm((PetscObject)phi));
   r->provisional = ok;
   r->patternUses = ok ? r->patternUses + 1 : 0;
-  if (!ok) {
-    if (r->gammaOfP > 0) r->sharpness /= BLUNTING;
-    r->sharpness      = PetscMax(r->sharpness, 1);
-    r->gammaOfPattern = gamma;
-    PetscCall(IncompleteFactor(&r->ilu, gamma, phi->weight, DROP_TOLERANCE / r->sharpness, most, &ok));
-  }
+  if (!ok) PetscCall(FactorAnew(phi, r, gamma, most, &ok));
   PetscReal facts[NFACTS] = {ok ? 0 : 1, r->ilu.operations, FactorsFill(&r->ilu.factors), 1 - r->ilu.leastPivot};
 
   CompatAllreduce(facts, NFACTS, MPIU_REAL, MPIU_MAX, PetscObjectComm((PetscObject)phi));
@@ -94,6 +109,7 @@ static PetscErrorCode Prepare(PhiSolver phi, Rational *r, PetscReal gamma, Petsc
 static PetscBool Strengthen(Rational *r)
 {
   if (r->sharpness == 0 || DROP_TOLERANCE / r->sharpness < PETSC_MACHINE_EPSILON) return PETSC_FALSE;
+  if (r->tooSharp > 0 && BLUNTING * SHARPENING * r->sharpness > r->tooSharp) return PETSC_FALSE;
   r->sharpness *= SHARPENING;
   r->gammaOfP = 0;
   return PETSC_TRUE;

@@ -6,7 +6,7 @@
 #include "phi/impls/rational/rational.h"
 
 #define POWERS 8
-/* A verdict stands for so many alarms */
+/* A verdict stands for so many alarms, and one that they are false for no more solves */
 #define TERM 32
 /* The test looks for growth that is slower than the limit by this factor, so it clears every gamma up to that much larger */
 #define MARGIN 2
@@ -27,6 +27,18 @@ PetscBool RationalGrowthNeedsTest(PhiSolver phi, const Rational *r, PetscReal ra
   if (PhiFailed(phi) || r->ops->solve || !(IsAlarming(phi, r, rate) || alarms->untested)) return PETSC_FALSE;
   if (alarms->areFalse) return (PetscBool)(!alarms->untilTest || r->gamma > MARGIN * alarms->gamma);
   return (PetscBool)(!alarms->untilTest && r->gamma * rate < 2 - phi->growthLimit);
+}
+
+/* Before a solve. That alarms were false says nothing about those that come after a pause, or from a much larger diagonal. */
+void RationalAgeVerdict(PhiSolver phi, Rational *r)
+{
+  Alarms *alarms = &r->alarms;
+
+  if (!alarms->areFalse) return;
+  const PetscBool quiet = (PetscBool)!IsAlarming(phi, r, PetscMax(r->pivotGrowth, r->diagonalGrowth));
+  const PetscBool rose  = (PetscBool)(IsAlarming(phi, r, r->diagonalGrowth) && r->diagonalGrowth > MARGIN * alarms->diagonalGrowth);
+
+  if (rose || (quiet && --alarms->untilTest <= 0)) *alarms = (Alarms){0};
 }
 
 /* By the verdict that stands */
@@ -72,7 +84,7 @@ PetscErrorCode RationalTestGrowth(PhiSolver phi, Rational *r, Vec b, Vec x)
   PetscFunctionBegin;
   PetscCall(MeasureAmplification(phi, r, b, x, &factor));
   if (PhiFailed(phi)) PetscFunctionReturn(PETSC_SUCCESS);
-  r->alarms = (Alarms){.areFalse = (PetscBool)(factor * (1 - phi->growthLimit / MARGIN) < 1), .gamma = r->gamma, .untilTest = TERM};
+  r->alarms = (Alarms){.areFalse = (PetscBool)(factor * (1 - phi->growthLimit / MARGIN) < 1), .gamma = r->gamma, .diagonalGrowth = r->diagonalGrowth, .untilTest = TERM};
   PetscCall(PetscInfo(phi, "A solve amplifies by %g, so the signs of growth are %s\n", (double)factor, r->alarms.areFalse ? "false" : "true"));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -59,6 +59,8 @@ static PetscErrorCode LeastWork_Rational(PhiSolver phi, void *data, const PhiPro
   PetscReal build, apply;
 
   PetscFunctionBegin;
+  /* Another type may take all solves of a first step */
+  if (phi->request.isNewProblem) r->alarms = (Alarms){0};
   PetscCall(r->ops->estimate(phi, r, &build, &apply));
   if (build == PETSC_MAX_REAL) *work = build;
   else if (IsCheapToRenew(phi, r, build, apply)) *work = build + NSOLVES * (apply + 2 * phi->op.callCost);

@@ -51,9 +51,9 @@ typedef struct {
 /* The last verdict on the signs of growth */
 typedef struct {
   PetscBool areFalse;
-  PetscBool untested;  /* one has been believed since the verdict ran out */
-  PetscReal gamma;     /* of the test */
-  PetscInt  untilTest; /* in alarms */
+  PetscBool untested;              /* one has been believed since the verdict ran out */
+  PetscReal gamma, diagonalGrowth; /* at the test */
+  PetscInt  untilTest;             /* in alarms */
 } Alarms;
 
 struct _Rational {
@@ -89,7 +89,7 @@ struct _Rational {
   Incomplete    ilu;
   PetscReal     gammaOfPattern; /* for which the incomplete factors chose their entries */
   PetscReal     patternCost;
-  PetscReal     sharpness; /* divides the drop tolerance */
+  PetscReal     sharpness, tooSharp; /* the first divides the drop tolerance; the second has failed, or is 0 */
   PetscInt      patternUses;
 };
 
@@ -103,6 +103,7 @@ enum {
 
 PETSC_INTERN void           RationalCheckGrowth(PhiSolver, Rational *, PetscReal);
 PETSC_INTERN PetscBool      RationalGrowthNeedsTest(PhiSolver, const Rational *, PetscReal);
+PETSC_INTERN void           RationalAgeVerdict(PhiSolver, Rational *);
 PETSC_INTERN PetscErrorCode RationalTestGrowth(PhiSolver, Rational *, Vec, Vec);
 PETSC_INTERN PetscErrorCode RationalReadDiagonals(PhiSolver, Rational *);
 PETSC_INTERN PetscErrorCode RationalCheckResidual(PhiSolver, Rational *, Vec, Vec);
