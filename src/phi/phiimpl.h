@@ -137,6 +137,7 @@ PETSC_INTERN PetscErrorCode PhiReduce(PhiSolver, PetscInt, PetscScalar[]);
 PETSC_INTERN PetscErrorCode PhiCombine(PhiSolver, PetscInt, const PetscScalar[], const Vec[], Vec, PetscReal *);
 PETSC_INTERN PetscErrorCode PhiNorm(PhiSolver, Vec, PetscReal *);
 PETSC_INTERN PetscErrorCode PhiNormIn(PhiSolver, Vec, Vec, PetscReal *);
+PETSC_INTERN PetscErrorCode PhiSetProbe(PhiSolver, Vec, PetscInt);
 PETSC_INTERN PetscErrorCode PhiMeasureRange(PhiSolver, Vec, PhiRange *);
 PETSC_INTERN PetscErrorCode PhiGetWeightRange(PhiSolver, PhiRange *);
 PETSC_INTERN PetscErrorCode PhiUpdateUnits(PhiSolver, const PhiSubstep *, PhiUnits *);

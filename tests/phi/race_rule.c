@@ -7,14 +7,12 @@
 #define ENTRANTS 4
 #define TASKS    1000
 
-/* The work of one task. An entrant with a negative cost fails after that much. */
-static PetscReal RunWithin(Race *race, const PetscReal least[], const PetscReal cost[], PetscReal limit)
+/* The work of a task that has been started. An entrant with a negative cost fails after that much. */
+static PetscReal Finish(Race *race, const PetscReal cost[])
 {
   PetscReal total = 0, budget;
   PetscInt  i;
 
-  RaceStart(race, ENTRANTS, least);
-  RaceLimit(race, limit);
   while (RaceNext(race, &i, &budget)) {
     const PetscReal work = PetscMin(PetscAbsReal(cost[i]), budget);
 
@@ -22,6 +20,13 @@ static PetscReal RunWithin(Race *race, const PetscReal least[], const PetscReal 
     RaceReport(race, work, work < PetscAbsReal(cost[i]) ? RACE_OUT_OF_BUDGET : cost[i] > 0 ? RACE_FINISHED : RACE_FAILED);
   }
   return total;
+}
+
+static PetscReal RunWithin(Race *race, const PetscReal least[], const PetscReal cost[], PetscReal limit)
+{
+  RaceStart(race, ENTRANTS, least);
+  RaceLimit(race, limit);
+  return Finish(race, cost);
 }
 
 static PetscReal RunTask(Race *race, const PetscReal least[], const PetscReal cost[])
@@ -83,17 +88,13 @@ static void CheckRace(void)
 static void CheckTurnsWithSetUp(void)
 {
   const PetscReal least[3] = {1e12, 1e2, 1e3}, cost[3] = {1e12, 1e11, 1e4};
-  Race            race  = {0};
-  PetscReal       total = 0, budget;
-  PetscInt        i;
+  Race            race = {0};
 
   Describe("a slow rival with a set-up");
   RaceStart(&race, 3, least);
   RaceQuoteSetUp(&race, 1, 1e3);
-  while (RaceNext(&race, &i, &budget)) {
-    total += PetscMin(cost[i], budget);
-    RaceReport(&race, PetscMin(cost[i], budget), budget < cost[i] ? RACE_OUT_OF_BUDGET : RACE_FINISHED);
-  }
+  const PetscReal total = Finish(&race, cost);
+
   Expect(race.finished && total <= (32 + 11 * 3) * cost[2], "the task took %g times the best", (double)(total / cost[2]));
 }
 

@@ -83,6 +83,15 @@ PetscErrorCode PhiNorm(PhiSolver phi, Vec x, PetscReal *norm)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* An irregular vector, in the units of the weights */
+PetscErrorCode PhiSetProbe(PhiSolver phi, Vec v, PetscInt seed)
+{
+  PetscFunctionBegin;
+  PetscCall(VecSetProbe(v, seed));
+  if (phi->weight) PetscCall(VecPointwiseDivide(v, v, phi->weight));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* For a method that may use the KSP, if the caller has prepared that */
 PetscErrorCode PhiCheckKSP(PhiSolver phi)
 {

@@ -76,8 +76,7 @@ static PetscErrorCode MeasureAccuracy(PhiSolver phi, Davidson *d, Mat K)
   PetscFunctionBegin;
   PetscCall(PhiPoolGet(phi, &phi->basis, POOL_RESIDUAL, &image));
   PetscCall(PhiPoolGet(phi, &phi->basis, POOL_WORK, &recovered));
-  PetscCall(VecSetProbe(smooth, 1));
-  if (phi->weight) PetscCall(VecPointwiseDivide(smooth, smooth, phi->weight));
+  PetscCall(PhiSetProbe(phi, smooth, 1));
   PetscCall(MatMult(K, smooth, image));
   PetscCall(ApplyPC(phi, d, image, recovered));
   PetscCall(RecoveredPart(phi, d, smooth, recovered, &d->accuracy));

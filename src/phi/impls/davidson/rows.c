@@ -89,8 +89,7 @@ static PetscErrorCode IsNullSpaceOfS(PhiSolver phi, const Davidson *d, MatNullSp
   PetscFunctionBegin;
   PetscCall(PhiPoolGet(phi, &phi->basis, POOL_RESIDUAL, &part));
   PetscCall(PhiPoolGet(phi, &phi->basis, POOL_WORK, &image));
-  PetscCall(VecSetProbe(probe, 1));
-  if (phi->weight) PetscCall(VecPointwiseDivide(probe, probe, phi->weight));
+  PetscCall(PhiSetProbe(phi, probe, 1));
   PetscCall(VecCopy(probe, part));
   PetscCall(MatNullSpaceRemove(space, part));
   PetscCall(VecAYPX(part, -1, probe));

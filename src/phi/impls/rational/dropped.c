@@ -65,7 +65,6 @@ static PetscErrorCode FactorAnew(PhiSolver phi, Rational *r, PetscReal gamma, Pe
 static PetscErrorCode Prepare(PhiSolver phi, Rational *r, PetscReal gamma, PetscBool renew, PetscReal budget)
 {
   enum {
-    FAILED,
     OPERATIONS,
     FILL,
     PIVOT_LOSS,
@@ -86,22 +85,23 @@ static PetscErrorCode Prepare(PhiSolver phi, Rational *r, PetscReal gamma, Petsc
   r->provisional = ok;
   r->patternUses = ok ? r->patternUses + 1 : 0;
   if (!ok) PetscCall(FactorAnew(phi, r, gamma, most, &ok));
-  PetscReal facts[NFACTS] = {ok ? 0 : 1, r->ilu.operations, FactorsFill(&r->ilu.factors), 1 - r->ilu.leastPivot};
+  PetscReal facts[NFACTS] = {r->ilu.operations, FactorsFill(&r->ilu.factors), 1 - r->ilu.leastPivot};
 
   CompatAllreduce(facts, NFACTS, MPIU_REAL, MPIU_MAX, PetscObjectComm((PetscObject)phi));
   const PetscReal reading = READ_ENTRY_COST * EntriesOfRow(phi) + 4 * phi->op.callCost;
   const PetscReal anew    = reading + (FACTOR_ENTRY_COST * facts[OPERATIONS] + STORED_ENTRY_COST * facts[FILL]) / length;
 
   /* The next one most likely keeps the pattern, and bears its share of a new one. A factorisation that was given up has shown only that it costs more. */
-  r->buildCost   = facts[FAILED] > 0 ? 2 * PetscMax(anew, before) : reading + REFACTOR_ENTRY_COST * (facts[OPERATIONS] + 2 * facts[FILL]) / length + anew / PATTERN_USES;
-  r->applyCost   = PetscMax(SOLVE_ENTRY_COST * facts[FILL] / length + 10, facts[FAILED] > 0 ? 4 * PhiSweepCost(phi) : 0) + phi->op.callCost;
+  r->buildCost   = ok ? reading + REFACTOR_ENTRY_COST * (facts[OPERATIONS] + 2 * facts[FILL]) / length + anew / PATTERN_USES : 2 * PetscMax(anew, before);
+  r->applyCost   = PetscMax(SOLVE_ENTRY_COST * facts[FILL] / length + 10, ok ? 0 : 4 * PhiSweepCost(phi)) + phi->op.callCost;
   r->pivotGrowth = RationalGrowthOfPivot(phi, 1 - facts[PIVOT_LOSS], gamma);
   r->patternCost = anew;
-  if (facts[FAILED] > 0) r->sharpness = 0;
   r->builds++;
-  r->gammaOfP = facts[FAILED] > 0 ? 0 : gamma;
-  if (facts[FAILED] > 0) RationalCheckGrowth(phi, r, r->pivotGrowth);
-  if (facts[FAILED] > 0 && !PhiFailed(phi)) phi->reason = PHI_DIVERGED_LINEAR_SOLVE;
+  r->gammaOfP = ok ? gamma : 0;
+  if (ok) PetscFunctionReturn(PETSC_SUCCESS);
+  r->sharpness = 0;
+  RationalCheckGrowth(phi, r, r->pivotGrowth);
+  if (!PhiFailed(phi)) phi->reason = PHI_DIVERGED_LINEAR_SOLVE;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

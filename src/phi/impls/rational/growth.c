@@ -58,8 +58,7 @@ static PetscErrorCode MeasureAmplification(PhiSolver phi, Rational *r, Vec b, Ve
   PetscReal size, largest, before = 1, digits = 0;
 
   PetscFunctionBegin;
-  PetscCall(VecSetProbe(x, 3));
-  if (phi->weight) PetscCall(VecPointwiseDivide(x, x, phi->weight));
+  PetscCall(PhiSetProbe(phi, x, 3));
   for (PetscInt power = 0; !PhiFailed(phi); power++) {
     PetscCall(phi->weight ? VecPointwiseMult(b, x, phi->weight) : VecCopy(x, b));
     PetscCall(VecNorm(b, NORM_INFINITY, &largest));

@@ -158,8 +158,7 @@ PetscErrorCode RationalCalibrate(PhiSolver phi, Rational *r, Vec b, Vec x)
   PetscFunctionBegin;
   space->quality = (Quality){0};
   PetscCall(PhiPoolGet(phi, &phi->basis, POOL_RESIDUAL, &it.z));
-  PetscCall(VecSetProbe(known, 1));
-  if (phi->weight) PetscCall(VecPointwiseDivide(known, known, phi->weight));
+  PetscCall(PhiSetProbe(phi, known, 1));
   if (r->nullSpace) PetscCall(MatNullSpaceRemove(r->nullSpace, known));
   PetscCall(PhiNorm(phi, known, &size));
   PetscCall(MultiplyShifted(phi, r, known, b));

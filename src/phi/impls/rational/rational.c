@@ -228,6 +228,16 @@ static PetscErrorCode SolveThrice(PhiSolver phi, Rational *r, const PhiProblem *
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* After a failure, with a new or a stronger P */
+static PetscErrorCode SolveAgain(PhiSolver phi, Rational *r, const PhiProblem *problem)
+{
+  PetscFunctionBegin;
+  phi->reason         = PHI_CONVERGED_ITERATING;
+  r->untilCalibration = 0;
+  PetscCall(SolveThrice(phi, r, problem));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscBool Strengthen(Rational *r)
 {
   return (PetscBool)(r->ops->strengthen && r->ops->strengthen(r));
@@ -243,13 +253,8 @@ static PetscErrorCode Solve_Rational(PhiSolver phi, void *data, const PhiProblem
   PetscCall(RationalReadDiagonals(phi, r));
   if (PhiFailed(phi)) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(SolveThrice(phi, r, problem));
-  /* Again with a new P, and then with a stronger one */
-  for (PetscInt retry = 0; retry < 2 && phi->reason == PHI_DIVERGED_LINEAR_SOLVE; retry++) {
-    if (!(retry ? Strengthen(r) && !PhiIsOverLimit(phi) : IsImprovable(r))) continue;
-    phi->reason         = PHI_CONVERGED_ITERATING;
-    r->untilCalibration = 0;
-    PetscCall(SolveThrice(phi, r, problem));
-  }
+  if (phi->reason == PHI_DIVERGED_LINEAR_SOLVE && IsImprovable(r)) PetscCall(SolveAgain(phi, r, problem));
+  if (phi->reason == PHI_DIVERGED_LINEAR_SOLVE && Strengthen(r) && !PhiIsOverLimit(phi)) PetscCall(SolveAgain(phi, r, problem));
   r->leads = (PetscBool)!PhiFailed(phi);
   /* A stronger P is worth a try once a single solve has cost as much as a new pattern */
   if (r->leads && r->fresh && (PetscReal)r->space.added * IterationCost(phi, r->applyCost) > r->patternCost) (void)Strengthen(r);
