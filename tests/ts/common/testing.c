@@ -6,12 +6,14 @@ static const Scheme schemes[] = {{TSIMEXPRK1, 1}, {TSIMEXPRK2, 2}, {TSHIMEXP2J, 
 static char         description[256], lastError[1024], chosenType[32];
 static int          nfailed;
 static PetscOptions options;
+static PetscBool    verbose;
 
 static PetscErrorCode Begin(int argc, char **argv)
 {
   PetscCall(PetscInitialize(&argc, &argv, NULL, NULL));
   PetscCall(TSIMEXPInitializePackage());
   PetscCall(PetscOptionsGetString(NULL, NULL, "-type", chosenType, sizeof(chosenType), NULL));
+  PetscCall(PetscOptionsGetBool(NULL, NULL, "-verbose", &verbose, NULL));
   return PETSC_SUCCESS;
 }
 
@@ -65,8 +67,10 @@ void Expect(int holds, const char format[], ...)
   (void)fflush(stdout);
 }
 
+/* With -verbose it prints each figure beside its limit */
 void ExpectBelow(PetscReal value, PetscReal limit, const char what[])
 {
+  if (verbose && PetscGlobalRank == 0) printf("figure: %s | %s | %g | %g\n", description, what, (double)value, (double)limit);
   Expect(value <= limit, "%s is %g, above %g", what, (double)value, (double)limit);
 }
 
