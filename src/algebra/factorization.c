@@ -40,15 +40,17 @@ static PetscErrorCode AgreeOnCost(Factorization *f, Elimination count, PetscBool
     ROWS,
     NOT_FINITE,
     NEGATED_PIVOT,
+    STIFFNESS,
     NFACTS
   };
-  PetscReal facts[NFACTS] = {*ok ? 0 : 1, count.operations, count.fill, (PetscReal)FactoredEntries(f)->n, (PetscReal)f->lu.n, f->notFinite ? 1 : 0, -f->leastPivot};
+  PetscReal facts[NFACTS] = {*ok ? 0 : 1, count.operations, count.fill, (PetscReal)FactoredEntries(f)->n, (PetscReal)f->lu.n, f->notFinite ? 1 : 0, -f->leastPivot, f->stiffness};
 
   PetscFunctionBegin;
   PetscCall(AgreeOnLargest(f, NFACTS, facts));
   *ok           = (PetscBool)(facts[FAILED] == 0);
   f->notFinite  = (PetscBool)(facts[NOT_FINITE] > 0);
   f->leastPivot = -facts[NEGATED_PIVOT];
+  f->stiffness  = facts[STIFFNESS];
   if (!*ok) PetscFunctionReturn(PETSC_SUCCESS);
   const PetscReal operations = facts[OPERATIONS], fill = facts[FILL], entries = facts[ENTRIES], rows = facts[ROWS], pass = PassLength(f);
   const PetscReal gathering = f->gathered ? rows : 0, index = (PetscReal)sizeof(PetscInt) / sizeof(PetscScalar);
@@ -200,7 +202,7 @@ static PetscErrorCode Survey(Factorization *f, PetscInt nterms, const Mat term[]
 
   PetscFunctionBegin;
   PetscCall(MatGetSize(term[0], &size, NULL));
-  if (size != f->size) PetscCall(FactorizationReset(f));
+  if (f->size && size != f->size) PetscCall(FactorizationReset(f));
   f->size = size;
   f->comm = PetscObjectComm((PetscObject)term[0]);
   PetscCallMPI(MPI_Comm_size(f->comm, &f->ranks));
@@ -253,7 +255,7 @@ PetscErrorCode FactorizationAnalyze(Factorization *f, Mat M, PetscInt nterms, co
   if (!f->obstacle) {
     PetscCall(Survey(f, nterms, term, budget));
     if (f->cost.factor <= budget) PetscCall(ReadAndOrder(f, M, nterms, term, (PetscBool)(start == f->localStart && rows == f->localSize), budget, &changed));
-    if (f->ordered && f->cost.factor <= budget) PetscCall(FactorizationFindObstacle(M, f->singularMass, nterms, term, &f->obstacle));
+    if (f->ordered && f->cost.factor <= budget) PetscCall(FactorizationFindObstacle(M, (PetscBool)(f->singularMass && !f->maySkipPivots), nterms, term, &f->obstacle));
     else f->obstacle = "a factorisation costs more than is allowed";
   }
   *possible = (PetscBool)!f->obstacle;
@@ -294,7 +296,7 @@ PetscErrorCode FactorizationFactor(Factorization *f, PetscReal gamma, Vec weight
 {
   const Entries *entries = FactoredEntries(f);
   LU            *lu      = &f->lu;
-  PetscScalar   *scale = f->work, *mass = f->work + lu->n;
+  PetscScalar   *scale = f->work, *mass = f->work + lu->n, *own = mass + lu->n;
 
   PetscFunctionBegin;
   PetscCheck(f->ordered && !f->obstacle, PETSC_COMM_SELF, PETSC_ERR_ORDER, "FactorizationAnalyze() must succeed first");
@@ -302,23 +304,26 @@ PetscErrorCode FactorizationFactor(Factorization *f, PetscReal gamma, Vec weight
   for (PetscInt i = 0; i < lu->n; i++) {
     scale[i]         = weight ? 1 / PetscRealPart(scale[i]) : 1;
     lu->rowWeight[i] = 0;
-    mass[i]          = 0;
+    mass[i] = own[i] = 0;
   }
   for (PetscInt e = 0; e < entries->n; e++) {
     const EntryPlace  place = entries->place[e];
     const PetscScalar value = place.isMass ? entries->value[e] : -gamma * entries->value[e];
 
-    if (place.isMass && place.row == place.column) mass[place.row - f->first] += value;
+    if (place.row == place.column) (place.isMass ? mass : own)[place.row - f->first] += value;
     lu->matrix.value[f->slot[e]] = value;
     lu->rowWeight[place.row - f->first] += PetscAbsScalar(value) * PetscRealPart(scale[place.column - f->first]);
   }
   *ok          = PETSC_TRUE;
   f->notFinite = PETSC_FALSE;
+  f->stiffness = 0;
   for (PetscInt i = 0; i < lu->n; i++) {
+    if (mass[i] != (PetscScalar)0) f->stiffness = PetscMax(f->stiffness, PetscAbsScalar(own[i] / mass[i]));
     if (!(lu->rowWeight[i] <= PETSC_MAX_REAL)) f->notFinite = PETSC_TRUE;
     if (f->notFinite || lu->rowWeight[i] == 0) *ok = PETSC_FALSE;
     else lu->rowWeight[i] = 1 / lu->rowWeight[i];
   }
+  lu->maySkipPivots = f->maySkipPivots;
   if (*ok) PetscCall(LUFactor(lu, ok));
   f->leastPivot = *ok && !f->singularMass ? LULeastPivot(lu, mass) : 1;
   PetscCall(AgreeOnCost(f, (Elimination){(PetscReal)lu->n + (PetscReal)lu->L.start[lu->n] + (PetscReal)lu->U.start[lu->n], lu->operations}, ok));

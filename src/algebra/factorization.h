@@ -15,6 +15,9 @@
 #include "algebra/entries.h"
 #include "algebra/lu.h"
 
+/* In the time of a pass over one entry: some ten seconds and a gigabyte on a 2D mesh. A larger one must be asked for by name. */
+#define LARGEST_UNASKED_FACTORIZATION 3e10
+
 /* Work is in passes over a vector, as Fused.passes counts them */
 typedef struct {
   PetscReal factor, solve;
@@ -29,7 +32,9 @@ typedef struct {
   PetscBool         factored;   /* for this gamma; an analysis that finds the same values keeps the factors */
   PetscBool         notFinite;  /* why the last factorisation failed */
   PetscReal         leastPivot; /* over M_ii, at most 1, and 1 for a singular M. It falls as gamma times a rate of growth rises, and is negative once that passes 1. */
+  PetscReal         stiffness;  /* the largest |gamma A_ii / M_ii| where M_ii is not zero */
   PetscReal         gamma;
+  PetscBool         maySkipPivots; /* set by a caller who takes a null space out of the results */
 
   MPI_Comm     comm;
   PetscMPIInt  ranks;

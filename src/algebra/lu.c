@@ -131,9 +131,11 @@ static PetscErrorCode FactorWithSearch(LU *lu, PetscBool *ok)
       lu->operations += (PetscReal)(L->start[step + 1] - L->start[step]);
     }
     ChoosePivot(lu, k, &s);
-    *ok = IsInvertible(x[lu->pivotRow[k]]);
+    const PetscScalar pivot = x[lu->pivotRow[k]];
+
+    *ok = (PetscBool)(IsInvertible(pivot) || (lu->maySkipPivots && pivot == (PetscScalar)0));
     if (!*ok) break;
-    lu->inversePivot[k] = 1 / x[lu->pivotRow[k]];
+    lu->inversePivot[k] = pivot == (PetscScalar)0 ? 0 : 1 / pivot;
     for (PetscInt r = s.top; r < n; r++) {
       const PetscInt i = s.reached[r];
 

@@ -15,6 +15,7 @@ typedef struct {
   PetscInt   n, *order;
   Columns    matrix;
   PetscReal *rowWeight; /* pivots are compared as if the rows were multiplied by it */
+  PetscBool  maySkipPivots; /* a column that has no pivot left gives zero for its unknown, which picks one solution of a singular system */
 
   Columns      L, U; /* without their diagonals, and with rows numbered by the step that eliminates them */
   PetscScalar *inversePivot, *work;

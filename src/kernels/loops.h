@@ -60,8 +60,6 @@ typedef struct {
   void (*transform)(PetscInt n, PetscInt nin, const PetscScalar *const in[], PetscInt origin, PetscInt nout, PetscScalar *const out[], const PetscReal c[]);
   /* weight = 1 / (atol + rtol max(|u|, |v|)) with atol > 0; returns the largest |u| or |v| */
   PetscReal (*weights)(PetscInt n, const PetscScalar u[], const PetscScalar v[], PetscReal atol, PetscReal rtol, PetscScalar weight[]);
-  /* The largest weight |e| / (weight max(|u|, |v|) + noise); with `weighed`, e has that first factor already */
-  PetscReal (*largestShare)(PetscInt n, const PetscScalar e[], PetscBool weighed, const PetscScalar u[], const PetscScalar v[], const PetscScalar weight[], PetscReal noise);
   /* increment = relative |u| + absolute / weight, and its inverse */
   void (*increments)(PetscInt n, const PetscScalar u[], const PetscScalar weight[], PetscReal relative, PetscReal absolute, PetscScalar increment[], PetscScalar inverse[]);
   /* Of the real parts; a NaN or Inf makes the largest PETSC_MAX_REAL */

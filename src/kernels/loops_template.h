@@ -168,32 +168,6 @@ static TARGET PetscReal Weights(PetscInt n, const PetscScalar u[], const PetscSc
   return result;
 }
 
-INLINE Lane OwnShare(Lane e, Lane u, Lane v, Lane weight, PetscBool weighed, PetscReal noise)
-{
-  const Lane a = LaneAbs(u), b = LaneAbs(v);
-
-  if (!weighed) e *= weight;
-  return LaneAbs(e) / (LaneMax(a, b) * weight + noise);
-}
-
-static TARGET PetscReal LargestShare(PetscInt n, const PetscScalar e[], PetscBool weighed, const PetscScalar u[], const PetscScalar v[], const PetscScalar weight[], PetscReal noise)
-{
-  Lane     largest = LANE_ZERO;
-  PetscInt i       = 0;
-
-  for (; i + LANES <= n; i += LANES) {
-    const Lane share = OwnShare(*LANES_AT(e + i), *LANES_AT(u + i), *LANES_AT(v + i), *LANES_AT(weight + i), weighed, noise);
-
-    largest = LaneMax(share, largest);
-  }
-  for (; i < n; i++) {
-    const Lane share = OwnShare(LANE_ZERO + e[i], LANE_ZERO + u[i], LANE_ZERO + v[i], LANE_ZERO + weight[i], weighed, noise);
-
-    largest = LaneMax(share, largest);
-  }
-  return LaneLargest(largest);
-}
-
 static TARGET void Increments(PetscInt n, const PetscScalar u[], const PetscScalar weight[], PetscReal relative, PetscReal absolute, PetscScalar increment[], PetscScalar inverse[])
 {
   PetscInt i = 0;
@@ -276,7 +250,7 @@ static TARGET PetscBool CopyValues(Layout *layout, const CSR *csr)
 
 const Loops *LOOPS_FUNCTION(void)
 {
-  static const Loops loops = {LOOPS_NAME, SweepSlices, Transform, Weights, LargestShare, Increments, Range, CopyValues, BlockPhi, SINGLE_LOOPS};
+  static const Loops loops = {LOOPS_NAME, SweepSlices, Transform, Weights, Increments, Range, CopyValues, BlockPhi, SINGLE_LOOPS};
 
   return &loops;
 }

@@ -2,6 +2,7 @@
 #pragma once
 
 #include <phimethod.h>
+#include "linear/resolvent.h"
 #include "phi/client.h"
 
 #define PHI_NCOUNTERS (PHI_COUNT_VECTORS + 1)
@@ -54,14 +55,10 @@ typedef struct {
 } PhiMonitor;
 
 #define PHI_MAX_MONITORS 5
-/* Of the way to their pole. Up to here the rational types follow a growing mode as well as a step that resolves it can. */
-#define PHI_GROWTH_LIMIT 0.25
 /* Weights within this ratio leave inner products alone, so that a Hermitian matrix stays so. An error may be overrated by as much. */
 #define PHI_MILD_WEIGHTS 100
 /* No method is asked for a smaller relative error, unless the user insists */
 #define PHI_TIGHTEST_RTOL (100 * PETSC_MACHINE_EPSILON)
-/* A lasting error of this relative size is excused: an iteration could hardly get below it */
-#define PHI_LASTING_ROUNDING (1e6 * PETSC_MACHINE_EPSILON)
 /* The fewest basis vectors, beyond the p that may be all tail, from which a method can estimate its error */
 #define PHI_LEAST_BASIS 3
 
@@ -102,8 +99,7 @@ struct _p_PhiSolver {
   PetscReal budget;       /* the solve gives up when op.passes exceeds this */
   PetscBool solving;
   PetscBool overflows;        /* the solution itself does, so that no method can succeed */
-  PetscReal growthLimit;      /* on gamma times a rate of growth, for the rational types */
-  PetscBool needsExponential; /* a rational type has met a mode that grows too fast for it */
+  PetscBool resolvedSlope;    /* see PhiSolverResolvedSlope() */
 
   PhiSolverConvergedReason reason;
   PetscInt64               last[PHI_NCOUNTERS], total[PHI_NCOUNTERS];
@@ -115,7 +111,7 @@ PETSC_INTERN PetscLogEvent PHI_Solve, PHI_SetUp, PHI_Product, PHI_Dense, PHI_Pre
 PETSC_INTERN PetscFunctionList PhiSolverList;
 
 PETSC_INTERN PhiMethodCreateFn PhiMethodCreate_Auto, PhiMethodCreate_Krylov, PhiMethodCreate_Chebyshev, PhiMethodCreate_Davidson, PhiMethodCreate_Direct, PhiMethodCreate_Pointwise,
-    PhiMethodCreate_MFN, PhiMethodCreate_Rational, PhiMethodCreate_RationalLU, PhiMethodCreate_RationalILU;
+    PhiMethodCreate_MFN, PhiMethodCreate_Rational;
 
 PETSC_INTERN PetscErrorCode PhiMethodCreate(PhiSolver, PhiSolverType, PhiMethod *);
 PETSC_INTERN PetscErrorCode PhiMethodCheck(PhiSolver, const PhiMethod *, const char **);
@@ -125,6 +121,7 @@ PETSC_INTERN PetscErrorCode PhiMethodReset(PhiMethod *);
 PETSC_INTERN PetscErrorCode PhiMethodDestroy(PhiMethod *);
 
 PETSC_INTERN PetscErrorCode PhiSolverSetOperatorSum(PhiSolver, PetscInt, const Mat[]);
+PETSC_INTERN PetscErrorCode PhiBeginRequest(PhiSolver, const PhiRequest *, Vec);
 PETSC_INTERN PetscErrorCode PhiSolve(PhiSolver, const PhiRequest *, PetscInt, const PetscReal[], PetscReal, PetscInt, const Vec[], const Vec[]);
 PETSC_INTERN PetscErrorCode PhiMarch(PhiSolver, PhiMethod *, const PhiProblem *);
 
@@ -149,9 +146,9 @@ PETSC_INTERN PetscReal      PhiForcingNorm(const PhiSubstep *);
 PETSC_INTERN PetscInt       PhiForcingTerms(const PhiSubstep *, const PetscScalar[], PetscScalar, PetscScalar[], Vec[]);
 
 PETSC_INTERN PetscErrorCode PhiCheckKSP(PhiSolver);
+PETSC_INTERN PetscErrorCode ChebyshevPredictWork(PhiSolver, PetscReal, PetscInt, PetscReal *);
 
 /* costs.c */
-PETSC_INTERN PetscReal      PhiSweepCost(PhiSolver);
 PETSC_INTERN PetscErrorCode PhiApplicationCost(PhiSolver, PetscReal *);
 PETSC_INTERN PetscReal      PhiMagnitudeCost(const Fused *, PetscInt);
 PETSC_INTERN PetscReal      PhiFirstPCCost(PhiSolver);
@@ -171,12 +168,6 @@ static inline PetscReal PhiNormOf(const PetscScalar results[])
 static inline PetscBool PhiWeightsAreMild(PhiRange weights)
 {
   return (PetscBool)(weights.largest <= PHI_MILD_WEIGHTS * weights.smallest);
-}
-
-/* For a method whose errors break linear invariants, in a result of the given norm: such an error outlasts the species that set the tolerance */
-static inline PetscReal PhiLastingTolerance(PhiSolver phi, PetscReal tolerance, PetscReal size)
-{
-  return PetscMin(tolerance, PetscMax(phi->lastingAtol, PHI_LASTING_ROUNDING * size));
 }
 
 static inline PetscBool PhiFailed(PhiSolver phi)

@@ -175,9 +175,8 @@ PetscErrorCode ConstraintsCheckIndex(Constraints *constraints, const Mass *mass,
     PetscCall(RecoversKnownVector(constraints, site->work, &recovers, ok));
   }
   PetscCheck(recovers || !*ok, PetscObjectComm((PetscObject)site->ts), PETSC_ERR_SUP,
-             "%s is not supported by %s: reduce the system to an ODE with constraint rows of index 1, or use -ts_type bdf. If it is one already, attach its null space to the IJacobian's matrix, "
-             "or choose a stronger -ts_imexp_constraint_pc_type",
-             mass->algebraic ? "A DAE of index higher than 1" : "A singular mass matrix without zero rows", ((PetscObject)site->ts)->type_name);
+             "%s is not supported by %s: %s. If the constraints are rows of index 1, attach their null space to the IJacobian's matrix, or choose a stronger -ts_imexp_constraint_pc_type",
+             mass->algebraic ? "A DAE of index higher than 1" : "A singular mass matrix without zero rows", site->client, site->remedy);
   if (!mass->algebraic) PetscCall(ConstraintsReset(constraints));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

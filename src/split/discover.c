@@ -46,27 +46,29 @@ PetscErrorCode SplitGetSignature(Split *split, Signature *signature)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode RefuseUnsupported(TS ts, DMTS dmts)
+static PetscErrorCode RefuseUnsupported(const Site *site, DMTS dmts)
 {
+  TS          ts   = site->ts;
   MPI_Comm    comm = PetscObjectComm((PetscObject)ts);
   const char *type = ((PetscObject)ts)->type_name;
 
   PetscFunctionBegin;
   PetscCheck(!dmts->ops->i2function, comm, PETSC_ERR_SUP, "Second-order equations (TSSetI2Function()) are not supported by %s: write a first-order system, or use -ts_type alpha2", type);
-  PetscCheck(!dmts->ops->transientvar, comm, PETSC_ERR_SUP, "Transient variables (TSSetTransientVariable()) are not supported by %s: use -ts_type bdf", type);
   PetscCheck(dmts->ops->ifunction || dmts->ops->rhsfunction, comm, PETSC_ERR_USER, "There is no equation: call TSSetRHSFunction() or TSSetIFunction()");
   PetscCheck(!ts->snes || (!ts->snes->usersetbounds && !ts->snes->ops->computevariablebounds), comm, PETSC_ERR_SUP,
              "Bounds on the solution (TSVISetVariableBounds()) are not supported by %s: use -ts_type beuler or bdf", type);
   PetscCheck(!ts->snes || !ts->snes->ops->update, comm, PETSC_ERR_SUP,
-             "%s makes no Newton iterations, so SNESSetUpdate() cannot be honoured: move that work to the function or to TSSetPreStage(), or use -ts_type bdf", type);
+             "%s does not iterate with the SNES, so SNESSetUpdate() cannot be honoured: move that work to the function or to TSSetPreStage(), or use -ts_type bdf", type);
   switch (ts->equation_type) {
   case TS_EQ_DAE_SEMI_EXPLICIT_INDEX2:
+  case TS_EQ_DAE_IMPLICIT_INDEX2:
+    PetscCall(SiteRefuse(site, "A DAE of index higher than 1"));
+    break;
   case TS_EQ_DAE_SEMI_EXPLICIT_INDEX3:
   case TS_EQ_DAE_SEMI_EXPLICIT_INDEXHI:
-  case TS_EQ_DAE_IMPLICIT_INDEX2:
   case TS_EQ_DAE_IMPLICIT_INDEX3:
   case TS_EQ_DAE_IMPLICIT_INDEXHI:
-    SETERRQ(comm, PETSC_ERR_SUP, "A DAE of index higher than 1 is not supported by %s: reduce the index, or use -ts_type bdf", type);
+    SETERRQ(comm, PETSC_ERR_SUP, REFUSAL_OF_INDEX_3, type);
   default:
     break;
   }
@@ -200,7 +202,7 @@ PetscErrorCode SplitDiscover(Split *split, Vec u)
   PetscFunctionBegin;
   PetscCall(TSGetDM(ts, &dm));
   PetscCall(DMGetDMTS(dm, &dmts));
-  PetscCall(RefuseUnsupported(ts, dmts));
+  PetscCall(RefuseUnsupported(&split->site, dmts));
   PetscCall(TSGetSNES(ts, &snes));
   PetscCall(SNESGetUseMatrixFree(snes, &mfOperator, &mf));
   PetscCall(SNESGetJacobian(snes, NULL, NULL, &snesJacobian, NULL));

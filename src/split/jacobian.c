@@ -160,7 +160,7 @@ PetscErrorCode PartReplaceJacobian(Part *part)
   }
   if (part->source == SOURCE_CALLBACK) {
     part->foundWrong = PETSC_TRUE;
-    part->variable   = PETSC_FALSE;
+    part->variable   = (PetscBool)(part->implicit && part->site->udot);
     PetscCall(PatternOfMatrix(part->B, &pattern));
     PetscCall(CombinationReset(&part->copy));
   }

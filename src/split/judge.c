@@ -2,10 +2,27 @@
   Whether the M and J in hand still describe the equation. There is one piece of evidence, the misfit f(u + d) - f(u) - J d:
 
   - a review keeps J while the misfit of a probe is mere rounding;
-  - a step weighs the misfit of its own correction, to see whether it must iterate;
+  - a Newton iteration that relies on J to damp a large residual probes whether the equation does so too;
   - an audit weighs, in the same way, the misfit that curvature cannot explain, and replaces a J that is wrong enough to matter.
 */
 #include "split/split.h"
+
+/* A row's stiffness is in doubt if J misses this share of it */
+#define DOUBTFUL_SHARE 0.25
+
+/* Marks those that counted as constant, and are out of date at (t, u) */
+PetscErrorCode SplitReviewJacobians(Split *split, PetscReal t, Vec u, PetscBool afresh)
+{
+  PetscFunctionBegin;
+  SplitForEachPart(split, part)
+  {
+    if (afresh && PartFollowsPoint(part)) part->current = part->blocks.ready = PETSC_FALSE;
+    if (!PartIsWatched(part) || !part->current) continue;
+    PetscCall(SplitRequireValues(split, t, u));
+    PetscCall(PartReview(part, t, u, afresh));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
 
 /*
   Marks the Jacobians that are out of date at (t, u), and analyses M again if it has changed.
@@ -18,27 +35,19 @@ PetscErrorCode SplitReview(Split *split, PetscReal t, Vec u, PetscBool afresh, P
   PetscFunctionBegin;
   if (afresh) PetscCall(ObjectStampUpdate(&split->valueStamp, NULL, NULL));
   if (afresh) PetscCall(ObjectStampUpdate(&split->lastStamp, NULL, NULL));
-  if (split->lhs.source) {
+  if (split->lhs.source && !split->mass.variable) {
     PetscCall(SplitRequireValues(split, t, u));
     PetscCall(MassIsUnchanged(&split->mass, t, u, split->lhs.value, &unchanged));
   }
   if (!unchanged) {
     split->analysed = PETSC_FALSE;
     PetscCall(SplitPrepare(split, t, u, &renewed, ok));
-    PetscFunctionReturn(PETSC_SUCCESS);
-  }
-  SplitForEachPart(split, part)
-  {
-    if (afresh && PartFollowsPoint(part)) part->current = part->blocks.ready = PETSC_FALSE;
-    if (!PartIsWatched(part) || !part->current) continue;
-    PetscCall(SplitRequireValues(split, t, u));
-    PetscCall(PartReview(part, t, u, afresh));
-  }
+  } else PetscCall(SplitReviewJacobians(split, t, u, afresh));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* |M| times one tolerance of each unknown. A constraint row has no inertia, and may cancel as a fine mesh's Laplacian does, so it gets a small share of h |J|. */
-static PetscErrorCode GetInertia(Split *split, PetscReal h, Vec tolerance, Vec work, Vec inertia)
+/* |M| times one tolerance of each unknown. A constraint row has no inertia, and gets the given time's worth of |J| in its place. */
+static PetscErrorCode GetInertia(Split *split, PetscReal time, Vec tolerance, Vec work, Vec inertia)
 {
   const Mass *mass = &split->mass;
 
@@ -46,31 +55,106 @@ static PetscErrorCode GetInertia(Split *split, PetscReal h, Vec tolerance, Vec w
   PetscCall(VecCopy(split->site.weight, tolerance));
   PetscCall(VecReciprocal(tolerance));
   PetscCall(mass->kind == MASS_GENERAL ? MatMultMagnitude(mass->M, tolerance, inertia) : MassMultiply(mass, tolerance, inertia));
-  if (!mass->algebraic) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(VecAbs(inertia));
+  if (!mass->algebraic && !mass->variable) PetscFunctionReturn(PETSC_SUCCESS);
   SplitForEachPart(split, part)
   {
     if (!part->J) continue;
     PetscCall(MatMultMagnitude(part->J, tolerance, work));
-    PetscCall(VecPointwiseMult(work, work, mass->algebraic));
-    PetscCall(VecAXPY(inertia, PROBE_SIZE * h, work));
+    if (mass->algebraic) PetscCall(VecPointwiseMult(work, work, mass->algebraic));
+    PetscCall(VecAXPY(inertia, time, work));
   }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* What turns h times a residual into the tolerances that it would move its row if nothing damped it. In a constraint, all but rounding counts. */
+PetscErrorCode SplitGetRowWeights(Split *split, PetscReal h, Vec rowWeight)
+{
+  PetscFunctionBegin;
+  PetscCall(GetInertia(split, PETSC_SQRT_MACHINE_EPSILON * h, split->site.work[0], split->site.work[1], rowWeight));
+  PetscCall(VecReciprocal(rowWeight));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Small, in the sign of the residual where that changes no unknown's sign; `size` gets its magnitude */
+static PetscErrorCode ProbeAlongResidual(Site *site, Vec u, Vec residual, Vec probe, Vec size)
+{
+  const PetscScalar *x, *r;
+  PetscScalar       *q, *s;
+  PetscInt           n;
+
+  PetscFunctionBegin;
+  PetscCall(SiteGetScale(site, u, size));
+  PetscCall(VecGetLocalSize(u, &n));
+  PetscCall(VecGetArrayRead(u, &x));
+  PetscCall(VecGetArrayRead(residual, &r));
+  PetscCall(VecGetArray(size, &s));
+  PetscCall(VecGetArrayWrite(probe, &q));
+  for (PetscInt i = 0; i < n; i++) {
+    s[i] *= DIFFERENCE_SIZE;
+    q[i] = PetscRealPart(r[i]) < 0 && PetscAbsScalar(x[i]) > PetscRealPart(s[i]) ? -s[i] : s[i];
+  }
+  PetscCall(VecRestoreArrayWrite(probe, &q));
+  PetscCall(VecRestoreArray(size, &s));
+  PetscCall(VecRestoreArrayRead(residual, &r));
+  PetscCall(VecRestoreArrayRead(u, &x));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/*
+  Newton's method takes a large residual in a stiff row for a small error. That is false once the row has softened, as past a kink or down an exponential,
+  and then its corrections are too small to show it. So this asks whether J still has the stiffness of the rows in which the residual, which is h (G - F),
+  is more than a tolerance. The parts have their values at (t, u, udot).
+*/
+PetscErrorCode SplitDampingHolds(Split *split, PetscReal t, Vec u, Vec udot, PetscReal h, Vec residual, Vec rowWeight, PetscBool *holds)
+{
+  Site              *site = &split->site;
+  Vec               *work = site->work, probe = work[0], size = work[1], point = work[2], gap = work[3], stiffness = work[4], term = work[5];
+  const Vec          inputs[6] = {residual, rowWeight, gap, stiffness, size, site->weight};
+  const PetscScalar *a[6];
+  PetscInt           n, doubtful = 0;
+
+  PetscFunctionBegin;
+  PetscCall(ProbeAlongResidual(site, u, residual, probe, size));
+  PetscCall(VecWAXPY(point, 1, probe, u));
+  PetscCall(VecZeroEntries(gap));
+  PetscCall(VecZeroEntries(stiffness));
+  SplitForEachPart(split, part)
+  {
+    PetscCall(PartEvaluate(part, t, point, udot, term));
+    PetscCall(VecAXPBYPCZ(gap, PartSign(part), -PartSign(part), 1, term, part->value));
+    PetscCall(MatMult(part->J, probe, term));
+    PetscCall(VecAXPY(gap, -1, term));
+    PetscCall(MatMultMagnitude(part->J, size, term));
+    PetscCall(VecAXPY(stiffness, 1, term));
+  }
+  PetscCall(VecGetLocalSize(u, &n));
+  for (PetscInt k = 0; k < 6; k++) PetscCall(VecGetArrayRead(inputs[k], &a[k]));
+  for (PetscInt i = 0; i < n; i++) {
+    const PetscReal weight = PetscRealPart(a[1][i]), claimed = h * weight * PetscRealPart(a[3][i]) + PetscRealPart(a[4][i] * a[5][i]);
+
+    doubtful += weight * PetscAbsScalar(a[0][i]) > 1 && h * weight * PetscAbsScalar(a[2][i]) > DOUBTFUL_SHARE * claimed;
+  }
+  for (PetscInt k = 0; k < 6; k++) PetscCall(VecRestoreArrayRead(inputs[k], &a[k]));
+  *holds = (PetscBool)!doubtful;
+  CompatAllreduce(holds, 1, CompatMPIBool, MPI_LAND, PetscObjectComm((PetscObject)u));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /*
   Replaces a misfit along d by an estimate of what it moves each unknown within the time h, in tolerances.
-  That is (M / h - J)^-1 row by row, with the stiffness that each row showed along d. `undamped` may be NULL. Uses the site's first three work vectors.
+  That is (M / h - J)^-1 row by row, with the stiffness that each row showed along d. Uses the site's first three work vectors.
 */
-PetscErrorCode SplitWeighMisfit(Split *split, PetscReal h, Vec d, Vec Jd, Vec misfit, Undamped *undamped)
+PetscErrorCode SplitWeighMisfit(Split *split, PetscReal h, Vec d, Vec Jd, Vec misfit)
 {
   Vec                inertia = split->mass.M ? split->site.work[2] : NULL, inputs[4] = {split->site.weight, d, Jd, inertia};
   const PetscScalar *array[4] = {NULL};
   PetscScalar       *r;
-  PetscReal          squares[3] = {0};
   PetscInt           n;
 
   PetscFunctionBegin;
-  if (inertia) PetscCall(GetInertia(split, h, split->site.work[0], split->site.work[1], inertia));
+  /* A constraint row may cancel as a fine mesh's Laplacian does, so only a small share of its |J| counts */
+  if (inertia) PetscCall(GetInertia(split, PROBE_SIZE * h, split->site.work[0], split->site.work[1], inertia));
   PetscCall(VecGetLocalSize(misfit, &n));
   for (PetscInt i = 0; i < (inertia ? 4 : 3); i++) PetscCall(VecGetArrayRead(inputs[i], &array[i]));
   PetscCall(VecGetArray(misfit, &r));
@@ -79,20 +163,9 @@ PetscErrorCode SplitWeighMisfit(Split *split, PetscReal h, Vec d, Vec Jd, Vec mi
     const PetscReal mass = inertia ? PetscAbsScalar(array[3][i]) * weight : 1, missed = h * weight * PetscAbsScalar(r[i]), linear = h * weight * PetscAbsScalar(array[2][i]);
 
     r[i] = missed == 0 ? 0 : missed * move / (mass * move + linear);
-    if (!undamped || mass == 0) continue;
-    const PetscReal scale = inertia ? 1 / mass : 1;
-
-    squares[0] += PetscSqr(scale * missed);
-    squares[1] += PetscRealPart(r[i]) > undamped->noise ? PetscSqr(scale * missed) : 0;
-    squares[2] += PetscSqr(scale * linear);
   }
   PetscCall(VecRestoreArray(misfit, &r));
   for (PetscInt i = 0; i < (inertia ? 4 : 3); i++) PetscCall(VecRestoreArrayRead(inputs[i], &array[i]));
-  if (!undamped) PetscFunctionReturn(PETSC_SUCCESS);
-  CompatAllreduce(squares, 3, MPIU_REAL, MPIU_SUM, PetscObjectComm((PetscObject)misfit));
-  undamped->misfit     = PetscSqrtReal(squares[0]);
-  undamped->aboveNoise = PetscSqrtReal(squares[1]);
-  undamped->linear     = PetscSqrtReal(squares[2]);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -165,7 +238,7 @@ static PetscErrorCode AuditAlong(Split *split, PetscReal h, Vec direction, Petsc
   }
   SplitForEachPart(split, part)
   {
-    PetscCall(SplitWeighMisfit(split, h, direction, product, misfits[part->implicit], NULL));
+    PetscCall(SplitWeighMisfit(split, h, direction, product, misfits[part->implicit]));
     PetscCall(VecNorm(misfits[part->implicit], NORM_2, &effect));
     if (!(effect > *worst * size)) continue;
     *worst   = effect / size;

@@ -4,18 +4,16 @@
 */
 #include "split/mass.h"
 
-/* A factor on u' so large that the rest of F is lost to rounding; a power of 2 */
-#define HUGE_VELOCITY         PetscPowRealInt(PETSC_MACHINE_EPSILON, sizeof(PetscReal) > sizeof(float) ? -5 : -2)
-#define REMEDY                "Solve for u' in the application, or use -ts_type bdf"
-#define NONLINEAR_IN_VELOCITY "An IFunction that is nonlinear in u' is not supported by %s. " REMEDY
+#define NONLINEAR_IN_VELOCITY "An IFunction that is nonlinear in u'"
 
 PetscErrorCode MassReset(Mass *mass)
 {
-  Vec *const vectors[] = {&mass->diagonal, &mass->algebraic, &mass->base, &mass->baseValue, &mass->work, &mass->value, &mass->velocity, &mass->response, &mass->magnitude};
+  Vec *const vectors[] = {&mass->diagonal, &mass->algebraic, &mass->base, &mass->baseValue, &mass->work, &mass->value, &mass->velocity, &mass->response, &mass->magnitude, &mass->increment, &mass->conserved[0], &mass->conserved[1]};
 
   PetscFunctionBegin;
   if (mass->part) mass->part->M = NULL;
   PetscCall(MatDestroy(&mass->M));
+  PetscCall(MatFDColoringDestroy(&mass->coloring));
   PetscCall(CombinationReset(&mass->matrix));
   for (size_t i = 0; i < PETSC_STATIC_ARRAY_LENGTH(vectors); i++) PetscCall(VecDestroy(vectors[i]));
   PetscCall(PetscMemzero(mass, sizeof(*mass)));
@@ -203,12 +201,26 @@ PetscErrorCode MassIsUnchanged(Mass *mass, PetscReal t, Vec u, Vec value, PetscB
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Refuses an F that is not affine in u' with a constant coefficient */
+/* For an F that is not affine in u' with a constant coefficient, as `what` says. MassUpdate() then forms M. */
+static PetscErrorCode MakeVariable(Mass *mass, const char what[], PetscBool *ok)
+{
+  PetscFunctionBegin;
+  PetscCall(SiteRefuse(mass->part->site, what));
+  PetscCall(MatDestroy(&mass->M));
+  PetscCall(CombinationReset(&mass->matrix));
+  PetscCall(VecDestroy(&mass->diagonal));
+  PetscCall(VecDestroy(&mass->algebraic));
+  mass->part->M         = NULL;
+  mass->kind            = MASS_GENERAL;
+  mass->comparisonIsDue = PETSC_FALSE;
+  mass->variable = mass->part->variable = *ok = PETSC_TRUE;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Whether F is affine in u' with a constant coefficient */
 static PetscErrorCode Validate(Mass *mass, PetscBool *ok)
 {
   Site           *site    = mass->part->site;
-  MPI_Comm        comm    = PetscObjectComm((PetscObject)site->ts);
-  const char     *type    = ((PetscObject)site->ts)->type_name;
   const PetscReal later   = site->t + PROBE_SIZE * site->ts->time_step;
   Vec             product = site->work[0], near = site->work[1], nearValue = site->work[2], size = site->work[3];
   PetscBool       same, finite;
@@ -216,14 +228,15 @@ static PetscErrorCode Validate(Mass *mass, PetscBool *ok)
 
   PetscFunctionBegin;
   PetscCall(VecGetSize(near, &rows));
-  PetscCheck(mass->nalgebraic < rows, comm, PETSC_ERR_SUP, "An IFunction that does not depend on u' is not supported by %s. Solve this algebraic system with a SNES", type);
+  if (mass->nalgebraic == rows) PetscCall(SiteRefuse(site, "An IFunction that does not depend on u'"));
   PetscCall(SiteGetScale(site, site->u, size));
   PetscCall(SiteGetProbe(size, 3, PROBE_SIZE, near));
   PetscCall(VecAXPY(near, 1, site->u));
   PetscCall(PartEvaluate(mass->part, later, near, NULL, nearValue));
   PetscCall(MassIsUnchanged(mass, later, near, nearValue, &same));
   PetscCall(VecIsFinite(product, &finite));
-  PetscCheck(same || !finite, comm, PETSC_ERR_SUP, "A mass matrix that depends on t or u is not supported by %s. " REMEDY, type);
+  if (!same && finite) PetscCall(MakeVariable(mass, "A mass matrix that depends on t or u", ok));
+  if (mass->variable) PetscFunctionReturn(PETSC_SUCCESS);
 
   /* A u' of the size that a step can show, beside the other terms of its row */
   PetscCall(VecAXPBY(nearValue, -1 / PROBE_SIZE, 1 / PROBE_SIZE, mass->baseValue));
@@ -234,7 +247,7 @@ static PetscErrorCode Validate(Mass *mass, PetscBool *ok)
   PetscCall(VecAXPY(product, -1, mass->response));
   PetscCall(VecIsFinite(product, ok));
   PetscCall(VecIsWithin(product, PROBE_SIZE * site->ts->time_step, size, &same));
-  PetscCheck(same || !*ok, comm, PETSC_ERR_SUP, NONLINEAR_IN_VELOCITY, type);
+  if (!same && *ok) PetscCall(MakeVariable(mass, NONLINEAR_IN_VELOCITY, ok));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -278,7 +291,7 @@ PetscErrorCode MassCompareWithJacobian(Mass *mass)
 }
 
 /* An F that is finite at a small u', and again not at the huge one, is no passing fault of the application */
-static PetscErrorCode RefuseOverflow(Mass *mass)
+static PetscErrorCode ExplainOverflow(Mass *mass, PetscBool *ok)
 {
   const Site *site = mass->part->site;
   PetscBool   finiteIfSmall, finiteIfHuge;
@@ -289,7 +302,7 @@ static PetscErrorCode RefuseOverflow(Mass *mass)
   PetscCall(VecIsFinite(mass->response, &finiteIfHuge));
   PetscCall(Difference(mass, site->t, site->u, mass->baseValue, PROBE_SIZE, mass->velocity, mass->response));
   PetscCall(VecIsFinite(mass->response, &finiteIfSmall));
-  PetscCheck(finiteIfHuge || !finiteIfSmall, PetscObjectComm((PetscObject)site->ts), PETSC_ERR_SUP, NONLINEAR_IN_VELOCITY, ((PetscObject)site->ts)->type_name);
+  if (!finiteIfHuge && finiteIfSmall) PetscCall(MakeVariable(mass, NONLINEAR_IN_VELOCITY, ok));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -304,6 +317,11 @@ PetscErrorCode MassFind(Mass *mass, Part *part, PetscBool *ok)
   PetscFunctionBegin;
   mass->part = part;
   for (size_t i = 0; i < PETSC_STATIC_ARRAY_LENGTH(vectors); i++) PetscCall(VecDuplicateAligned(site->u, vectors[i]));
+  PetscCall(TSHasTransientVariable(site->ts, &mass->transient));
+  if (mass->transient) {
+    PetscCall(MakeVariable(mass, "TSSetTransientVariable()", ok));
+    PetscFunctionReturn(PETSC_SUCCESS);
+  }
   mass->baseTime = site->t;
   PetscCall(VecCopy(site->u, mass->base));
   PetscCall(PartEvaluate(part, site->t, site->u, NULL, mass->baseValue));
@@ -311,8 +329,8 @@ PetscErrorCode MassFind(Mass *mass, Part *part, PetscBool *ok)
   PetscCall(SiteGetProbe(mass->response, 4, 1, mass->velocity));
   PetscCall(MassFunction(NULL, mass->velocity, mass->response, mass));
   PetscCall(VecIsFinite(mass->response, ok));
-  if (!*ok) PetscCall(RefuseOverflow(mass));
-  if (!*ok) PetscFunctionReturn(PETSC_SUCCESS);
+  if (!*ok) PetscCall(ExplainOverflow(mass, ok));
+  if (!*ok || mass->variable) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(IsIdentity(mass, &identity));
   if (identity && hasCallback) PetscCall(MatHasEntries(part->A, &mass->comparisonIsDue));
   const PetscBool compares = (PetscBool)(hasCallback && !mass->comparisonIsDue);

@@ -20,6 +20,12 @@ typedef struct {
   PetscBool   inJacobian;      /* the IJacobian has this very matrix */
   PetscBool   comparisonIsDue; /* see MassCompareWithJacobian() */
 
+  /* M is dF/du' at the point of linearisation, and holds only there. With a transient variable C(u) it includes dC/du. */
+  PetscBool     variable, transient;
+  MatFDColoring coloring;
+  Vec           increment, conserved[2];
+  PetscReal     timeScale;
+
   /* Where M is differenced from F */
   Vec       base, baseValue, work, value;
   PetscReal baseTime;
@@ -28,11 +34,18 @@ typedef struct {
   Vec velocity, response, magnitude;
 } Mass;
 
+/* A factor on u' so large that the rest of F is lost to rounding; a power of 2 */
+#define HUGE_VELOCITY PetscPowRealInt(PETSC_MACHINE_EPSILON, sizeof(PetscReal) > sizeof(float) ? -5 : -2)
+
+/* mass.c */
 PETSC_INTERN PetscErrorCode MassFind(Mass *, Part *, PetscBool *);
 PETSC_INTERN PetscErrorCode MassIsUnchanged(Mass *, PetscReal, Vec, Vec, PetscBool *);
 PETSC_INTERN PetscErrorCode MassMultiply(const Mass *, Vec, Vec);
 PETSC_INTERN PetscErrorCode MassCompareWithJacobian(Mass *);
 PETSC_INTERN PetscErrorCode MassReset(Mass *);
+
+/* varying.c */
+PETSC_INTERN PetscErrorCode MassUpdate(Mass *, PetscReal, PetscBool *);
 
 static inline void TermsAddMass(Terms *terms, PetscScalar c, const Mass *mass)
 {

@@ -21,7 +21,7 @@ static PetscErrorCode MarkDomainError(SNES snes, Vec value)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* F(t, u, udot), with NULL for u' = 0, or G(t, u) */
+/* F(t, u, udot), with NULL for the site's u', or G(t, u) */
 PetscErrorCode PartEvaluate(Part *part, PetscReal t, Vec u, Vec udot, Vec value)
 {
   TS          ts    = part->site->ts;
@@ -31,7 +31,7 @@ PetscErrorCode PartEvaluate(Part *part, PetscReal t, Vec u, Vec udot, Vec value)
   PetscFunctionBegin;
   PetscCall(ObjectStampUpdate(&stamp, (PetscObject)part->A, NULL));
   PetscCall(SiteVisit(part->site, t, u));
-  if (part->implicit) PetscCall(TSComputeIFunction(ts, t, u, udot ? udot : part->site->zero, value, PETSC_TRUE));
+  if (part->implicit) PetscCall(TSComputeIFunction(ts, t, u, udot ? udot : SiteVelocity(part->site), value, PETSC_TRUE));
   else PetscCall(TSComputeRHSFunction(ts, t, u, value));
   PetscCall(ObjectStampUpdate(&stamp, (PetscObject)part->A, &touched));
   if (touched) part->overwritten = PETSC_TRUE;
@@ -50,7 +50,7 @@ PetscErrorCode PartCallJacobian(Part *part, PetscReal shift, PetscBool *ok)
   PetscCall(SiteVisit(site, site->t, site->u));
   ts->snes->jacobiandomainerror = PETSC_FALSE;
   if (part->implicit) {
-    PetscCall(TSComputeIJacobian(ts, site->t, site->u, site->zero, shift, part->A, part->B, PETSC_TRUE));
+    PetscCall(TSComputeIJacobian(ts, site->t, site->u, SiteVelocity(site), shift, part->A, part->B, PETSC_TRUE));
     part->shift = shift;
   } else {
     /* PETSc's cache knows neither the output matrix nor the application's parameters, and must not serve another type later */

@@ -17,6 +17,7 @@ PetscErrorCode SiteReset(Site *site)
   PetscCall(VecDestroy(&site->zero));
   PetscCall(VecDestroy(&site->stage));
   PetscCall(VecDestroy(&site->u));
+  PetscCall(VecDestroy(&site->udot));
   for (PetscInt i = 0; i < SITE_NWORK; i++) PetscCall(VecDestroy(&site->work[i]));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -28,6 +29,23 @@ PetscErrorCode SiteMove(Site *site, PetscReal t, Vec u)
   PetscCall(VecDestroy(&site->u));
   site->u = u;
   site->t = t;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode SiteSetVelocity(Site *site, Vec udot)
+{
+  PetscFunctionBegin;
+  PetscCall(PetscObjectReference((PetscObject)udot));
+  PetscCall(VecDestroy(&site->udot));
+  site->udot = udot;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* An error, unless the client can do with any equation */
+PetscErrorCode SiteRefuse(const Site *site, const char what[])
+{
+  PetscFunctionBegin;
+  PetscCheck(!site->client, PetscObjectComm((PetscObject)site->ts), PETSC_ERR_SUP, "%s is not supported by %s: %s", what, site->client, site->remedy);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

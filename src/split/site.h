@@ -13,10 +13,19 @@ typedef struct {
   TS        ts;
   Vec       weight; /* the error weights, all positive, which the caller keeps up to date */
   Vec       u;      /* the point of linearisation */
+  Vec       udot;   /* u' there, if F is not affine in it; else NULL, for zero */
   PetscReal t;
   PetscReal announcedTime; /* of the last stage that the application was told of */
   Vec       zero, stage, work[SITE_NWORK];
+
+  /* Who cannot do with any equation but M u' = f of index 1, and what would; NULL if there is no such limit */
+  const char *client, *remedy;
 } Site;
+
+static inline Vec SiteVelocity(const Site *site)
+{
+  return site->udot ? site->udot : site->zero;
+}
 
 /* The size of the changes of u that probe a function, relative to each unknown's scale */
 #define PROBE_SIZE PetscPowReal(PETSC_MACHINE_EPSILON, (PetscReal)0.25)
@@ -28,6 +37,8 @@ typedef struct {
 PETSC_INTERN PetscErrorCode SiteSetUp(Site *, Vec);
 PETSC_INTERN PetscErrorCode SiteReset(Site *);
 PETSC_INTERN PetscErrorCode SiteMove(Site *, PetscReal, Vec);
+PETSC_INTERN PetscErrorCode SiteSetVelocity(Site *, Vec);
+PETSC_INTERN PetscErrorCode SiteRefuse(const Site *, const char[]);
 PETSC_INTERN PetscErrorCode SiteBeginStage(Site *, PetscReal);
 PETSC_INTERN PetscErrorCode SiteVisit(Site *, PetscReal, Vec);
 PETSC_INTERN PetscErrorCode SiteGetUnits(const Site *, Vec, Vec);

@@ -1,9 +1,10 @@
 /* The life of a Split, and f, L, N' and J as the schemes see them */
 #include "split/split.h"
 
-void SplitInitialize(Split *split, TS ts)
+/* See Site for the client and the remedy */
+void SplitInitialize(Split *split, TS ts, const char client[], const char remedy[])
 {
-  *split = (Split){.site = {.ts = ts}, .useSplit = PETSC_TRUE, .lhs = {.site = &split->site, .implicit = PETSC_TRUE}, .rhs = {.site = &split->site}};
+  *split = (Split){.site = {.ts = ts, .client = client, .remedy = remedy}, .useSplit = PETSC_TRUE, .lhs = {.site = &split->site, .implicit = PETSC_TRUE}, .rhs = {.site = &split->site}};
 }
 
 /* Keeps the user's choices */
@@ -78,7 +79,7 @@ static PetscErrorCode RHSEntersConstraints(Split *split, PetscBool *enters, Pets
 static PetscErrorCode ChooseForm(Split *split, PetscBool *ok)
 {
   const PetscBool hasBothParts = (PetscBool)(split->lhs.source && split->rhs.source);
-  PetscBool       whole        = (PetscBool)(!hasBothParts || !split->useSplit);
+  PetscBool       whole        = (PetscBool)(!hasBothParts || !split->useSplit || split->mass.variable);
 
   PetscFunctionBegin;
   if (!whole && !split->givenL && split->mass.algebraic) PetscCall(RHSEntersConstraints(split, &whole, ok));
@@ -101,11 +102,14 @@ static PetscErrorCode Analyse(Split *split, PetscReal t, Vec u, PetscBool *ok)
   PetscCall(SetPoint(split, t, u));
   split->versionM++;
   split->versionL++;
+  split->versionJ++;
   if (split->lhs.source) PetscCall(MassFind(&split->mass, &split->lhs, ok));
   if (*ok) PetscCall(ChooseForm(split, ok));
-  if (*ok && mass->algebraic) PetscCall(SplitLinearize(split, t, u, PETSC_TRUE, ok));
+  const PetscBool needsIndex1 = (PetscBool)(split->site.client != NULL);
+
+  if (*ok && needsIndex1 && mass->algebraic) PetscCall(SplitLinearize(split, t, u, PETSC_TRUE, ok));
   PetscCall(SplitGetOperator(split, TSIMEXP_OPERATOR_J, &J));
-  if (*ok && (mass->algebraic || mass->kind == MASS_GENERAL)) PetscCall(ConstraintsCheckIndex(&split->constraints, mass, &J, ok));
+  if (*ok && needsIndex1 && (mass->algebraic || mass->kind == MASS_GENERAL)) PetscCall(ConstraintsCheckIndex(&split->constraints, mass, &J, ok));
   split->analysed = *ok;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -211,8 +215,6 @@ PetscErrorCode SplitKeepJacobians(Split *split, PetscReal t, Vec u)
   SplitForEachPart(split, part)
   {
     if (!keeps[part->implicit]) continue;
-    /* The application may have written to its own matrix since. The misfit judges whatever is there, but every copy must agree. */
-    if (part->J == part->A) PetscCall(PetscObjectStateIncrease((PetscObject)part->J));
     part->current = PETSC_TRUE;
     part->origin  = ORIGIN_EARLIER;
     part->timesKept++;
@@ -229,11 +231,16 @@ PetscErrorCode SplitLinearize(Split *split, PetscReal t, Vec u, PetscBool whole,
 
   PetscFunctionBegin;
   PetscCall(ObjectStampUpdate(&last, (PetscObject)u, &elsewhere));
-  const PetscBool mayDifference = (PetscBool)(split->mayDifference && !elsewhere && t == split->valueTime);
+  const PetscBool mayDifference = (PetscBool)(split->mayDifference && !split->mass.variable && !elsewhere && t == split->valueTime);
 
   if (split->givenL) PetscCall(FingerprintUpdate(&split->givenPrint, split->givenL, split->site.zero, &changed));
   if (changed) PetscCall(PetscObjectStateIncrease((PetscObject)split->givenL));
   PetscCall(SetPoint(split, t, u));
+  if (split->mass.variable) {
+    split->lhs.current = PETSC_FALSE;
+    changed            = PETSC_TRUE;
+    PetscCall(MassUpdate(&split->mass, split->timeScale, ok));
+  }
   SplitForEachPart(split, part)
   {
     /* A matrix-free J moves with the point even if it is declared constant */
@@ -242,6 +249,7 @@ PetscErrorCode SplitLinearize(Split *split, PetscReal t, Vec u, PetscBool whole,
     if (part->current || !(needsN || part->inL)) continue;
     if (*ok && mayDifference) PetscCall(PartUpdateBlocks(part, split->lastVelocity));
     if (*ok && !part->current) PetscCall(PartUpdate(part, mayDifference, ok));
+    split->versionJ++;
     if (part->inL && !lasts) changed = PETSC_TRUE;
   }
   if (changed) split->versionL++;
@@ -297,7 +305,8 @@ PetscErrorCode SplitView(Split *split, PetscViewer viewer)
   }
   PetscCall(PetscViewerASCIIPrintf(viewer, "L: %s\n", linear[split->form]));
   PetscCall(PetscViewerASCIIPrintf(viewer, "N: %s\n", nonlinear[split->form]));
-  if (split->mass.algebraic) PetscCall(PetscViewerASCIIPrintf(viewer, "M: %s, singular, with %" PetscInt_FMT " constraint rows\n", masses[split->mass.kind], split->mass.nalgebraic));
+  if (split->mass.variable) PetscCall(PetscViewerASCIIPrintf(viewer, "M: variable%s\n", split->mass.transient ? ", with a transient variable" : ""));
+  else if (split->mass.algebraic) PetscCall(PetscViewerASCIIPrintf(viewer, "M: %s, singular, with %" PetscInt_FMT " constraint rows\n", masses[split->mass.kind], split->mass.nalgebraic));
   else PetscCall(PetscViewerASCIIPrintf(viewer, "M: %s\n", masses[split->mass.kind]));
   PetscCall(PartView(&split->lhs, viewer));
   PetscCall(PartView(&split->rhs, viewer));

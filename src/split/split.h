@@ -3,12 +3,15 @@
 
     M u' = f(t, u) = L u + N(t, u),   f = G(t, u) - F(t, u, 0),   J = L + N'.
 
+  If F is not affine in u' with a constant M, all of this holds at one point (t, u, u'), which only himexp can do with.
   L may be any matrix, since N is defined by this equation and never evaluated by itself.
   The headers of this folder stand on each other: site, part, mass, constraints, and this one.
 */
 #pragma once
 
 #include "split/constraints.h"
+
+#define REFUSAL_OF_INDEX_3 "A DAE of index 3 or higher is not supported by %s: reduce the index, as by constraining the velocities in place of the positions"
 
 typedef enum {
   L_IS_IMPLICIT_PART,
@@ -55,24 +58,19 @@ typedef struct {
   Vec         lastVelocity;
 
   Fingerprint givenPrint;
-  PetscInt64  versionL, versionM; /* these grow with each change */
+  PetscInt64  versionL, versionM, versionJ; /* these grow with each change; a variable M counts with L and J */
+  PetscReal   timeScale;                    /* over which a variable M is differenced */
 
   Combination nonlinear, shifted, shiftedP; /* N', and sigma M - L with its approximation */
   Mat         explicitP;                    /* the latter with entries, where a term has none */
   PetscReal   sigma;
 } Split;
 
-/* What a misfit and J d would move the unknowns by if nothing damped them, as weighted 2-norms */
-typedef struct {
-  PetscReal noise; /* given: a row whose damped effect is below this does not count in `aboveNoise` */
-  PetscReal misfit, aboveNoise, linear;
-} Undamped;
-
 /* NOLINTNEXTLINE(bugprone-macro-parentheses): it declares its argument */
 #define SplitForEachPart(split, part) for (Part *part = (split)->lhs.source ? &(split)->lhs : &(split)->rhs; part; part = part->implicit && (split)->rhs.source ? &(split)->rhs : NULL)
 
 /* split.c */
-PETSC_INTERN void           SplitInitialize(Split *, TS);
+PETSC_INTERN void           SplitInitialize(Split *, TS, const char[], const char[]);
 PETSC_INTERN PetscErrorCode SplitReset(Split *);
 PETSC_INTERN PetscErrorCode SplitPrepare(Split *, PetscReal, Vec, PetscBool *, PetscBool *);
 PETSC_INTERN PetscErrorCode SplitEvaluateParts(Split *, PetscReal, Vec, Vec);
@@ -93,7 +91,10 @@ PETSC_INTERN PetscErrorCode SplitGetSignature(Split *, Signature *);
 
 /* judge.c */
 PETSC_INTERN PetscErrorCode SplitReview(Split *, PetscReal, Vec, PetscBool, PetscBool *);
-PETSC_INTERN PetscErrorCode SplitWeighMisfit(Split *, PetscReal, Vec, Vec, Vec, Undamped *);
+PETSC_INTERN PetscErrorCode SplitReviewJacobians(Split *, PetscReal, Vec, PetscBool);
+PETSC_INTERN PetscErrorCode SplitWeighMisfit(Split *, PetscReal, Vec, Vec, Vec);
+PETSC_INTERN PetscErrorCode SplitGetRowWeights(Split *, PetscReal, Vec);
+PETSC_INTERN PetscErrorCode SplitDampingHolds(Split *, PetscReal, Vec, Vec, PetscReal, Vec, Vec, PetscBool *);
 PETSC_INTERN PetscErrorCode SplitAudit(Split *, PetscReal, Vec, Vec[2], PetscReal, PetscBool, PetscBool *);
 
 /* project.c */

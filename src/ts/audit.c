@@ -14,23 +14,20 @@ PetscErrorCode IMEXPAudit(TS ts, PetscBool *replaced)
 {
   IMEXP          *imexp      = IMEXPOf(ts);
   Audits         *audits     = &imexp->audits;
-  const PetscBool acceptable = (PetscBool)(imexp->error <= 1), vigilant = (PetscBool)(imexp->adaptive && imexp->family->weighsMisfit);
+  const PetscBool acceptable = (PetscBool)(imexp->error <= 1), vigilant = (PetscBool)(imexp->adaptive && imexp->family->iterates);
   const PetscBool doubtful  = (PetscBool)(!vigilant || audits->misfitShare > TOLERABLE_MISFIT);
   const PetscBool due       = (PetscBool)(acceptable && doubtful && audits->attempts >= audits->nextRegular);
   const PetscBool suspected = (PetscBool)(audits->suspicion && audits->attempts >= audits->nextOnSuspicion);
-  const PetscBool outdated  = audits->outdated;
+  const PetscBool hasResult = (PetscBool)(imexp->ok || (imexp->shortened && audits->suspicion));
   PetscReal       tolerable = TOLERABLE_MISFIT, size;
   Vec             move      = imexp->work[IMEXP_NWORK - 1];
 
   PetscFunctionBegin;
   *replaced         = PETSC_FALSE;
-  audits->suspicion = audits->outdated = PETSC_FALSE;
-  audits->misfitShare                  = 0;
-  if (SplitIsKept(&imexp->split)) {
-    /* An old J proves nothing against its callback, and trouble with it nothing against the step size */
-    *replaced = outdated;
-    if (outdated) PetscCall(SplitDistrust(&imexp->split));
-  } else if (imexp->ok && (due || suspected)) {
+  audits->suspicion   = PETSC_FALSE;
+  audits->misfitShare = 0;
+  /* An old J proves nothing against its callback */
+  if (hasResult && (due || suspected) && !SplitIsKept(&imexp->split)) {
     PetscCall(VecWAXPY(move, -1, imexp->start, imexp->end));
     PetscCall(IMEXPNorm(ts, move, &size));
     if (imexp->needsExactJacobian && size > 0) tolerable = PetscMin(tolerable, ROSENBROCK_SHARE / size);

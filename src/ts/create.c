@@ -11,6 +11,7 @@ static PetscErrorCode TSReset_IMEXP(TS ts)
   PetscCall(IMEXPReturnKSP(ts));
   PetscCall(SensitivityReset(ts));
   PetscCall(PhiSolverReset(imexp->phi));
+  PetscCall(ResolventReset(&imexp->resolvent));
   PetscCall(SplitReset(&imexp->split));
   PetscCall(MatDestroy(&imexp->split.givenL));
   PetscCall(FusedReset(&imexp->vectors));
@@ -20,6 +21,8 @@ static PetscErrorCode TSReset_IMEXP(TS ts)
   PetscCall(VecDestroy(&imexp->estimate));
   PetscCall(VecDestroy(&imexp->weights.weight));
   PetscCall(VecDestroy(&imexp->weights.ofError));
+  PetscCall(VecDestroy(&imexp->weights.ofRow));
+  PetscCall(VecDestroy(&imexp->weights.multiplier));
   for (PetscInt i = 0; i < IMEXP_NWORK; i++) PetscCall(VecDestroy(&imexp->work[i]));
   imexp->hasStep = PETSC_FALSE;
   imexp->error   = -1;
@@ -46,6 +49,7 @@ static PetscErrorCode TSSetUp_IMEXP(TS ts)
 
   PetscFunctionBegin;
   if (imexp->start) PetscFunctionReturn(PETSC_SUCCESS);
+  if (!imexp->family->iterates) imexp->split.site.client = ((PetscObject)ts)->type_name;
   PetscCall(VecDuplicateAligned(ts->vec_sol, &imexp->start));
   PetscCall(VecDuplicateAligned(ts->vec_sol, &imexp->end));
   PetscCall(VecDuplicateAligned(ts->vec_sol, &imexp->scratch));
@@ -86,7 +90,7 @@ static PetscErrorCode SNESTSFormFunction_IMEXP(SNES snes, Vec u, Vec f, TS ts)
   PetscFunctionBegin;
   PetscCall(SNESGetDM(snes, &dm));
   PetscCheck(dm != ts->dm, PetscObjectComm((PetscObject)ts), PETSC_ERR_SUP,
-             "%s solves no nonlinear system, so the SNES has no function to difference: leave out the Jacobian callback, and it is differenced for you", ((PetscObject)ts)->type_name);
+             "%s does not iterate with the SNES, which therefore has no function to difference: leave out the Jacobian callback, and it is differenced for you", ((PetscObject)ts)->type_name);
   PetscCall(SplitEvaluateCoarse(dm, u, f, &IMEXPOf(ts)->split));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -102,7 +106,7 @@ PetscErrorCode TSCreate_IMEXP(TS ts, const Family *family, PetscInt order, Petsc
   imexp->order    = order;
   imexp->maxOrder = order;
   imexp->error    = -1;
-  SplitInitialize(&imexp->split, ts);
+  SplitInitialize(&imexp->split, ts, NULL, "use -ts_type " TSHIMEXP);
   PetscCall(PhiSolverCreate(PetscObjectComm((PetscObject)ts), &imexp->phi));
   PetscCall(PetscObjectIncrementTabLevel((PetscObject)imexp->phi, (PetscObject)ts, 0));
 

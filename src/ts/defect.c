@@ -93,7 +93,7 @@ static PetscErrorCode DampStiffModes(TS ts, PetscReal gamma, PetscReal scale, Ve
   PetscCall(VecZeroEntries(smooth));
   PetscCall(SplitMultiplyAdd(&imexp->split, TSIMEXP_OPERATOR_L, 1, error, smooth));
   PetscCall(VecAXPBY(guess, 1 / gamma, 0, momentum));
-  PetscCall(SplitWeighMisfit(&imexp->split, gamma, error, smooth, guess, NULL));
+  PetscCall(SplitWeighMisfit(&imexp->split, gamma, error, smooth, guess));
   PetscCall(VecNorm(guess, ts->adapt->wnormtype, &rest));
   if (rest >= 2 * SMOOTH_SHARE * whole * imexp->weights.unit) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(IMEXPSolve(ts, gamma, ERROR_SOLVE_RTOL, momentum, smooth, PETSC_FALSE));

@@ -1,6 +1,7 @@
 /* The inside of the TS types. One step loop serves them all, and a Family supplies the formula. */
 #pragma once
 
+#include "linear/resolvent.h"
 #include "phi/client.h"
 #include "split/split.h"
 
@@ -18,7 +19,7 @@ typedef struct {
   PetscErrorCode (*interpolate)(TS, PetscReal t, Vec u, PetscBool *done);
   PetscErrorCode (*view)(TS, PetscViewer);
   PetscErrorCode (*reset)(TS);
-  PetscBool weighsMisfit; /* an adaptive step measures what J missed, and corrects for it */
+  PetscBool iterates; /* by Newton's method on F - G, so that it takes any such equation, and sees what J misses */
 } Family;
 
 #define REFINEMENT_NWORK 3
@@ -40,7 +41,7 @@ typedef struct {
   PetscBool     userRtol, userReuse, keepPC;
   PetscBool     userDiagonalScale, userEW; /* turned off while we borrow it */
   PetscBool     stalePC, exactPC;
-  PetscBool     knowsPC, chosenPC, canKeepPC; /* asked once in a solve */
+  PetscBool     chosenPC; /* by the user; see IMEXPNoteChosenPC() */
   PetscReal     freshRate, excess;            /* iterations for each digit with a new preconditioner, and those lost since */
   PetscReal     amplification;                /* of the relative error of a solve over its tolerance, as measured at auditedGamma */
   PetscReal     auditedGamma;
@@ -54,6 +55,12 @@ typedef struct {
   PetscReal count;        /* of those that count */
   PetscReal unit;         /* no vector of this weighted 2-norm is more than one tolerance large */
   PetscReal lastingShare; /* the least that is left of a tolerance if its unknown decays to zero */
+  Vec       ofRow;        /* see SplitGetRowWeights(); NULL if M is the identity */
+
+  /* A multiplier of index 2 does not count. A step with M - gamma J magnifies the errors of the others into it, to `multiplier` / gamma. */
+  Vec       multiplier; /* zero for the other unknowns; NULL if there is none */
+  PetscReal gamma;
+  PetscBool multipliersHaveMass; /* then the error of M u counts too */
 } Weights;
 
 typedef struct {
@@ -61,15 +68,7 @@ typedef struct {
   PetscInt   falseAlarms;
   PetscReal  misfitShare; /* of its correction that the attempt found J to miss */
   PetscBool  suspicion;   /* raised by the attempt under way */
-  PetscBool  outdated;    /* its iteration failed with a J that was kept */
 } Audits;
-
-/* How far a corrector may depart from the phi-functions */
-typedef struct {
-  PetscReal pole;           /* of a rational function with which it is stable, over the step; 0 if there is none */
-  PetscReal sufficientRtol; /* see PhiRequest */
-  PetscBool isMisfit;
-} Corrector;
 
 #define IMEXP_NWORK 7
 
@@ -83,6 +82,7 @@ typedef struct {
 
   Split        split;
   LinearSolver solver;
+  Resolvent    resolvent; /* for M - gamma J */
   PhiSolver    phi;
   Weights      weights;
   Audits       audits;
@@ -144,7 +144,8 @@ PETSC_INTERN PetscErrorCode IMEXPLinearize(TS, PetscReal, Vec, PetscBool);
 PETSC_INTERN PetscErrorCode IMEXPProject(TS, PetscReal, Vec);
 PETSC_INTERN PetscErrorCode IMEXPSolve(TS, PetscReal, PetscReal, Vec, Vec, PetscBool);
 PETSC_INTERN PetscErrorCode IMEXPPhi(TS, TSIMEXPOperator, PetscReal, PetscReal, PetscReal, PetscInt, const Vec[], Vec);
-PETSC_INTERN PetscErrorCode IMEXPCorrect(TS, Corrector, PetscReal, PetscReal, PetscReal, PetscInt, const Vec[], Vec);
+PETSC_INTERN PetscErrorCode IMEXPCompleteRequest(TS, TSIMEXPOperator, Terms *, PhiRequest *);
+PETSC_INTERN PetscErrorCode IMEXPRequestPhi(TS, TSIMEXPOperator, PhiRequest, PetscReal, PetscInt, const Vec[], Vec);
 PETSC_INTERN PetscErrorCode IMEXPEstimateError(TS, PetscReal, Vec, PetscReal, PetscBool, PetscReal);
 PETSC_INTERN PetscErrorCode IMEXPResolvePath(TS, PetscReal, Vec);
 PETSC_INTERN PetscErrorCode IMEXPConcludeInterpolation(TS, PetscReal, Vec, Vec);
@@ -152,9 +153,6 @@ PETSC_INTERN PetscErrorCode IMEXPCheckStage(TS, PetscReal, PetscInt, Vec[]);
 PETSC_INTERN PetscErrorCode IMEXPCheckSigns(TS, PetscReal, PetscReal, Vec, Vec);
 PETSC_INTERN void           IMEXPShorten(TS, const char[]);
 PETSC_INTERN PetscErrorCode IMEXPCheckEnd(TS, PetscReal);
-
-PETSC_INTERN PetscErrorCode IMEXPMultiplyMass(TS, Vec, Vec);
-PETSC_INTERN PetscErrorCode IMEXPMultiplyJacobian(TS, Vec, PetscInt, const PetscScalar[], const Vec[], Vec);
 
 PETSC_INTERN PetscErrorCode IMEXPUpdateWeights(TS, Vec, Vec);
 PETSC_INTERN PetscErrorCode IMEXPNormOfType(TS, NormType, PetscInt, const PetscScalar[], const Vec[], PetscReal *);
@@ -166,7 +164,9 @@ PETSC_INTERN PetscErrorCode RefinementSolve(Refinement *, KSP, Vec, PetscReal, V
 PETSC_INTERN PetscErrorCode RefinementReset(Refinement *);
 PETSC_INTERN PetscErrorCode IMEXPGetKSP(TS, KSP *);
 PETSC_INTERN PetscErrorCode IMEXPPrepareKSP(void *, PetscReal, PetscReal *, PetscReal *);
-PETSC_INTERN PetscErrorCode IMEXPOfferKeptPC(TS, PhiRequest *);
+PETSC_INTERN PetscErrorCode IMEXPKeepPC(void *, PetscReal, PetscBool, PetscReal *, PetscBool *);
+PETSC_INTERN PetscErrorCode IMEXPNoteChosenPC(TS);
+PETSC_INTERN PetscBool      IMEXPKeptPCIsWhole(const IMEXP *);
 PETSC_INTERN PetscErrorCode IMEXPReadyKSP(TS, PetscReal, KSP *);
 PETSC_INTERN PetscErrorCode IMEXPReturnKSP(TS);
 

@@ -232,7 +232,7 @@ PetscErrorCode IMEXPPrepareKSP(void *ctx, PetscReal t, PetscReal *gamma, PetscRe
 }
 
 /* A preconditioner that the user has chosen is for L. PETSc's default serves any matrix, and gets all of J. */
-static PetscBool KeptPCIsWhole(const IMEXP *imexp)
+PetscBool IMEXPKeptPCIsWhole(const IMEXP *imexp)
 {
   if (imexp->split.form != L_IS_IMPLICIT_PART) return (PetscBool)(imexp->split.form == L_IS_JACOBIAN);
   return (PetscBool)(!imexp->split.rhs.source || !imexp->solver.chosenPC);
@@ -251,8 +251,8 @@ static PetscBool HoldsKeptPC(const IMEXP *imexp, PC pc)
   return (PetscBool)(solver->gammaOfPC != 0);
 }
 
-/* For the rational phi methods, which apply the preconditioner alone and decide when it is too old. It stays since our copy of its matrix does. */
-static PetscErrorCode KeepPC(void *ctx, PetscReal gamma, PetscBool renew, PetscReal *gammaOfPC, PetscBool *built)
+/* For a Resolvent, which applies the preconditioner alone and decides when it is too old. It stays since our copy of its matrix does. */
+PetscErrorCode IMEXPKeepPC(void *ctx, PetscReal gamma, PetscBool renew, PetscReal *gammaOfPC, PetscBool *built)
 {
   TS            ts     = (TS)ctx;
   LinearSolver *solver = &IMEXPOf(ts)->solver;
@@ -268,32 +268,22 @@ static PetscErrorCode KeepPC(void *ctx, PetscReal gamma, PetscBool renew, PetscR
 
   *built = (PetscBool)(renews || !hasOperator || !HoldsKeptPC(IMEXPOf(ts), pc));
   if (*built) {
-    PetscCall(FormOperator(ts, ksp, KeptPCIsWhole(IMEXPOf(ts)) ? SHIFTED_KEPT_J : SHIFTED_KEPT_L, gamma, PETSC_FALSE));
+    PetscCall(FormOperator(ts, ksp, IMEXPKeptPCIsWhole(IMEXPOf(ts)) ? SHIFTED_KEPT_J : SHIFTED_KEPT_L, gamma, PETSC_FALSE));
     PetscCall(KSPSetUpOnBlocks(ksp));
   }
   *gammaOfPC = solver->gammaOfPC;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Unless it would be built from a shell or a nest of the application's, which the next linearisation overwrites */
-PetscErrorCode IMEXPOfferKeptPC(TS ts, PhiRequest *request)
+PetscErrorCode IMEXPNoteChosenPC(TS ts)
 {
-  IMEXP        *imexp  = IMEXPOf(ts);
-  LinearSolver *solver = &imexp->solver;
-  KSP           ksp;
-  PC            pc;
+  KSP ksp;
+  PC  pc;
 
   PetscFunctionBegin;
-  if (imexp->restart || !solver->knowsPC) {
-    PetscCall(IMEXPGetKSP(ts, &ksp));
-    PetscCall(KSPGetPC(ksp, &pc));
-    PetscCall(PCIsChosen(pc, &solver->chosenPC));
-    solver->knowsPC = solver->canKeepPC = PETSC_TRUE;
-    if (imexp->split.lhs.inL && imexp->split.lhs.B) PetscCall(MatHasEntries(imexp->split.lhs.B, &solver->canKeepPC));
-  }
-  request->keepPC        = solver->canKeepPC ? KeepPC : NULL;
-  request->chosenPC      = solver->chosenPC;
-  request->keptPCIsWhole = KeptPCIsWhole(imexp);
+  PetscCall(IMEXPGetKSP(ts, &ksp));
+  PetscCall(KSPGetPC(ksp, &pc));
+  PetscCall(PCIsChosen(pc, &IMEXPOf(ts)->solver.chosenPC));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -61,82 +61,55 @@ PetscErrorCode IMEXPProject(TS ts, PetscReal t, Vec u)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode RequestPhi(TS ts, TSIMEXPOperator which, Corrector corrector, PetscReal t, PetscReal rtol, PetscReal share, PetscInt p, const Vec b[], Vec x)
+/* Adds the operators and the weights. The request refers to the terms, and its atol comes as a share of the step's tolerance. */
+PetscErrorCode IMEXPCompleteRequest(TS ts, TSIMEXPOperator which, Terms *terms, PhiRequest *request)
 {
-  IMEXP                   *imexp   = IMEXPOf(ts);
-  const Weights           *weights = &imexp->weights;
+  IMEXP         *imexp   = IMEXPOf(ts);
+  const Weights *weights = &imexp->weights;
+
+  PetscFunctionBegin;
+  /* N' alone would not determine the constrained unknowns */
+  if (which == TSIMEXP_OPERATOR_N && imexp->split.mass.algebraic) which = TSIMEXP_OPERATOR_J;
+  PetscCall(SplitGetOperator(&imexp->split, which, terms));
+  request->nterms       = terms->n;
+  request->terms        = terms->X;
+  request->M            = imexp->split.mass.M;
+  request->prepareKSP   = IMEXPPrepareKSP;
+  request->prepareCtx   = ts;
+  request->firstTermIsL = (PetscBool)(imexp->split.form == L_IS_IMPLICIT_PART);
+  request->isNewProblem = imexp->restart;
+  request->isRetry      = (PetscBool)(imexp->rejections > 0);
+  request->weight       = weights->weight;
+  request->lastingAtol  = weights->lastingShare * weights->unit;
+  request->atol *= weights->unit;
+  if (which != TSIMEXP_OPERATOR_N) PetscCall(IMEXPGetKSP(ts, &request->ksp));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* x = phi_0(t M^-1 A) b_0 + sum_k t^k phi_k(t M^-1 A) M^-1 b_k for k = 1..p */
+PetscErrorCode IMEXPRequestPhi(TS ts, TSIMEXPOperator which, PhiRequest request, PetscReal t, PetscInt p, const Vec b[], Vec x)
+{
+  IMEXP                   *imexp = IMEXPOf(ts);
   Terms                    terms;
-  PhiRequest               request = {.terms          = terms.X,
-                                      .M              = imexp->split.mass.M,
-                                      .prepareKSP     = IMEXPPrepareKSP,
-                                      .prepareCtx     = ts,
-                                      .pole           = corrector.pole,
-                                      .sufficientRtol = corrector.sufficientRtol,
-                                      .isMisfit       = corrector.isMisfit,
-                                      .isNewProblem   = imexp->restart,
-                                      .isRetry        = (PetscBool)(imexp->rejections > 0),
-                                      .weight         = weights->weight,
-                                      .rtol           = rtol};
   PhiSolverConvergedReason reason;
   PetscInt64               applications;
 
   PetscFunctionBegin;
   if (!imexp->ok) PetscFunctionReturn(PETSC_SUCCESS);
-  /* N' alone would not determine the constrained unknowns */
-  if (which == TSIMEXP_OPERATOR_N && imexp->split.mass.algebraic) which = TSIMEXP_OPERATOR_J;
-  PetscCall(SplitGetOperator(&imexp->split, which, &terms));
-  request.nterms       = terms.n;
-  request.firstTermIsL = (PetscBool)(imexp->split.form == L_IS_IMPLICIT_PART);
-  request.atol         = share * weights->unit;
-  request.lastingAtol  = weights->lastingShare * weights->unit;
-  /* Only an error estimate can see a mode for which the rational methods are not stable */
-  request.mayApproximate = (PetscBool)(corrector.pole > 0 && imexp->adaptive);
-  if (corrector.pole > 0) PetscCall(IMEXPOfferKeptPC(ts, &request));
-  if (which != TSIMEXP_OPERATOR_N) PetscCall(IMEXPGetKSP(ts, &request.ksp));
+  PetscCall(IMEXPCompleteRequest(ts, which, &terms, &request));
   PetscCall(PhiSolverServe(imexp->phi, &request, t, p, b, x));
   PetscCall(PhiSolverGetConvergedReason(imexp->phi, &reason));
   PetscCall(PhiSolverGetCount(imexp->phi, PHI_COUNT_PRECONDITIONERS, &applications, NULL));
   ts->ksp_its += (PetscInt)applications;
-  if (imexp->adaptive && PhiSolverMetGrowth(imexp->phi)) IMEXPShorten(ts, "a mode grew too fast for a rational -ts_phi_type");
   IMEXPRequire(imexp, (PetscBool)(reason != PHI_DIVERGED_NANORINF), "a phi-function met a NaN or Inf, from the application or from an overflow");
   IMEXPRequire(imexp, (PetscBool)(reason > 0), "a phi-function did not converge (see -ts_phi_converged_reason)");
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* x = sum_k t^k phi_k(t M^-1 A) M^-1 b_k for k = 1..p, to a relative tolerance or a share of the step's, unless the user has chosen tolerances */
+/* The same, to a relative tolerance or a share of the step's, unless the user has chosen tolerances */
 PetscErrorCode IMEXPPhi(TS ts, TSIMEXPOperator which, PetscReal t, PetscReal rtol, PetscReal share, PetscInt p, const Vec b[], Vec x)
 {
   PetscFunctionBegin;
-  PetscCall(RequestPhi(ts, which, (Corrector){0}, t, rtol, share, p, b, x));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* The same with J, for a corrector */
-PetscErrorCode IMEXPCorrect(TS ts, Corrector corrector, PetscReal t, PetscReal rtol, PetscReal share, PetscInt p, const Vec b[], Vec x)
-{
-  PetscFunctionBegin;
-  PetscCall(RequestPhi(ts, TSIMEXP_OPERATOR_J, corrector, t, rtol, share, p, b, x));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* y = M x, by the fast layout, which a phi-function has set up */
-PetscErrorCode IMEXPMultiplyMass(TS ts, Vec x, Vec y)
-{
-  Fused *M;
-
-  PetscFunctionBegin;
-  PetscCall(PhiSolverGetProducts(IMEXPOf(ts)->phi, NULL, &M));
-  PetscCall(FusedRun(M, &(FusedPass){.x = x, .alpha = 1, .y = y}, NULL));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* y = J x + sum_i c_i z_i, likewise */
-PetscErrorCode IMEXPMultiplyJacobian(TS ts, Vec x, PetscInt n, const PetscScalar c[], const Vec z[], Vec y)
-{
-  Fused *J;
-
-  PetscFunctionBegin;
-  PetscCall(PhiSolverGetProducts(IMEXPOf(ts)->phi, &J, NULL));
-  PetscCall(FusedRun(J, &(FusedPass){.x = x, .alpha = 1, .nz = n, .c = c, .z = z, .y = y}, NULL));
+  PetscCall(IMEXPRequestPhi(ts, which, (PhiRequest){.rtol = rtol, .atol = share}, t, p, b, x));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

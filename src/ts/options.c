@@ -53,7 +53,7 @@ static PetscErrorCode GetPhiSolver(TS ts, PhiSolver *phi)
 static PetscErrorCode GetSolveCounts(TS ts, PetscInt *solves, PetscInt *setups)
 {
   PetscFunctionBegin;
-  if (solves) *solves = IMEXPOf(ts)->solver.solves;
+  if (solves) *solves = IMEXPOf(ts)->solver.solves + IMEXPOf(ts)->resolvent.solves;
   if (setups) *setups = IMEXPOf(ts)->solver.setups;
   PetscFunctionReturn(PETSC_SUCCESS);
 }

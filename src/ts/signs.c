@@ -86,7 +86,7 @@ static PetscErrorCode ChangesAFall(TS ts, Vec from, Vec way, Vec effect, PetscBo
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* For an adaptive step of length h from the given state to imexp->end, at the time t, where the function is f */
+/* For an adaptive step of length h from the given state to imexp->end, at the time t, where the function is f; or NULL */
 PetscErrorCode IMEXPCheckSigns(TS ts, PetscReal t, PetscReal h, Vec from, Vec f)
 {
   IMEXP    *imexp = IMEXPOf(ts);
@@ -104,9 +104,10 @@ PetscErrorCode IMEXPCheckSigns(TS ts, PetscReal t, PetscReal h, Vec from, Vec f)
   PetscCall(VecWAXPY(state, 1, way, imexp->end));
   /* Where f is not defined at zero, there is no verdict */
   PetscCall(SplitEvaluate(split, t, state, misfit, &finite));
+  if (!f) PetscCall(SplitEvaluate(split, t, imexp->end, f = state, &finite));
   PetscCall(VecAXPY(misfit, -1, f));
   PetscCall(SplitMultiplyAdd(split, TSIMEXP_OPERATOR_J, -1, way, misfit));
-  PetscCall(SplitWeighMisfit(split, h, way, split->site.zero, misfit, NULL));
+  PetscCall(SplitWeighMisfit(split, h, way, split->site.zero, misfit));
   PetscCall(ChangesAFall(ts, from, way, misfit, &any));
   if (!any) PetscFunctionReturn(PETSC_SUCCESS);
   imexp->error      = ERROR_OF_FAILURE;

@@ -138,7 +138,7 @@ static PetscErrorCode PrepareProblem(TS ts)
   if (renewed) imexp->restart = PETSC_TRUE;
   else if (imexp->restart) PetscCall(SplitReview(&imexp->split, ts->ptime, imexp->start, PETSC_TRUE, &finite));
   IMEXPRequire(imexp, finite, FAILURE_NAN);
-  if (imexp->ok && imexp->restart) PetscCall(SplitMakeConsistent(&imexp->split, ts->ptime, imexp->start, &consistent));
+  if (imexp->ok && imexp->restart && !imexp->family->iterates) PetscCall(SplitMakeConsistent(&imexp->split, ts->ptime, imexp->start, &consistent));
   IMEXPRequire(imexp, consistent, "no initial values were found that satisfy the constraints");
   if (!consistent) PetscCall(VecCopy(ts->vec_sol, imexp->start));
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -51,8 +51,9 @@ static PetscErrorCode ViewASCII(TS ts, PetscViewer viewer)
   PetscFunctionBegin;
   PetscCall(imexp->family->view(ts, viewer));
   PetscCall(SplitView(&imexp->split, viewer));
-  PetscCall(PetscViewerASCIIPrintf(viewer, "linear systems solved: %" PetscInt_FMT ", in %" PetscInt_FMT " iterations\n", imexp->solver.solves, ts->ksp_its));
+  PetscCall(PetscViewerASCIIPrintf(viewer, "linear systems solved: %" PetscInt_FMT ", in %" PetscInt_FMT " iterations\n", imexp->solver.solves + imexp->resolvent.solves, ts->ksp_its));
   PetscCall(PetscViewerASCIIPrintf(viewer, "preconditioners built: %" PetscInt_FMT "\n", imexp->solver.setups));
+  PetscCall(ResolventView(&imexp->resolvent, viewer));
   if (imexp->failure) PetscCall(PetscViewerASCIIPrintf(viewer, "failed attempts: %" PetscInt_FMT "; in the last, %s\n", ts->num_snes_failures, imexp->failure));
   PetscCall(SensitivityView(ts, viewer));
   PetscCall(ViewIdleCallbacks(ts, viewer));

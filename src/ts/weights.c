@@ -11,7 +11,7 @@
 
 /* The arrays of IMEXPUpdateWeights(); those of the tolerances may be NULL */
 typedef struct {
-  const PetscScalar *start, *u, *v, *atol, *rtol;
+  const PetscScalar *start, *u, *v, *atol, *rtol, *multiplier;
   PetscScalar       *weight, *errorWeight;
 } Arrays;
 
@@ -28,11 +28,12 @@ static void GeneralWeights(TS ts, PetscInt n, Arrays a, PetscReal largest, Weigh
   for (PetscInt i = 0; i < n; i++) {
     const PetscReal size = PetscMax(PetscAbsScalar(a.u[i]), PetscAbsScalar(a.v[i])), atol = a.atol ? PetscRealPart(a.atol[i]) : commonAtol;
     PetscReal       tolerance = atol + (a.rtol ? PetscRealPart(a.rtol[i]) : commonRtol) * size;
-    const PetscBool counts    = (PetscBool)(tolerance > 0 && size >= ignored);
+    const PetscReal magnified = a.multiplier ? PetscRealPart(a.multiplier[i]) / weights->gamma : 0;
+    const PetscBool counts    = (PetscBool)(tolerance > 0 && size >= ignored && magnified == 0);
 
     if (!(tolerance > 0)) tolerance = PROBE_SIZE * (largest > 0 ? largest : 1);
     else if (atol == 0 && a.start[i] == (PetscScalar)0) tolerance += PETSC_MACHINE_EPSILON * largest;
-    const PetscReal weight = 1 / PetscMax(tolerance, smallest);
+    const PetscReal weight = 1 / PetscMax(tolerance + magnified, smallest);
 
     a.weight[i]      = weight;
     a.errorWeight[i] = counts ? weight : 0;
@@ -49,8 +50,8 @@ static PetscErrorCode UpdateGeneral(TS ts, Vec U, Vec V)
   IMEXP              *imexp     = IMEXPOf(ts);
   Weights            *weights   = &imexp->weights;
   Arrays              a         = {0};
-  const Vec           inputs[5] = {imexp->start, U, V, ts->vatol, ts->vrtol};
-  const PetscScalar **arrays[5] = {&a.start, &a.u, &a.v, &a.atol, &a.rtol};
+  const Vec           inputs[6] = {imexp->start, U, V, ts->vatol, ts->vrtol, weights->multiplier};
+  const PetscScalar **arrays[6] = {&a.start, &a.u, &a.v, &a.atol, &a.rtol, &a.multiplier};
   PetscInt            n;
   PetscReal           largest;
 
@@ -58,7 +59,7 @@ static PetscErrorCode UpdateGeneral(TS ts, Vec U, Vec V)
   PetscCall(VecNorm(V, NORM_INFINITY, &largest));
   if (!weights->ofError) PetscCall(VecDuplicateAligned(weights->weight, &weights->ofError));
   PetscCall(VecGetLocalSize(U, &n));
-  for (PetscInt i = 0; i < 5; i++) {
+  for (PetscInt i = 0; i < 6; i++) {
     if (inputs[i]) PetscCall(VecGetArrayRead(inputs[i], arrays[i]));
   }
   PetscCall(VecGetArrayWrite(weights->weight, &a.weight));
@@ -66,7 +67,7 @@ static PetscErrorCode UpdateGeneral(TS ts, Vec U, Vec V)
   GeneralWeights(ts, n, a, largest, weights);
   PetscCall(VecRestoreArrayWrite(weights->ofError, &a.errorWeight));
   PetscCall(VecRestoreArrayWrite(weights->weight, &a.weight));
-  for (PetscInt i = 0; i < 5; i++) {
+  for (PetscInt i = 0; i < 6; i++) {
     if (inputs[i]) PetscCall(VecRestoreArrayRead(inputs[i], arrays[i]));
   }
   CompatAllreduce(&weights->count, 1, MPIU_REAL, MPIU_SUM, PetscObjectComm((PetscObject)ts));
@@ -110,8 +111,22 @@ PetscErrorCode IMEXPUpdateWeights(TS ts, Vec U, Vec V)
   PetscFunctionBegin;
   PetscCheck(atolValid && rtolValid, comm, PETSC_ERR_ARG_OUTOFRANGE, "The tolerances are %g and %g, but -ts_atol and -ts_rtol must be non-negative", (double)ts->atol, (double)ts->rtol);
   PetscCheck(hasVectors || ts->atol + ts->rtol > 0 || !imexp->adaptive, comm, PETSC_ERR_ARG_OUTOFRANGE, "Both -ts_atol and -ts_rtol are zero: make one positive, or use -ts_adapt_type none");
-  PetscCall(allCount && !hasVectors ? UpdateUniform(ts, U, V) : UpdateGeneral(ts, U, V));
+  PetscCall(allCount && !hasVectors && !imexp->weights.multiplier ? UpdateUniform(ts, U, V) : UpdateGeneral(ts, U, V));
   imexp->weights.unit = ts->adapt->wnormtype == NORM_2 ? PetscSqrtReal(PetscMax(imexp->weights.count, 1)) : 1;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Of M v, in the tolerances of the rows */
+static PetscErrorCode NormOfMomentum(TS ts, NormType type, Vec v, PetscReal *norm)
+{
+  IMEXP *imexp    = IMEXPOf(ts);
+  Vec    momentum = SplitLendVector(&imexp->split, 0);
+
+  PetscFunctionBegin;
+  PetscCall(MassMultiply(&imexp->split.mass, v, momentum));
+  PetscCall(VecPointwiseMult(momentum, momentum, imexp->weights.ofRow));
+  PetscCall(VecNorm(momentum, type, norm));
+  if (type == NORM_2) *norm /= PetscSqrtReal(PetscMax(imexp->weights.count, 1));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -122,15 +137,22 @@ PetscErrorCode IMEXPNormOfType(TS ts, NormType type, PetscInt n, const PetscScal
   const Weights *weights = &imexp->weights;
   FusedPass      pass    = {.nz = n, .c = c, .z = z, .weight = weights->ofError ? weights->ofError : weights->weight};
   PetscScalar    results[SWEEP_DOTS];
+  PetscReal      momentum = 0;
 
   PetscFunctionBegin;
-  if (type == NORM_INFINITY) pass.y = imexp->scratch;
+  const PetscBool withMomentum = (PetscBool)(weights->multiplier && weights->multipliersHaveMass);
+
+  if (type == NORM_INFINITY || withMomentum) pass.y = imexp->scratch;
   PetscCall(FusedRun(&imexp->vectors, &pass, results));
   PetscCall(FusedReduce(&imexp->vectors, PetscObjectComm((PetscObject)ts), 1, results));
   *norm = PetscSqrtReal(PetscRealPart(results[SWEEP_NORM]) / PetscMax(weights->count, 1));
   if (!pass.y || PetscIsInfOrNanReal(*norm)) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(VecPointwiseMult(pass.y, pass.y, pass.weight));
-  PetscCall(VecNorm(pass.y, NORM_INFINITY, norm));
+  if (withMomentum) PetscCall(NormOfMomentum(ts, type, pass.y, &momentum));
+  if (type == NORM_INFINITY) {
+    PetscCall(VecPointwiseMult(pass.y, pass.y, pass.weight));
+    PetscCall(VecNorm(pass.y, NORM_INFINITY, norm));
+  }
+  *norm = PetscMax(*norm, momentum);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

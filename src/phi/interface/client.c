@@ -1,15 +1,22 @@
 /* The solves of an integrator */
 #include "phi/phiimpl.h"
 
+static PetscErrorCode TakeOperators(PhiSolver phi, const PhiRequest *request, PetscReal t)
+{
+  PetscFunctionBegin;
+  PetscCall(PhiSolverSetOperatorSum(phi, request->nterms, request->terms));
+  PetscCall(PhiSolverSetMassMatrix(phi, request->M));
+  PetscCall(PhiSolverSetKSP(phi, request->ksp, t));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* PhiSolverSolve() with the operators and tolerances of the request. A NaN in the input is a diverged reason, and no error. */
 PetscErrorCode PhiSolverServe(PhiSolver phi, const PhiRequest *request, PetscReal t, PetscInt p, const Vec b[], Vec x)
 {
   const PetscReal rtol = phi->rtol, atol = phi->atol;
 
   PetscFunctionBegin;
-  PetscCall(PhiSolverSetOperatorSum(phi, request->nterms, request->terms));
-  PetscCall(PhiSolverSetMassMatrix(phi, request->M));
-  PetscCall(PhiSolverSetKSP(phi, request->ksp, t));
+  PetscCall(TakeOperators(phi, request, t));
   if (!phi->userTolerances) {
     phi->rtol = PetscMax(request->rtol, PHI_TIGHTEST_RTOL);
     phi->atol = request->atol;
@@ -30,8 +37,18 @@ PetscErrorCode PhiSolverGetProducts(PhiSolver phi, Fused **A, Fused **M)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Whether the last solve failed only since a mode grows too fast for the rational types at this time */
-PetscBool PhiSolverMetGrowth(PhiSolver phi)
+/* The work of chebyshev on such a request with p inputs, if the spectrum is real; PETSC_MAX_REAL if it cannot take it */
+PetscErrorCode PhiSolverPredictSeries(PhiSolver phi, const PhiRequest *request, PetscReal t, PetscInt p, PetscReal *work)
 {
-  return phi->needsExponential;
+  PetscFunctionBegin;
+  PetscCall(TakeOperators(phi, request, t));
+  PetscCall(PhiBeginRequest(phi, request, request->weight));
+  PetscCall(ChebyshevPredictWork(phi, t, p, work));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Whether (1 - pole t A) x is as accurate as the last result x. Otherwise A may magnify its error. */
+PetscBool PhiSolverResolvedSlope(PhiSolver phi)
+{
+  return phi->resolvedSlope;
 }

@@ -54,8 +54,8 @@ PetscErrorCode PhiSolverInitializePackage(void)
   PetscCall(PhiSolverRegister(PHISOLVERDIRECT, PhiMethodCreate_Direct));
   PetscCall(PhiSolverRegister(PHISOLVERPOINTWISE, PhiMethodCreate_Pointwise));
   PetscCall(PhiSolverRegister(PHISOLVERRATIONAL, PhiMethodCreate_Rational));
-  PetscCall(PhiSolverRegister(PHISOLVERRATIONALLU, PhiMethodCreate_RationalLU));
-  PetscCall(PhiSolverRegister(PHISOLVERRATIONALILU, PhiMethodCreate_RationalILU));
+  PetscCall(PhiSolverRegister(PHISOLVERRATIONALLU, PhiMethodCreate_Rational));
+  PetscCall(PhiSolverRegister(PHISOLVERRATIONALILU, PhiMethodCreate_Rational));
   PetscCall(PhiSolverRegister(PHISOLVERMFN, PhiMethodCreate_MFN));
   PetscCall(PetscRegisterFinalize(PhiSolverFinalizePackage));
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -224,6 +224,16 @@ static PetscErrorCode TakeWeights(PhiSolver phi, const PhiRequest *request)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Takes the weights and the present operators. The model is any vector of their layout. */
+PetscErrorCode PhiBeginRequest(PhiSolver phi, const PhiRequest *request, Vec model)
+{
+  PetscFunctionBegin;
+  phi->request = request ? *request : (PhiRequest){0};
+  PetscCall(TakeWeights(phi, request));
+  PetscCall(SetUpOperator(phi, model, (PetscBool)(request != NULL)));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* Every solve. The request is NULL unless an integrator asks. */
 PetscErrorCode PhiSolve(PhiSolver phi, const PhiRequest *request, PetscInt nt, const PetscReal t[], PetscReal unit, PetscInt p, const Vec b[], const Vec x[])
 {
@@ -235,9 +245,7 @@ PetscErrorCode PhiSolve(PhiSolver phi, const PhiRequest *request, PetscInt nt, c
 
   PetscFunctionBegin;
   PetscCall(CheckRequest(phi, nt, t, p, b, x));
-  phi->request = request ? *request : (PhiRequest){0};
-  PetscCall(TakeWeights(phi, request));
-  PetscCall(SetUpOperator(phi, x[0], (PetscBool)(request != NULL)));
+  PetscCall(PhiBeginRequest(phi, request, x[0]));
   const PetscReal passes = phi->op.passes;
 
   if (OperatorIsFinite(phi)) PetscCall(CheckApplicable(phi));
@@ -247,8 +255,7 @@ PetscErrorCode PhiSolve(PhiSolver phi, const PhiRequest *request, PetscInt nt, c
   reductions       = phi->op.reductions;
   phi->reason      = PHI_CONVERGED_ITERATING;
   phi->budget      = request && request->budget > 0 ? passes + request->budget : PETSC_MAX_REAL;
-  phi->growthLimit = PHI_GROWTH_LIMIT;
-  phi->overflows = phi->needsExponential = PETSC_FALSE;
+  phi->overflows = phi->resolvedSlope = PETSC_FALSE;
   phi->solving                           = PETSC_TRUE;
   PetscCall(PrepareInputs(phi, &problem, copies, &scale));
   finite = (PetscBool)(!PhiFailed(phi) && OperatorIsFinite(phi));

@@ -1,5 +1,5 @@
 /*
-  TSHIMEXP, the exponential multistep method of Adams type; docs/methods.md derives it.
+  TSHIMEXP, the exponential multistep method of Adams type, for R(t, u, u') = F - G = 0; docs/methods.md derives it.
   Nodes are times in units of the step, with the new solution at 1 and the last one at 0.
   The files stand on each other in the order of the declarations below.
 */
@@ -7,74 +7,113 @@
 
 #include "ts/imexpimpl.h"
 
-/* The defect is projected onto polynomials of this degree */
-#define ADAMS_DEGREE 3
-/* After so many rejections the history is more likely to blame than the step */
-#define REJECTIONS_BEFORE_RESTART 4
+/* The phi-functions take the defect as a polynomial of this degree */
+#define ADAMS_DEGREE 4
+/* Three solves are not stable beyond this order, nor is BDF, which a transient variable needs */
+#define SOLVES_MAX_ORDER 7
+#define BDF_MAX_ORDER    5
 /* Undoing a step needs one point more than the formula */
 #define ADAMS_CAPACITY (ADAMS_MAX_ORDER + 1)
+/* Below this part of the tolerance, no error is worth chasing */
+#define ADAMS_NEGLIGIBLE 1e-4
+
+#define FAILURE_SOLVE "the linear solve did not converge, and needs a stronger -pc_type"
 
 typedef struct {
-  Vec       u, f, Mu; /* Mu is NULL if M is the identity */
-  PetscReal h;        /* the step that led here */
+  Vec       u, v; /* v is the slope; with a transient variable it is that variable itself */
+  PetscReal h;    /* the step that led here, or 0 for the initial values, which have no slope */
 } Point;
 
-/* One step of the formula, from the newest point at the time t */
+/* How the linearised equation for a correction is solved */
+typedef enum {
+  BY_SOLVES, /* with M - gamma J */
+  BY_SERIES, /* phi-functions, by Chebyshev's series */
+  BY_PHI,    /* phi-functions, by any type of the PhiSolver */
+  NCORRECTORS
+} Corrector;
+
+/* One step of the formula, from the newest point at the time t. Order 1 is the backward Euler step of a start. */
 typedef struct {
   PetscReal t, h, nodes[ADAMS_CAPACITY + 1];
   PetscInt  order;
-  PetscReal newWeight[ADAMS_DEGREE + 1]; /* of the defect at the new time, in each input */
-  PetscReal size;                        /* of the correction, in tolerances */
-  PetscReal undampedMisfit;              /* what the linearisation missed, likewise, if J damped none of it */
+  PetscBool projects; /* it brings the initial values onto the constraints */
+  PetscReal gamma;    /* a change of the new solution changes its slope by 1 / gamma as much */
+  PetscReal size;     /* of the correction, in tolerances */
+
+  Corrector corrector;
+  PetscBool hasFailed[NCORRECTORS], isLastResort;
+  PetscReal budget, work;       /* of the corrector, in passes over a vector */
+  PetscBool hasLinearResidual;  /* in work[WORK_LINEAR_RESIDUAL] */
+  PetscBool needsJacobian;      /* an old one has failed */
+  PetscBool relinearized;       /* at an iterate */
+  PetscBool evaluatedEnd;       /* R has been evaluated at the result itself */
+  PetscReal contraction;        /* of Newton's first iteration */
 } Piece;
+
+/* What the choice of a corrector goes by */
+typedef struct {
+  PetscBool     forced; /* -ts_phi_type names true phi-functions */
+  ResolventType solver;
+  PetscBool     onlySolves;
+  PetscReal     measured[NCORRECTORS]; /* the work of a piece, or 0; for the series, that over the prediction */
+  PetscReal     series, seriesStep;    /* the last prediction, and its step */
+  PetscReal     iteration;             /* the guessed work of one, before any solve */
+  PetscInt      untilPrediction;
+  Corrector     last;
+  PetscInt      pieces[NCORRECTORS];
+} Costs;
 
 /* The age of the Jacobian */
 typedef struct {
-  PetscInt  age;   /* in steps */
-  PetscReal time;  /* at which it was new */
-  PetscReal drift; /* the share of a correction that it misses, for each unit of time since */
-  PetscBool knowsDrift;
-  PetscReal caution;
-} Keeping;
+  PetscInt  age;   /* in pieces */
+  PetscReal fresh; /* the contraction with a new one */
+  PetscReal drift; /* what each piece of its age adds to that */
+} Ageing;
 
 typedef struct {
   Point      history[ADAMS_CAPACITY]; /* the newest first */
   PetscInt   count, order;            /* the order of the next piece; IMEXP has that of the last */
   PetscInt64 versionM;
-  Vec        b[ADAMS_DEGREE + 2];
+  Vec        input[ADAMS_DEGREE + 1], saved[2];
+  PetscInt   index; /* of the equation, where 0 means an invertible M; negative until it is known */
 
-  PetscInt  untilReview, sinceChoice, sinceRepeat; /* in steps */
-  PetscReal lastSize;                              /* of the correction of the last piece */
-  PetscReal estimateGain, boundGain;               /* the measured effect of a misfit over its estimate, and over its bound */
-  PetscReal noise;                                 /* the part of the tolerance below which an unknown may be noise */
-  PetscReal jumpBefore;                            /* f seems to have a jump or a kink between the newest point and this time */
-  PetscReal reach[3];                              /* the step that would just have met the tolerance, in this attempt and the last two steps; or 0 */
-  Keeping   keeping;
+  Costs     costs;
+  Ageing    ageing;
+  PetscInt  untilReview, sinceChoice; /* in steps */
+  PetscReal lastSize;                 /* of the correction of the last piece */
+  PetscReal jumpBefore;               /* f seems to have a jump or a kink between the newest point and this time */
+
+  /* R is not evaluated after Newton's last change, unless it has been seen to have a domain that ends nearby */
+  PetscBool nearEdge, hasLastChange;
+  Vec       lastChange; /* of the last step */
 
   /* The last attempt */
   PetscInt  pushed, orderBefore;
-  PetscBool crossedJump;
+  PetscBool crossedJump, evaluatedEnd;
 
-  PetscInt stepsOfOrder[ADAMS_MAX_ORDER + 1], repeatedCorrections, jumps;
+  PetscInt stepsOfOrder[ADAMS_MAX_ORDER + 1], iterations, jumps;
 } Adams;
 
-/* The places in imexp->work; the correction is imexp->estimate */
+/* The places in imexp->work. The result is imexp->end, and the correction imexp->estimate. */
 enum {
   WORK_PREDICTOR,
-  WORK_VELOCITY,
-  WORK_MOMENTUM,
-  WORK_MISFIT,
+  WORK_PREDICTED_SLOPE,
+  WORK_RESIDUAL, /* gamma (G - F) */
   WORK_CHANGE,
-  WORK_PRODUCT
+  WORK_SLOPE_CHANGE,
+  WORK_LINEAR_RESIDUAL,
+  WORK_SLOPE
 };
 
 /* coefficients.c */
 PETSC_INTERN void      LagrangeBasis(PetscInt, const PetscReal[], PetscReal, PetscReal[], PetscReal[]);
-PETSC_INTERN void      ProjectLagrangeBasis(PetscInt, const PetscReal[], PetscInt, PetscReal[][ADAMS_DEGREE + 1]);
-PETSC_INTERN PetscReal AdamsErrorConstant(PetscInt, const PetscReal[]);
+PETSC_INTERN PetscReal AdamsGamma(PetscInt, const PetscReal[], PetscBool);
+PETSC_INTERN void      AdamsSolveWeights(PetscInt, const PetscReal[], PetscReal, PetscReal[][ADAMS_DEGREE + 1]);
+PETSC_INTERN void      AdamsPhiWeights(PetscInt, const PetscReal[], PetscReal[][ADAMS_DEGREE + 1]);
+PETSC_INTERN PetscReal AdamsErrorConstant(PetscInt, const PetscReal[], PetscBool);
 
 /* history.c */
-PETSC_INTERN PetscErrorCode AdamsReserve(IMEXP *, Vec *);
+PETSC_INTERN PetscErrorCode AdamsGetVector(const IMEXP *, Vec *);
 PETSC_INTERN PetscErrorCode AdamsPush(TS, Vec, PetscReal);
 PETSC_INTERN void           AdamsGetNodes(const Adams *, PetscReal, PetscReal[]);
 PETSC_INTERN PetscErrorCode AdamsExtrapolationError(TS, Vec, PetscInt, PetscInt, const PetscReal[], PetscReal *);
@@ -82,36 +121,82 @@ PETSC_INTERN PetscErrorCode AdamsConclude(TS, PetscBool);
 PETSC_INTERN PetscErrorCode AdamsInterpolate(TS, PetscReal, Vec, PetscBool *);
 PETSC_INTERN PetscErrorCode AdamsReset(TS);
 
-/* keep.c */
-PETSC_INTERN PetscErrorCode AdamsLinearize(TS, Piece *);
-PETSC_INTERN PetscErrorCode AdamsLinearizeAtResult(TS, const Piece *);
-PETSC_INTERN PetscErrorCode AdamsMeasureDrift(TS, const Piece *, PetscReal, PetscBool);
+/* choice.c */
+PETSC_INTERN PetscErrorCode AdamsReadChoices(TS);
+PETSC_INTERN PetscErrorCode AdamsPrepareSolves(TS, PetscReal, PetscReal);
+PETSC_INTERN PetscErrorCode AdamsChooseCorrector(TS, Piece *);
+PETSC_INTERN PetscErrorCode AdamsPrepareCorrector(TS, Piece *);
+PETSC_INTERN PetscBool      AdamsRecordCost(TS, Piece *, PetscBool);
+
+/* renew.c */
+PETSC_INTERN PetscErrorCode AdamsLinearizeAt(TS, PetscReal, Vec, Vec, PetscReal);
+PETSC_INTERN PetscErrorCode AdamsLinearize(TS, const Piece *);
+PETSC_INTERN void           AdamsRecordContraction(TS, const Piece *);
 
 /* formula.c */
-PETSC_INTERN PetscErrorCode AdamsAdvance(TS, Piece *);
-PETSC_INTERN PetscErrorCode AdamsCorrectMisfit(TS, const Piece *, PetscReal, Vec, Vec);
+PETSC_INTERN PetscErrorCode AdamsPredict(TS, const Piece *);
+PETSC_INTERN PetscErrorCode AdamsSolve(TS, Vec, Vec, PetscReal, PetscReal, Vec);
+PETSC_INTERN PetscErrorCode AdamsCorrect(TS, Piece *);
+PETSC_INTERN PetscErrorCode AdamsFindChange(TS, Piece *, PetscReal, PetscReal);
+PETSC_INTERN PetscErrorCode AdamsApplyChange(TS, const Piece *);
+PETSC_INTERN PetscErrorCode AdamsDifferenceTransient(TS, const Piece *, Vec, Vec);
 
-/* iteration.c */
-PETSC_INTERN PetscErrorCode AdamsSettle(TS, Piece *, Vec, PetscReal *);
-PETSC_INTERN PetscErrorCode AdamsCompareWithBDF(TS, const Piece *, Vec, PetscReal *);
+/* newton.c */
+PETSC_INTERN PetscErrorCode AdamsAdvance(TS, Piece *);
+
+/* index.c */
+PETSC_INTERN PetscErrorCode AdamsFindTimeScale(TS, PetscReal, PetscReal *);
+PETSC_INTERN PetscErrorCode AdamsFindIndex(TS, PetscReal, Vec, PetscReal);
 
 /* control.c */
-PETSC_INTERN PetscErrorCode AdamsControl(TS, const Piece *, PetscReal);
+PETSC_INTERN PetscErrorCode AdamsControl(TS, const Piece *);
 PETSC_INTERN PetscReal      AdamsMaxGrowth(PetscInt);
+
+/* himexp.c and start.c */
+PETSC_INTERN PetscErrorCode AdamsTakePiece(TS, PetscReal, PetscReal, PetscBool);
+PETSC_INTERN PetscErrorCode AdamsStart(TS, PetscReal, PetscReal *);
 
 static inline Adams *AdamsOf(const IMEXP *imexp)
 {
   return (Adams *)imexp->data;
 }
 
-/* Below this part of the tolerance, no error is worth chasing */
-#define ADAMS_NEGLIGIBLE 1e-4
-
-/*
-  The next predictor magnifies an error in the new solution by up to 2^order. This is the part of the tolerance at which that
-  stays below a correction of the given size. It matters for a species so dilute that the absolute tolerance does not see it.
-*/
-static inline PetscReal AdamsNoiseLevel(PetscReal size, PetscInt order)
+/* The points that a predictor may use. The initial values have no slope, and serve only until there are two others. */
+static inline PetscInt AdamsDepth(const Adams *adams)
 {
-  return PetscClipInterval(size / (PetscReal)(2 << order), ADAMS_NEGLIGIBLE, 1);
+  return adams->count - (adams->count > 2 && adams->history[adams->count - 1].h == 0);
+}
+
+/* Otherwise the piece is one of BDF, and Newton's method starts from the predictor */
+static inline PetscBool AdamsHasFormula(const IMEXP *imexp, const Piece *piece)
+{
+  return (PetscBool)(piece->order > 1 && !imexp->split.mass.transient);
+}
+
+static inline Vec AdamsRowWeights(const IMEXP *imexp)
+{
+  return imexp->weights.ofRow ? imexp->weights.ofRow : imexp->weights.weight;
+}
+
+/* Whether M is the identity, or diagonal and invertible */
+static inline PetscBool MassIsSimple(const Mass *mass)
+{
+  return (PetscBool)(mass->kind != MASS_GENERAL && !mass->algebraic);
+}
+
+/* Whether the equation is M u' = f of index 1 at most, as far as is known, so that every type of phi-function applies */
+static inline PetscBool AdamsIsSemilinear(const IMEXP *imexp)
+{
+  const Mass    *mass  = &imexp->split.mass;
+  const PetscInt index = AdamsOf(imexp)->index;
+
+  return (PetscBool)(!mass->variable && index < 2 && (index < 1 || mass->algebraic));
+}
+
+static inline PetscInt AdamsMaxOrder(const IMEXP *imexp)
+{
+  const Costs *costs = &AdamsOf(imexp)->costs;
+
+  if (imexp->split.mass.transient) return PetscMin(imexp->maxOrder, BDF_MAX_ORDER);
+  return costs->onlySolves || !(costs->forced || AdamsIsSemilinear(imexp)) ? PetscMin(imexp->maxOrder, SOLVES_MAX_ORDER) : imexp->maxOrder;
 }

@@ -7,8 +7,6 @@
 #define JUMP_GROWTH 8
 /* A correction below this part of the tolerance may be noise, and proves no jump */
 #define SMALLEST_JUMP 0.05
-/* Of the step, from one to the next; a sharper fall is no trend */
-#define SHARPEST_TREND 0.5
 
 /* Extrapolation magnifies the noise in the history by about the growth to the power order - 1 */
 PetscReal AdamsMaxGrowth(PetscInt order)
@@ -35,16 +33,16 @@ static PetscErrorCode ChooseOrder(TS ts, Adams *adams, const Piece *piece, Petsc
   PetscReal       best   = Merit(imexp, k, *error), estimate;
 
   PetscFunctionBegin;
-  if (!failed && adams->count >= imexp->maxOrder && ++adams->sinceChoice < CHOICE_INTERVAL) PetscFunctionReturn(PETSC_SUCCESS);
+  if (!failed && AdamsDepth(adams) >= AdamsMaxOrder(imexp) && ++adams->sinceChoice < CHOICE_INTERVAL) PetscFunctionReturn(PETSC_SUCCESS);
   adams->sinceChoice = 0;
-  for (PetscInt other = k > 2 ? k - 1 : k + 1; other <= PetscMin(k + 1, imexp->maxOrder); other += 2) {
+  for (PetscInt other = k > 2 ? k - 1 : k + 1; other <= PetscMin(k + 1, AdamsMaxOrder(imexp)); other += 2) {
     /* While the history fills up, the order rises on trust, unless a lower one was better or the error sets no limit yet */
-    if (other > adams->count) {
+    if (other > AdamsDepth(adams)) {
       if (adams->order == k && best < AdamsMaxGrowth(other)) adams->order = other;
       continue;
     }
     PetscCall(AdamsExtrapolationError(ts, imexp->end, 0, other, piece->nodes, &estimate));
-    estimate *= AdamsErrorConstant(other, piece->nodes);
+    estimate *= AdamsErrorConstant(other, piece->nodes, imexp->split.mass.transient);
     const PetscBool rejects = (PetscBool)(imexp->adaptive && !failed && estimate > 1);
 
     if (rejects || !(Merit(imexp, other, estimate) > best)) continue;
@@ -69,7 +67,7 @@ static PetscErrorCode ForetellCorrection(TS ts, const Piece *piece, PetscInt ord
 /* Whether the correction is far above what a smooth solution would need. One derivative may pass through zero, so the order below must agree. */
 static PetscErrorCode CrossesJump(TS ts, const Piece *piece, PetscBool *crosses)
 {
-  const PetscInt order = PetscMin(piece->order, AdamsOf(IMEXPOf(ts))->count - 1);
+  const PetscInt order = PetscMin(piece->order, AdamsDepth(AdamsOf(IMEXPOf(ts))) - 1);
   PetscReal      foretold;
 
   PetscFunctionBegin;
@@ -82,26 +80,13 @@ static PetscErrorCode CrossesJump(TS ts, const Piece *piece, PetscBool *crosses)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Towards an ignition or a front the step has to shrink again and again. Once it has done so twice, we expect the milder of the two to go on, as Gustafsson does. */
-static void FollowTrend(TS ts, const Piece *piece, PetscInt order, PetscReal error)
-{
-  IMEXP *imexp = IMEXPOf(ts);
-  Adams *adams = AdamsOf(imexp);
-
-  adams->reach[0] = error > 0 && error <= 1 ? piece->h * PetscPowReal(error, -1 / (PetscReal)order) : 0;
-  if (!(adams->reach[0] > 0 && adams->reach[0] < adams->reach[1] && adams->reach[1] < adams->reach[2])) return;
-  const PetscReal trend = PetscMax(adams->reach[0] / adams->reach[1], adams->reach[1] / adams->reach[2]);
-
-  imexp->maxGrowth = PetscMin(imexp->maxGrowth, ts->adapt->safety * PetscMax(trend, SHARPEST_TREND) * adams->reach[0] / ts->time_step);
-}
-
 /*
   Raises the error of the attempt to that of this piece, and chooses the next order and the limit on growth.
 
   The error constant holds for a smooth f only. Across a jump or a kink the whole correction counts, and falls only in proportion to the step.
   The steps then close in on that time, at the order that they had, and one crosses it within the tolerance. The history before it is dropped.
 */
-PetscErrorCode AdamsControl(TS ts, const Piece *piece, PetscReal strain)
+PetscErrorCode AdamsControl(TS ts, const Piece *piece)
 {
   IMEXP          *imexp   = IMEXPOf(ts);
   Adams          *adams   = AdamsOf(imexp);
@@ -113,7 +98,7 @@ PetscErrorCode AdamsControl(TS ts, const Piece *piece, PetscReal strain)
   PetscFunctionBegin;
   /* The correction of the very first piece is its whole increment. The second piece checks both, and cannot know that f is smooth. */
   adams->lastSize = order > 1 ? piece->size : PetscMin(piece->size, 1);
-  if (order > 1) error = piece->size * (adams->count > 2 ? AdamsErrorConstant(order, piece->nodes) : 1);
+  if (order > 1) error = piece->size * (adams->count > 2 ? AdamsErrorConstant(order, piece->nodes, imexp->split.mass.transient) : 1);
   else adams->order = 2;
   if (imexp->adaptive && (error > 1 || piece->t < adams->jumpBefore)) PetscCall(CrossesJump(ts, piece, &crosses));
   if (crosses) {
@@ -125,11 +110,9 @@ PetscErrorCode AdamsControl(TS ts, const Piece *piece, PetscReal strain)
     PetscCall(ChooseOrder(ts, adams, piece, &error));
     if (error <= 1) order = adams->order;
   }
-  error            = PetscMax(error, strain);
   imexp->maxGrowth = PetscMax(1, AdamsMaxGrowth(adams->order) * piece->h / ts->time_step);
   /* The jump may have been a steep but smooth front, which is behind us; so the step may grow, up to a bisection of what is left */
   if (end < adams->jumpBefore) imexp->maxGrowth = PetscClipInterval((adams->jumpBefore - end) / (2 * ts->time_step), 1, imexp->maxGrowth);
-  if (imexp->adaptive) FollowTrend(ts, piece, order, crosses ? 0 : error);
   if (!imexp->adaptive || error <= imexp->error) PetscFunctionReturn(PETSC_SUCCESS);
   imexp->error      = error;
   imexp->errorOrder = order;

@@ -1,25 +1,21 @@
-/* One step of the formula: predict, find the defect, and correct */
+/*
+  The predictor p, and the corrections that solve the equation linearised about it:  M e' = J e + d,  where d = G - F is the defect of p.
+  At a past node that defect is M (v - p'), for the slope v that is stored there.
+*/
 #include "ts/himexp/adams.h"
 
-/* The share of the tolerance that the phi-functions may use; the estimate is of a lower order than the result */
-#define PHI_SHARE 0.3
-/* Less with constraints, whose unknowns take an error in full, with no decay */
-#define PHI_SHARE_CONSTRAINED 0.1
-/* And in the first piece, whose correction is its whole increment */
-#define PHI_SHARE_FIRST 1e-2
+/* The share of the tolerance that the first correction may miss; the estimate is of a lower order than the result */
+#define CORRECTION_SHARE 0.3
 /* A fixed step has no measure of its error, which is below the correction by a factor that shrinks with h; the small pieces of its start need more digits */
 #define FIXED_STEP_RTOL  1e-5
 #define FIXED_START_RTOL 1e-8
-/* The correction of a misfit is itself about a tolerance large, and is repeated if it is much more */
-#define MISFIT_RTOL (1.0 / 16)
 
-/* For each order, the gamma / h with which three solves in place of the phi-functions are stable in the widest sector (docs/methods.md) */
-static const PetscReal poles[ADAMS_MAX_ORDER + 1] = {0, 0.40, 0.40, 0.40, 0.37, 0.34, 0.34, 0.32, 0};
-
-/* p(1) and p'(1), for the polynomial p through the last k solutions */
-static PetscErrorCode Predict(IMEXP *imexp, const Adams *adams, const Piece *piece)
+/* p(1) and p'(1), for the polynomial p through the last k solutions. With a transient variable the slope is that of its own polynomial. */
+PetscErrorCode AdamsPredict(TS ts, const Piece *piece)
 {
-  const PetscInt k = piece->order;
+  IMEXP         *imexp = IMEXPOf(ts);
+  const Adams   *adams = AdamsOf(imexp);
+  const PetscInt k     = piece->order;
   PetscReal      c[2 * ADAMS_MAX_ORDER];
   Vec            past[ADAMS_MAX_ORDER];
 
@@ -36,119 +32,247 @@ static PetscErrorCode Predict(IMEXP *imexp, const Adams *adams, const Piece *pie
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The defect at the new time, G - F(t, p, p'), as a combination of up to two vectors */
-static PetscInt NewDefect(const IMEXP *imexp, PetscReal sign[], Vec vectors[])
-{
-  const Split *split = &imexp->split;
-  PetscInt     n     = 0;
-
-  sign[n]      = -1;
-  vectors[n++] = split->lhs.source ? split->lhs.value : imexp->work[WORK_VELOCITY];
-  if (!split->rhs.source) return n;
-  sign[n]      = 1;
-  vectors[n++] = split->rhs.value;
-  return n;
-}
-
-/* The inputs of the phi-functions, from the defects f_j - M p' at the past nodes and the one at the new time */
-static PetscErrorCode FormInputs(IMEXP *imexp, Adams *adams, Piece *piece)
-{
-  const PetscReal *nodes = piece->nodes, h = piece->h;
-  const PetscInt   k = piece->order, degree = PetscMin(k, ADAMS_DEGREE);
-  PetscReal        powers[ADAMS_MAX_ORDER + 1][ADAMS_DEGREE + 1], slope[ADAMS_MAX_ORDER][ADAMS_MAX_ORDER], value[ADAMS_MAX_ORDER], sign[2], scale = 1;
-  PetscReal        c[(ADAMS_DEGREE + 1) * (2 * ADAMS_MAX_ORDER + 2)] = {0};
-  Vec              in[2 * ADAMS_MAX_ORDER + 2];
-  const PetscInt   nnew = NewDefect(imexp, sign, in), nin = nnew + 2 * k;
-
-  PetscFunctionBegin;
-  ProjectLagrangeBasis(k + 1, nodes, degree, powers);
-  for (PetscInt j = 0; j < k; j++) {
-    LagrangeBasis(k, nodes + 1, nodes[j + 1], value, slope[j]);
-    in[nnew + j] = adams->history[j].f;
-  }
-  for (PetscInt i = 0; i < k; i++) in[nnew + k + i] = imexp->split.mass.M ? adams->history[i].Mu : adams->history[i].u;
-  for (PetscInt m = 0; m <= degree; m++) {
-    PetscReal *row = c + m * nin;
-
-    piece->newWeight[m] = scale * powers[0][m];
-    for (PetscInt i = 0; i < nnew; i++) row[i] = sign[i] * piece->newWeight[m];
-    for (PetscInt j = 0; j < k; j++) {
-      row[nnew + j] = scale * powers[j + 1][m];
-      for (PetscInt i = 1; i < k; i++) row[nnew + k + i] -= row[nnew + j] * slope[j][i] / h;
-    }
-    scale *= (PetscReal)(m + 1) / h;
-    if (!adams->b[m + 1]) PetscCall(VecDuplicateAligned(imexp->start, &adams->b[m + 1]));
-  }
-  PetscCall(FusedTransformAbout(nin, in, nnew + k, degree + 1, adams->b + 1, c));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-static PetscErrorCode Correct(TS ts, const Piece *piece, Vec correction)
+/* The slope of the transient variable C(u), by BDF, which conserves what C does. */
+PetscErrorCode AdamsDifferenceTransient(TS ts, const Piece *piece, Vec u, Vec slope)
 {
   IMEXP         *imexp = IMEXPOf(ts);
-  const Adams   *adams = AdamsOf(imexp);
   const PetscInt k     = piece->order;
-  PetscReal      rtol = 0, share = imexp->split.mass.algebraic ? PHI_SHARE_CONSTRAINED : PHI_SHARE;
+  PetscReal      value[ADAMS_MAX_ORDER + 1], c[ADAMS_MAX_ORDER + 1];
+  Vec            conserved[ADAMS_MAX_ORDER + 1] = {imexp->scratch};
 
   PetscFunctionBegin;
-  /* This part of a correction meets both of the bounds below, unless the step is rejected anyway */
-  const Corrector corrector = {poles[k], k < 2 ? 0 : PetscMin(1 / (PetscReal)(2 << k), share * AdamsErrorConstant(k, piece->nodes)), PETSC_FALSE};
-
-  if (!imexp->adaptive) rtol = k < 3 ? FIXED_START_RTOL : FIXED_STEP_RTOL;
-  PetscCall(IMEXPPhiShare(ts, k < 2 ? PHI_SHARE_FIRST : PetscMin(share, AdamsNoiseLevel(adams->lastSize, k)), &share));
-  PetscCall(IMEXPCorrect(ts, corrector, piece->h, rtol, share, PetscMin(k, ADAMS_DEGREE) + 1, adams->b, correction));
+  PetscCall(TSComputeTransientVariable(ts, u, conserved[0]));
+  LagrangeBasis(k + 1, piece->nodes, 1, value, c);
+  for (PetscInt j = 1; j <= k; j++) {
+    conserved[j] = AdamsOf(imexp)->history[j - 1].v;
+    c[j] /= piece->h;
+  }
+  c[0] = 0;
+  PetscCall(FusedTransformAbout(k + 1, conserved, 0, 1, &slope, c));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* f(p) + J e, where f(p) = (G - F) + M p' */
-static PetscErrorCode LinearizeFunction(TS ts, Vec f)
+/*
+  input[m] = sum_j shares[j][m] (v_j - p'(t_j)) over the past nodes j, for the first n values of m, each times its scale.
+  Without a mass matrix the new defect is added in the same pass.
+*/
+static PetscErrorCode CombinePast(IMEXP *imexp, const Piece *piece, PetscInt nslopes, PetscReal shares[][ADAMS_DEGREE + 1], PetscInt n, const PetscReal scale[])
+{
+  Adams         *adams = AdamsOf(imexp);
+  const PetscInt k = piece->order, nnew = !imexp->split.mass.M, origin = nnew + nslopes, nin = origin + k;
+  PetscReal      value[ADAMS_MAX_ORDER], slope[ADAMS_MAX_ORDER], c[(ADAMS_DEGREE + 1) * (2 * ADAMS_MAX_ORDER + 1)] = {0};
+  Vec            in[2 * ADAMS_MAX_ORDER + 1] = {imexp->work[WORK_RESIDUAL]};
+
+  PetscFunctionBegin;
+  for (PetscInt i = 0; i < k; i++) in[origin + i] = adams->history[i].u;
+  for (PetscInt j = 0; j < nslopes; j++) {
+    in[nnew + j] = adams->history[j].v;
+    LagrangeBasis(k, piece->nodes + 1, piece->nodes[j + 1], value, slope);
+    for (PetscInt m = 0; m < n; m++) {
+      c[m * nin + nnew + j] = scale[m] * shares[j + 1][m];
+      for (PetscInt i = 1; i < k; i++) c[m * nin + origin + i] -= scale[m] * shares[j + 1][m] * slope[i] / piece->h;
+    }
+  }
+  for (PetscInt m = 0; m < n; m++) {
+    if (nnew) c[m * nin] = scale[m] * shares[0][m] / piece->gamma;
+    PetscCall(AdamsGetVector(imexp, &adams->input[m]));
+  }
+  PetscCall(FusedTransformAbout(nin, in, origin, n, adams->input, c));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* x = (M - gamma J)^-1 b, to a share of the tolerance or a relative one. See ResolventSolve() for the residual. */
+PetscErrorCode AdamsSolve(TS ts, Vec b, Vec x, PetscReal share, PetscReal rtol, Vec residual)
+{
+  IMEXP         *imexp  = IMEXPOf(ts);
+  const PetscInt before = imexp->resolvent.applications;
+  PetscBool      ok;
+
+  PetscFunctionBegin;
+  if (!imexp->ok) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(PetscLogEventBegin(IMEXP_Solve, ts, 0, 0, 0));
+  PetscCall(ResolventSolve(&imexp->resolvent, b, x, share * imexp->weights.unit, rtol, residual, &ok));
+  PetscCall(PetscLogEventEnd(IMEXP_Solve, ts, 0, 0, 0));
+  ts->ksp_its += imexp->resolvent.applications - before;
+  IMEXPRequire(imexp, ok, FAILURE_SOLVE);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* x = S^-1 (M a + c gamma d), where `a` is overwritten */
+static PetscErrorCode SolveStage(TS ts, Vec a, PetscReal c, const PhiRequest *accuracy, Vec x, Vec residual)
+{
+  IMEXP *imexp = IMEXPOf(ts);
+  Vec    b     = imexp->split.mass.M ? imexp->scratch : a;
+
+  PetscFunctionBegin;
+  if (b != a) PetscCall(ResolventMultiplyMass(&imexp->resolvent, a, b));
+  PetscCall(VecAXPY(b, c, imexp->work[WORK_RESIDUAL]));
+  /* What each of the three leaves is in the slow modes, and adds up */
+  PetscCall(AdamsSolve(ts, b, x, accuracy->atol / 3, accuracy->rtol / 3, residual));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* y = S^-1 (M a_3 + w_3 d),   x = S^-1 (M (a_2 + y) + w_2 d),   e = S^-1 (M x + gamma d),   v = p' + (e - x) / gamma */
+static PetscErrorCode CorrectBySolves(TS ts, Piece *piece, PetscInt nslopes, const PhiRequest *accuracy)
+{
+  IMEXP          *imexp = IMEXPOf(ts);
+  Vec            *work = imexp->work, *a = AdamsOf(imexp)->input, x = work[WORK_CHANGE], e = imexp->estimate;
+  const PetscReal g = piece->gamma / piece->h, rest = imexp->split.mass.M ? 1 / g : 0;
+  PetscReal       shares[ADAMS_MAX_ORDER + 1][ADAMS_DEGREE + 1];
+
+  PetscFunctionBegin;
+  AdamsSolveWeights(nslopes + 1, piece->nodes, g, shares);
+  PetscCall(CombinePast(imexp, piece, nslopes, shares, 2, (PetscReal[]){piece->h, piece->h}));
+  PetscCall(SolveStage(ts, a[0], rest * shares[0][0], accuracy, x, NULL));
+  PetscCall(VecAXPY(a[1], 1, x));
+  PetscCall(SolveStage(ts, a[1], rest * shares[0][1], accuracy, x, NULL));
+  PetscCall(VecCopy(x, a[0]));
+  PetscCall(SolveStage(ts, a[0], 1, accuracy, e, work[WORK_LINEAR_RESIDUAL]));
+  piece->hasLinearResidual = (PetscBool)!ResolventIsExact(&imexp->resolvent);
+  PetscCall(FusedTransform(3, (Vec[]){work[WORK_PREDICTED_SLOPE], e, x}, 1, &work[WORK_SLOPE], (PetscReal[]){1, 1 / piece->gamma, -1 / piece->gamma}));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode RequestPhi(TS ts, Piece *piece, PhiRequest request, PetscReal t, PetscInt p, const Vec b[], Vec x)
+{
+  IMEXP    *imexp = IMEXPOf(ts);
+  PetscReal work;
+
+  PetscFunctionBegin;
+  if (!imexp->ok) PetscFunctionReturn(PETSC_SUCCESS);
+  request.pole       = piece->gamma / t;
+  request.seriesOnly = (PetscBool)(piece->corrector == BY_SERIES);
+  request.budget     = piece->budget;
+  PetscCall(IMEXPRequestPhi(ts, TSIMEXP_OPERATOR_J, request, t, p, b, x));
+  PetscCall(PhiSolverGetWork(imexp->phi, &work));
+  piece->work += work;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/*
+  x = sum_k t^k phi_k b_k, which solves M x' = J x + d with d(t) = residual / gamma; and slope = base + x'(t), where the base may be NULL.
+  x'(0) is `first`, or NULL for zero. Overwrites these and the b_k.
+*/
+static PetscErrorCode Integrate(TS ts, Piece *piece, PhiRequest accuracy, PetscReal t, PetscInt p, Vec b[], Vec first, Vec x, Vec base, Vec slope)
+{
+  IMEXP          *imexp = IMEXPOf(ts);
+  const Mass     *mass  = &imexp->split.mass;
+  const PetscReal gamma = piece->gamma;
+  Fused          *J;
+
+  PetscFunctionBegin;
+  PetscCall(RequestPhi(ts, piece, accuracy, t, p, b, x));
+  if (!imexp->ok) PetscFunctionReturn(PETSC_SUCCESS);
+  if (MassIsSimple(mass) && PhiSolverResolvedSlope(imexp->phi)) {
+    const PetscInt nz = base && !mass->M ? 2 : 1;
+
+    PetscCall(PhiSolverGetProducts(imexp->phi, &J, NULL));
+    PetscCall(FusedRun(J, &(FusedPass){.x = x, .alpha = 1, .nz = nz, .c = (PetscScalar[]){1 / gamma, 1}, .z = (Vec[]){imexp->work[WORK_RESIDUAL], base}, .y = slope}, NULL));
+    if (mass->M) PetscCall(VecPointwiseDivide(slope, slope, mass->diagonal));
+    if (base && nz == 1) PetscCall(VecAXPY(slope, 1, base));
+    PetscFunctionReturn(PETSC_SUCCESS);
+  }
+  /* J would magnify the error of x, so gamma x' has phi-functions of its own */
+  b[1] = first;
+  for (PetscInt k = 1; k <= p; k++) {
+    if (b[k]) PetscCall(VecScale(b[k], gamma));
+  }
+  accuracy.sufficientRtol = 0;
+  PetscCall(RequestPhi(ts, piece, accuracy, t, p - 1, b + 1, slope));
+  PetscCall(base ? VecAYPX(slope, 1 / gamma, base) : VecScale(slope, 1 / gamma));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* e = sum_k h^k phi_k(h J) b_k for the defect sum_k s^(k-1) / (k-1)! b_k, and v = p' + e' */
+static PetscErrorCode CorrectByPhi(TS ts, Piece *piece, PetscInt nslopes, const PhiRequest *accuracy)
 {
   IMEXP         *imexp = IMEXPOf(ts);
-  PetscReal      sign[2];
-  PetscScalar    c[3] = {1, 1, 1};
-  Vec            z[3];
-  const PetscInt n = NewDefect(imexp, sign, z);
+  Adams         *adams = AdamsOf(imexp);
+  const Mass    *mass  = &imexp->split.mass;
+  const PetscInt p     = PetscMin(nslopes, ADAMS_DEGREE) + 1;
+  Vec           *work = imexp->work, b[ADAMS_DEGREE + 2] = {NULL};
+  PetscReal      shares[ADAMS_MAX_ORDER + 1][ADAMS_DEGREE + 1], scale[ADAMS_DEGREE + 1] = {1};
 
   PetscFunctionBegin;
-  for (PetscInt i = 0; i < n; i++) c[i] = sign[i];
-  z[n] = imexp->work[imexp->split.mass.M ? WORK_MOMENTUM : WORK_VELOCITY];
-  if (imexp->split.mass.M) PetscCall(IMEXPMultiplyMass(ts, imexp->work[WORK_VELOCITY], z[n]));
-  PetscCall(IMEXPMultiplyJacobian(ts, imexp->estimate, n + 1, c, z, f));
+  AdamsPhiWeights(nslopes + 1, piece->nodes, shares);
+  for (PetscInt m = 1; m < p; m++) scale[m] = scale[m - 1] * (PetscReal)m / piece->h;
+  PetscCall(CombinePast(imexp, piece, nslopes, shares, p, scale));
+  PetscCall(PetscArraycpy(b + 1, adams->input, p));
+  if (mass->M) PetscCall(MassMultiply(mass, adams->input[0], b[1] = work[WORK_CHANGE]));
+  for (PetscInt m = 1; m < p && mass->M; m++) {
+    PetscCall(MassMultiply(mass, b[m + 1], imexp->scratch));
+    PetscCall(VecWAXPY(b[m + 1], scale[m] * shares[0][m] / piece->gamma, work[WORK_RESIDUAL], imexp->scratch));
+  }
+  PetscCall(Integrate(ts, piece, *accuracy, piece->h, p, b, adams->input[0], imexp->estimate, work[WORK_PREDICTED_SLOPE], work[WORK_SLOPE]));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Leaves the result in imexp->end, the correction in imexp->estimate, and what the linearisation expects of f there in work[WORK_MISFIT] */
-PetscErrorCode AdamsAdvance(TS ts, Piece *piece)
+/*
+  The next predictor magnifies an error in the new solution by up to 2^order, which must stay below its correction.
+  That matters for a species so dilute that the absolute tolerance does not see it.
+*/
+static PetscErrorCode ChooseAccuracy(TS ts, const Piece *piece, PhiRequest *accuracy)
 {
-  IMEXP          *imexp     = IMEXPOf(ts);
-  Adams          *adams     = AdamsOf(imexp);
-  Vec             predictor = imexp->work[WORK_PREDICTOR], correction = imexp->estimate;
-  const PetscReal t = piece->t + piece->h;
+  const IMEXP    *imexp = IMEXPOf(ts);
+  const PetscReal noise = 1 / (PetscReal)(2 << piece->order);
 
   PetscFunctionBegin;
-  PetscCall(Predict(imexp, adams, piece));
-  PetscCall(IMEXPUpdateWeights(ts, adams->history[0].u, predictor));
-  PetscCall(SplitEvaluateParts(&imexp->split, t, predictor, imexp->work[WORK_VELOCITY]));
-  PetscCall(FormInputs(imexp, adams, piece));
-  PetscCall(AdamsLinearize(ts, piece));
-  PetscCall(Correct(ts, piece, correction));
+  if (imexp->adaptive) accuracy->sufficientRtol = PetscMin(noise, CORRECTION_SHARE * AdamsErrorConstant(piece->order, piece->nodes, PETSC_FALSE));
+  else accuracy->rtol = piece->order < 3 ? FIXED_START_RTOL : FIXED_STEP_RTOL;
+  PetscCall(IMEXPPhiShare(ts, PetscClipInterval(noise * AdamsOf(imexp)->lastSize, ADAMS_NEGLIGIBLE, CORRECTION_SHARE), &accuracy->atol));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The first correction, from the history and the residual at the predictor. It gives the result, its slope, and the size. */
+PetscErrorCode AdamsCorrect(TS ts, Piece *piece)
+{
+  IMEXP         *imexp    = IMEXPOf(ts);
+  const PetscInt nslopes  = piece->order - (AdamsOf(imexp)->history[piece->order - 1].h == 0);
+  PhiRequest     accuracy = {0};
+
+  PetscFunctionBegin;
   if (!imexp->ok) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(FusedTransform(2, (Vec[]){predictor, correction}, 1, &imexp->end, (PetscReal[]){1, 1}));
-  PetscCall(LinearizeFunction(ts, imexp->work[WORK_MISFIT]));
+  piece->hasLinearResidual = PETSC_FALSE;
+  PetscCall(ChooseAccuracy(ts, piece, &accuracy));
+  PetscCall(piece->corrector == BY_SOLVES ? CorrectBySolves(ts, piece, nslopes, &accuracy) : CorrectByPhi(ts, piece, nslopes, &accuracy));
+  if (!imexp->ok) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(VecWAXPY(imexp->end, 1, imexp->work[WORK_PREDICTOR], imexp->estimate));
   /* An unknown may have left zero, or the range that is ignored, unforeseen */
-  if (imexp->weights.ofError) PetscCall(IMEXPUpdateWeights(ts, adams->history[0].u, imexp->end));
-  PetscCall(IMEXPNorm(ts, correction, &piece->size));
+  if (imexp->weights.ofError && piece->corrector != BY_SOLVES) PetscCall(IMEXPUpdateWeights(ts, AdamsOf(imexp)->history[0].u, imexp->end));
+  PetscCall(IMEXPNorm(ts, imexp->estimate, &piece->size));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The change of the result that a part of the new defect causes, to the given share of the tolerance */
-PetscErrorCode AdamsCorrectMisfit(TS ts, const Piece *piece, PetscReal share, Vec misfit, Vec change)
+/*
+  A change of the result and of its slope that removes the residual of the linearised equation, to a share of the tolerance or a relative one.
+  That is one solve; or for phi-functions, the response to a defect that rises to the residual within 2 gamma.
+*/
+PetscErrorCode AdamsFindChange(TS ts, Piece *piece, PetscReal share, PetscReal rtol)
 {
-  const Adams   *adams = AdamsOf(IMEXPOf(ts));
-  const PetscInt p     = PetscMin(piece->order, ADAMS_DEGREE) + 1;
+  IMEXP          *imexp = IMEXPOf(ts);
+  Vec            *work = imexp->work, ramp = work[WORK_LINEAR_RESIDUAL];
+  const PetscReal t    = 2 * piece->gamma;
+  /* No later iteration sees the error of an unchecked series, and that of order 1 is the whole increment */
+  const PhiRequest accuracy = {.atol = share, .rtol = piece->order > 1 ? rtol : 0, .sufficientRtol = imexp->adaptive && piece->order > 1 ? rtol : 0};
 
   PetscFunctionBegin;
-  PetscCall(FusedTransform(1, &misfit, p, adams->b + 1, piece->newWeight));
-  PetscCall(IMEXPCorrect(ts, (Corrector){poles[piece->order], MISFIT_RTOL, PETSC_TRUE}, piece->h, 0, share, p, adams->b, change));
+  piece->hasLinearResidual = PETSC_FALSE;
+  if (piece->corrector == BY_SOLVES) PetscCall(AdamsSolve(ts, work[WORK_RESIDUAL], work[WORK_CHANGE], share, rtol, AdamsHasFormula(imexp, piece) ? NULL : work[WORK_LINEAR_RESIDUAL]));
+  else {
+    PetscCall(VecAXPBY(ramp, 1 / (piece->gamma * t), 0, work[WORK_RESIDUAL]));
+    PetscCall(Integrate(ts, piece, accuracy, t, 2, (Vec[]){NULL, NULL, ramp}, NULL, work[WORK_CHANGE], NULL, work[WORK_SLOPE_CHANGE]));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode AdamsApplyChange(TS ts, const Piece *piece)
+{
+  IMEXP *imexp = IMEXPOf(ts);
+  Vec   *work  = imexp->work;
+
+  PetscFunctionBegin;
+  PetscCall(VecAXPY(imexp->end, 1, work[WORK_CHANGE]));
+  PetscCall(VecAXPY(imexp->estimate, 1, work[WORK_CHANGE]));
+  PetscCall(piece->corrector == BY_SOLVES ? VecAXPY(work[WORK_SLOPE], 1 / piece->gamma, work[WORK_CHANGE]) : VecAXPY(work[WORK_SLOPE], 1, work[WORK_SLOPE_CHANGE]));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

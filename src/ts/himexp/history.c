@@ -11,44 +11,52 @@ PetscErrorCode AdamsReset(TS ts)
   PetscFunctionBegin;
   for (PetscInt j = 0; j < ADAMS_CAPACITY; j++) {
     PetscCall(VecDestroy(&adams->history[j].u));
-    PetscCall(VecDestroy(&adams->history[j].f));
-    PetscCall(VecDestroy(&adams->history[j].Mu));
+    PetscCall(VecDestroy(&adams->history[j].v));
   }
-  for (PetscInt k = 0; k < ADAMS_DEGREE + 2; k++) PetscCall(VecDestroy(&adams->b[k]));
+  for (PetscInt k = 0; k <= ADAMS_DEGREE; k++) PetscCall(VecDestroy(&adams->input[k]));
+  for (PetscInt k = 0; k < 2; k++) PetscCall(VecDestroy(&adams->saved[k]));
+  PetscCall(VecDestroy(&adams->lastChange));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Gives up the oldest point if the history is full, and returns the vector for f of the next one */
-PetscErrorCode AdamsReserve(IMEXP *imexp, Vec *f)
+/* Creates it if it does not exist yet */
+PetscErrorCode AdamsGetVector(const IMEXP *imexp, Vec *v)
 {
-  Adams *adams = AdamsOf(imexp);
-  Point *point;
+  PetscFunctionBegin;
+  if (!*v) PetscCall(VecDuplicateAligned(imexp->start, v));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Exchange(IMEXP *imexp, Vec *kept, PetscInt place)
+{
+  Vec work = imexp->work[place];
 
   PetscFunctionBegin;
-  adams->count = PetscMin(adams->count, imexp->maxOrder);
-  point        = &adams->history[adams->count];
-  if (!point->u) PetscCall(VecDuplicateAligned(imexp->start, &point->u));
-  if (!point->f) PetscCall(VecDuplicateAligned(imexp->start, &point->f));
-  if (!point->Mu && imexp->split.mass.M) PetscCall(VecDuplicateAligned(imexp->start, &point->Mu));
-  *f = point->f;
+  PetscCall(AdamsGetVector(imexp, kept));
+  imexp->work[place] = *kept;
+  *kept              = work;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Completes the reserved point with the solution u, and makes it the newest */
+/* Makes u the newest point, with the slope in the work vectors. The oldest is given up if the history is full. */
 PetscErrorCode AdamsPush(TS ts, Vec u, PetscReal h)
 {
   IMEXP *imexp = IMEXPOf(ts);
   Adams *adams = AdamsOf(imexp);
-  Point  point = adams->history[adams->count];
 
   PetscFunctionBegin;
+  adams->count = PetscMin(adams->count, imexp->maxOrder);
+  Point point  = adams->history[adams->count];
+
   point.h = h;
-  PetscCall(VecCopy(u, point.u));
-  /* After a correction the PhiSolver has M in its fast layout */
-  if (imexp->split.mass.M) PetscCall(adams->count ? IMEXPMultiplyMass(ts, u, point.Mu) : MassMultiply(&imexp->split.mass, u, point.Mu));
+  PetscCall(AdamsGetVector(imexp, &point.u));
+  PetscCall(AdamsGetVector(imexp, &point.v));
+  if (!imexp->split.mass.transient) PetscCall(Exchange(imexp, &point.v, WORK_SLOPE));
   PetscCall(PetscArraymove(adams->history + 1, adams->history, adams->count));
   adams->history[0] = point;
   adams->count++;
+  PetscCall(VecCopy(u, point.u));
+  if (imexp->split.mass.transient) PetscCall(TSComputeTransientVariable(ts, u, point.v));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -96,17 +104,12 @@ PetscErrorCode AdamsConclude(TS ts, PetscBool keep)
   PetscFunctionBegin;
   if (keep) {
     adams->stepsOfOrder[imexp->order]++;
-    adams->reach[2] = adams->reach[1];
-    adams->reach[1] = adams->reach[0];
-    adams->sinceRepeat++;
+    adams->hasLastChange = (PetscBool)!adams->evaluatedEnd;
+    if (adams->hasLastChange) PetscCall(Exchange(imexp, &adams->lastChange, WORK_CHANGE));
     adams->jumps += adams->crossedJump;
     PetscFunctionReturn(PETSC_SUCCESS);
   }
-  /* A step that is undone, as in the search for an event, shows no trend and replaces no suspect point */
-  if (imexp->hasStep) {
-    adams->reach[1]    = 0;
-    adams->sinceRepeat = PetscMax(adams->sinceRepeat - 1, 0);
-  }
+  if (imexp->hasStep) adams->hasLastChange = PETSC_FALSE;
   adams->crossedJump = PETSC_FALSE;
   /* Many pieces may have pushed the start of the step out of the history */
   if (adams->pushed >= adams->count) adams->count = 0;
@@ -116,22 +119,32 @@ PetscErrorCode AdamsConclude(TS ts, PetscBool keep)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The polynomial through the solutions that the step used and made, if the history still holds all of the step */
+/*
+  The polynomial through the solutions that the step used and made, if the history still holds all of the step.
+  If not, and the dense output of the one-step types does not apply, it goes through the start of the step and the newest few.
+*/
 PetscErrorCode AdamsInterpolate(TS ts, PetscReal t, Vec u, PetscBool *done)
 {
   const IMEXP    *imexp = IMEXPOf(ts);
   const Adams    *adams = AdamsOf(imexp);
-  const PetscInt  n     = PetscMin(adams->count, PetscMax(imexp->order, adams->pushed) + 1);
   const PetscReal h     = imexp->endTime - imexp->startTime;
-  PetscReal       nodes[ADAMS_CAPACITY + 1], value[ADAMS_CAPACITY];
+  PetscInt        n     = PetscMin(adams->count, PetscMax(imexp->order, adams->pushed) + 1);
+  PetscReal       nodes[ADAMS_CAPACITY + 2], value[ADAMS_CAPACITY];
   Vec             past[ADAMS_CAPACITY];
 
   PetscFunctionBegin;
-  *done = (PetscBool)(adams->pushed <= MOST_INTERPOLATED_PIECES && adams->pushed < n);
+  const PetscBool holdsStep = (PetscBool)(adams->pushed <= MOST_INTERPOLATED_PIECES && adams->pushed < n);
+
+  *done = (PetscBool)(holdsStep || !AdamsIsSemilinear(imexp) || adams->costs.onlySolves);
   if (!*done) PetscFunctionReturn(PETSC_SUCCESS);
   AdamsGetNodes(adams, h, nodes);
-  LagrangeBasis(n, nodes + 1, (t - imexp->endTime) / h, value, NULL);
+  if (!holdsStep) n = PetscMin(PetscMin(adams->count, adams->pushed), MOST_INTERPOLATED_PIECES + 1);
   for (PetscInt j = 0; j < n; j++) past[j] = adams->history[j].u;
+  if (!holdsStep) {
+    past[n++] = imexp->start;
+    nodes[n]  = -1;
+  }
+  LagrangeBasis(n, nodes + 1, (t - imexp->endTime) / h, value, NULL);
   value[0] = 1;
   PetscCall(FusedTransformAbout(n, past, 0, 1, &u, value));
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -5,8 +5,7 @@ static PetscErrorCode Build(Linearized *lin, PetscReal sigma)
 {
   TS         ts      = lin->ts;
   IMEXP     *imexp   = IMEXPOf(ts);
-  PhiRequest request = {0};
-  PetscReal  gamma, scale;
+  PetscReal  gamma;
   PetscBool  built;
   KSP        ksp;
 
@@ -14,12 +13,10 @@ static PetscErrorCode Build(Linearized *lin, PetscReal sigma)
   imexp->ok                       = PETSC_TRUE;
   imexp->split.site.announcedTime = NO_TIME;
   PetscCall(IMEXPLinearize(ts, lin->split.site.t, lin->point, PETSC_FALSE));
-  PetscCall(IMEXPOfferKeptPC(ts, &request));
+  PetscCall(IMEXPNoteChosenPC(ts));
   imexp->solver.gamma = imexp->solver.gammaOfPC = 0;
-  /* That function takes a quarter of the time for gamma */
-  PetscCall(request.keepPC ? request.keepPC(ts, 1 / sigma, PETSC_TRUE, &gamma, &built) : IMEXPPrepareKSP(ts, 4 / sigma, &gamma, &scale));
+  PetscCall(IMEXPKeepPC(ts, 1 / sigma, PETSC_TRUE, &gamma, &built));
   PetscCall(IMEXPGetKSP(ts, &ksp));
-  PetscCall(KSPSetUpOnBlocks(ksp));
   /* Our next linearisation may overwrite its matrix. The steps must then build their own. */
   PetscCall(KSPSetReusePreconditioner(ksp, PETSC_TRUE));
   imexp->solver.gamma = imexp->solver.gammaOfPC = 0;

@@ -410,11 +410,13 @@ static PetscErrorCode Run(TS ts, Ring *ring, Vec U)
 static PetscErrorCode CountWork(TS ts, Result *result)
 {
   PhiSolver phi;
+  PetscInt  applications;
 
   PetscFunctionBeginUser;
   PetscCall(TSIMEXPGetPhiSolver(ts, &phi));
   PetscCall(PhiSolverGetCount(phi, PHI_COUNT_PRODUCTS, NULL, &result->products));
-  PetscCall(PhiSolverGetCount(phi, PHI_COUNT_PRECONDITIONERS, NULL, &result->applications));
+  PetscCall(TSGetKSPIterations(ts, &applications));
+  result->applications = applications;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

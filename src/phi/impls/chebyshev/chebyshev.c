@@ -138,6 +138,11 @@ static PetscErrorCode SuitsSinglePrecision(PhiSolver phi, Series *series, PetscB
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+static PetscReal TermCost(PhiSolver phi, PetscBool single, PetscInt ninputs)
+{
+  return single ? SingleTermCost(&phi->op, ninputs) : phi->op.cost + (PetscReal)ninputs + 4 + phi->op.callCost;
+}
+
 /*
   The coefficients fall like exp(-j^2 / rho), and the terms are no smaller than the inputs over rho.
   More substeps than the rounding asks for, or terms that grow, only add to that.
@@ -164,7 +169,22 @@ static PetscErrorCode LeastWork_Chebyshev(PhiSolver phi, void *data, const PhiPr
   if (substeps == 1 && ClenshawApplies(phi, &((Chebyshev *)data)->clenshaw, &whole)) terms = ClenshawLeastTerms(phi, &((Chebyshev *)data)->clenshaw, rho);
   for (PetscInt k = 1; k <= problem->p; k++) ninputs += problem->b[k] ? 1 : 0;
   PetscCall(SuitsSinglePrecision(phi, &series, &single));
-  *work = terms * (single ? SingleTermCost(&phi->op, ninputs) : phi->op.cost + (PetscReal)ninputs + 4 + phi->op.callCost);
+  *work = terms * TermCost(phi, single, ninputs);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* For the short series of a corrector with p inputs */
+PetscErrorCode ChebyshevPredictWork(PhiSolver phi, PetscReal t, PetscInt p, PetscReal *work)
+{
+  const char *obstacle;
+  PetscReal   bound;
+
+  PetscFunctionBegin;
+  *work = PETSC_MAX_REAL;
+  PetscCall(Check_Chebyshev(phi, NULL, &obstacle));
+  if (obstacle || phi->mass.singular) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(PhiSpectralBound(phi, &bound));
+  if (bound * t < LARGEST_RHO) *work = ClenshawLeastTerms(phi, &(Clenshaw){0}, PetscMax(1, bound * t)) * TermCost(phi, (PetscBool)(phi->singlePrecision && SingleIsPossible(&phi->op)), p);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -22,9 +22,9 @@
 
 PetscBool ClenshawApplies(PhiSolver phi, const Clenshaw *clenshaw, const PhiSubstep *step)
 {
-  const PetscBool whole = (PetscBool)(!step->x0 && step->length == step->problem->t[0]), allowed = (PetscBool)(phi->request.mayApproximate && !phi->userTolerances);
+  const PetscBool whole = (PetscBool)(!step->x0 && step->length == step->problem->t[0]);
 
-  if (!whole || !allowed || phi->request.sufficientRtol <= 0) return PETSC_FALSE;
+  if (!whole || phi->userTolerances || phi->request.sufficientRtol <= 0) return PETSC_FALSE;
   return (PetscBool)(clenshaw->difficulty < GREATEST_DIFFICULTY || clenshaw->untilCheck <= 0 || CHECKED_RANGE * step->length < clenshaw->checkedTime);
 }
 
@@ -207,6 +207,7 @@ PetscErrorCode ClenshawSum(PhiSolver phi, Clenshaw *clenshaw, Series *series)
   if (PhiFailed(phi) || misses || PetscIsInfOrNanReal(step->xnorm)) PetscFunctionReturn(PETSC_SUCCESS);
   step->error    = 0;
   step->fraction = 1;
+  phi->resolvedSlope = PETSC_TRUE;
   clenshaw->sums++;
   PetscFunctionReturn(PETSC_SUCCESS);
 }

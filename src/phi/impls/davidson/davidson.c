@@ -67,7 +67,7 @@ static PetscErrorCode Substep_Davidson(PhiSolver phi, void *data, PhiSubstep *st
   d->massOnly = (PetscBool)(radius >= 0 && PC_CONDITION + d->shift * radius < d->gamma / d->shift);
   if (HidesGrowth(d, step->length, radius)) PetscFunctionReturn(PETSC_SUCCESS);
   if (radius > 0 && step->length < 0) step->share *= PetscMax(LEAST_SHARE, PetscExpReal(radius * (end - step->start)));
-  if (phi->atol > 0) step->share *= PhiLastingTolerance(phi, phi->atol, phi->atol) / phi->atol;
+  if (phi->atol > 0) step->share *= LastingTolerance(phi->atol, phi->lastingAtol, phi->atol) / phi->atol;
   PetscCall(DavidsonWeighRows(phi, d));
   PetscCall(DavidsonFindNullSpaces(phi, d));
   PetscCall(DavidsonAssessPC(phi, d));

@@ -71,6 +71,7 @@ static PetscErrorCode Substep_Pointwise(PhiSolver phi, void *data, PhiSubstep *s
   FusedCount(&phi->op, BLOCK_PRODUCTS * blocks->largest * (blocks->largest + (PetscReal)problem->p), 1, 0);
   step->fraction = 1;
   step->error    = 0;
+  phi->resolvedSlope = PETSC_TRUE;
   PetscCall(PhiReport(phi, step, 0, 0));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

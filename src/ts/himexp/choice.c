@@ -1,0 +1,228 @@
+/*
+  Which corrector a piece takes: the one that is expected to cost the least. The series' degree is known beforehand, and the others' work from
+  their last piece. One that fails leaves the piece to the next. Only the phi-functions follow a mode that grows within a step.
+*/
+#include "ts/himexp/adams.h"
+
+/* The iterations of a piece, before any has been counted: with solves, and for the preconditioned phi-functions */
+#define ITERATIONS_OF_SOLVES 8
+#define ITERATIONS_OF_PHI    40
+/* The work of an iteration that nothing has measured yet, in sweeps over the matrix; and its calls of PETSc */
+#define ITERATION_SWEEPS 4
+#define ITERATION_CALLS  6
+/* A preconditioner serves about so many pieces */
+#define PIECES_OF_BUILD 8
+/* A corrector is given up at this multiple of what the next is expected to cost, and a failure counts as so many pieces */
+#define PATIENCE 8
+#define PENALTY  16
+/* The factor on a measurement for each piece that does not repeat it, so that a corrector gets another chance */
+#define FORGETTING 0.95
+/* In pieces. While another corrector is in use, the series is predicted from the step alone in between. */
+#define PREDICTION_INTERVAL 16
+/* A short series gives about this many digits */
+#define SERIES_RTOL 1e-2
+/* Of the way to their pole. Up to here the solves follow a growing mode as well as the phi-functions. */
+#define GROWTH_LIMIT 0.05
+
+/* Before each attempt */
+PetscErrorCode AdamsReadChoices(TS ts)
+{
+  const PhiSolverType presets[] = {[RESOLVENT_AUTO] = PHISOLVERAUTO, [RESOLVENT_PC] = PHISOLVERRATIONAL, [RESOLVENT_ILU] = PHISOLVERRATIONALILU, [RESOLVENT_LU] = PHISOLVERRATIONALLU};
+  IMEXP              *imexp     = IMEXPOf(ts);
+  Costs              *costs     = &AdamsOf(imexp)->costs;
+  PhiSolverType       type;
+
+  PetscFunctionBegin;
+  PetscCall(PhiSolverGetType(imexp->phi, &type));
+  costs->solver = RESOLVENT_AUTO;
+  costs->forced = (PetscBool)(type != NULL);
+  for (PetscInt i = RESOLVENT_AUTO; i <= RESOLVENT_LU && costs->forced; i++) {
+    if (strcmp(type, presets[i]) != 0) continue;
+    costs->solver = (ResolventType)i;
+    costs->forced = PETSC_FALSE;
+  }
+  costs->onlySolves = (PetscBool)(costs->solver != RESOLVENT_AUTO);
+  if (!imexp->restart || imexp->rejections) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(IMEXPNoteChosenPC(ts));
+  costs->untilPrediction = 0;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Whether even a dense solve costs less than the calls of one iteration */
+static PetscErrorCode IsTiny(const IMEXP *imexp, PetscBool *tiny)
+{
+  PetscInt size;
+
+  PetscFunctionBegin;
+  PetscCall(VecGetSize(imexp->start, &size));
+  *tiny = (PetscBool)(PetscSqr((PetscReal)size) < ITERATION_CALLS * imexp->vectors.callCost * imexp->vectors.length);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode ChooseSolver(TS ts, ResolventSystem *system)
+{
+  IMEXP              *imexp  = IMEXPOf(ts);
+  const ResolventType wanted = AdamsOf(imexp)->costs.solver;
+  const char         *obstacle;
+  PetscBool           tiny;
+  KSP                 ksp;
+
+  PetscFunctionBegin;
+  PetscCall(FactorizationFindObstacle(system->M, PETSC_FALSE, system->nterms, system->terms, &obstacle));
+  PetscCheck(!obstacle || wanted < RESOLVENT_ILU, PetscObjectComm((PetscObject)ts), PETSC_ERR_SUP, "PhiSolver type %s cannot be used: %s",
+             wanted == RESOLVENT_LU ? PHISOLVERRATIONALLU : PHISOLVERRATIONALILU, obstacle);
+  PetscCall(IsTiny(imexp, &tiny));
+  system->type = wanted;
+  if (wanted == RESOLVENT_AUTO && (obstacle || (imexp->solver.chosenPC && !tiny))) system->type = RESOLVENT_PC;
+  if (system->type != RESOLVENT_PC) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(IMEXPGetKSP(ts, &ksp));
+  PetscCall(KSPGetPC(ksp, &system->pc));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* For solves with M - gamma J, which fail beyond the budget unless that is 0 */
+PetscErrorCode AdamsPrepareSolves(TS ts, PetscReal gamma, PetscReal budget)
+{
+  IMEXP          *imexp   = IMEXPOf(ts);
+  const Weights  *weights = &imexp->weights;
+  const Mass     *mass    = &imexp->split.mass;
+  ResolventSystem system  = {.M            = mass->M,
+                             .singularMass = (PetscBool)(mass->algebraic || mass->variable),
+                             .version      = imexp->split.versionJ,
+                             .gamma        = gamma,
+                             .weight       = weights->weight,
+                             .lastingAtol  = weights->lastingShare * weights->unit,
+                             .budget       = budget,
+                             .keepPC       = IMEXPKeepPC,
+                             .ctx          = ts};
+  const PetscInt  before  = imexp->resolvent.applications;
+  Terms           J;
+  PetscBool       ok;
+
+  PetscFunctionBegin;
+  if (!imexp->ok) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(SplitGetOperator(&imexp->split, TSIMEXP_OPERATOR_J, &J));
+  for (; system.nterms < J.n; system.nterms++) system.terms[system.nterms] = J.X[system.nterms];
+  PetscCall(ChooseSolver(ts, &system));
+  PetscCall(PetscLogEventBegin(IMEXP_Solve, ts, 0, 0, 0));
+  PetscCall(ResolventPrepare(&imexp->resolvent, &system, &ok));
+  PetscCall(PetscLogEventEnd(IMEXP_Solve, ts, 0, 0, 0));
+  ts->ksp_its += imexp->resolvent.applications - before;
+  IMEXPRequire(imexp, ok, FAILURE_SOLVE);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode PredictSeries(TS ts, const Piece *piece, PetscReal *work)
+{
+  IMEXP     *imexp   = IMEXPOf(ts);
+  Costs     *costs   = &AdamsOf(imexp)->costs;
+  PhiRequest request = {.pole = piece->gamma / piece->h, .sufficientRtol = SERIES_RTOL};
+  Terms      terms;
+  Fused     *J;
+
+  PetscFunctionBegin;
+  *work = PETSC_MAX_REAL;
+  if (!MassIsSimple(&imexp->split.mass)) PetscFunctionReturn(PETSC_SUCCESS);
+  if (costs->untilPrediction-- <= 0) {
+    PetscCall(IMEXPCompleteRequest(ts, TSIMEXP_OPERATOR_J, &terms, &request));
+    PetscCall(PhiSolverPredictSeries(imexp->phi, &request, piece->h, ADAMS_DEGREE + 1, &costs->series));
+    PetscCall(PhiSolverGetProducts(imexp->phi, &J, NULL));
+    costs->iteration       = ITERATION_SWEEPS * FusedSweepCost(J) + 2 * J->cost + ITERATION_CALLS * J->callCost;
+    costs->seriesStep      = piece->h;
+    costs->untilPrediction = PREDICTION_INTERVAL;
+  }
+  if (costs->series < PETSC_MAX_REAL) *work = costs->series * PetscSqrtReal(piece->h / costs->seriesStep);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* PETSC_MAX_REAL for one that cannot take the piece */
+static PetscErrorCode ExpectCosts(TS ts, const Piece *piece, PetscReal expected[])
+{
+  IMEXP           *imexp    = IMEXPOf(ts);
+  const Costs     *costs    = &AdamsOf(imexp)->costs;
+  const Resolvent *solver   = &imexp->resolvent;
+  const PetscReal *measured = costs->measured;
+  PetscBool        tiny;
+
+  PetscFunctionBegin;
+  PetscCall(IsTiny(imexp, &tiny));
+  expected[BY_SERIES] = PETSC_MAX_REAL;
+  if (!tiny) PetscCall(PredictSeries(ts, piece, &expected[BY_SERIES]));
+  if (expected[BY_SERIES] < PETSC_MAX_REAL) expected[BY_SERIES] *= PetscMax(measured[BY_SERIES], 1);
+  const PetscReal iteration = solver->P ? ResolventIterationCost(solver) : PetscMax(costs->iteration, 1);
+
+  expected[BY_SOLVES] = PetscMax(measured[BY_SOLVES], solver->P == &Preconditioner_LU ? 0 : ITERATIONS_OF_SOLVES * iteration);
+  /* They gain on the solves where the preconditioner leaves a stiff N' out */
+  expected[BY_PHI] = PetscMax(measured[BY_PHI], ITERATIONS_OF_PHI * iteration * (IMEXPKeptPCIsWhole(imexp) ? 2 : 1));
+  if (piece->order > SOLVES_MAX_ORDER) expected[BY_SOLVES] = PETSC_MAX_REAL;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* With J in place. A fixed step takes the phi-functions, since only an error estimate could see a mode for which the solves are not stable. */
+PetscErrorCode AdamsChooseCorrector(TS ts, Piece *piece)
+{
+  const IMEXP *imexp = IMEXPOf(ts);
+  const Costs *costs = &AdamsOf(imexp)->costs;
+  PetscReal    expected[NCORRECTORS] = {PETSC_MAX_REAL, PETSC_MAX_REAL, PETSC_MAX_REAL}, next = PETSC_MAX_REAL;
+
+  PetscFunctionBegin;
+  if (!imexp->ok) PetscFunctionReturn(PETSC_SUCCESS);
+  if (costs->onlySolves || imexp->split.mass.transient || !(costs->forced || AdamsIsSemilinear(imexp))) expected[BY_SOLVES] = 0;
+  else if (piece->projects) {
+    expected[BY_SOLVES] = 0;
+    expected[BY_PHI]    = PETSC_MAX_REAL / (2 * PATIENCE);
+  } else if (costs->forced || !imexp->adaptive) expected[BY_PHI] = 0;
+  else PetscCall(ExpectCosts(ts, piece, expected));
+  piece->corrector = NCORRECTORS;
+  for (Corrector c = BY_SOLVES; c < NCORRECTORS; c++) {
+    if (piece->hasFailed[c] || expected[c] == PETSC_MAX_REAL) continue;
+    const Corrector best = piece->corrector;
+
+    if (best < NCORRECTORS) next = PetscMin(next, PetscMax(expected[best], expected[c]));
+    if (best == NCORRECTORS || expected[c] < expected[best]) piece->corrector = c;
+  }
+  piece->budget = next < PETSC_MAX_REAL && imexp->resolvent.P ? PATIENCE * next : 0;
+  if (piece->corrector == BY_SERIES && next < PETSC_MAX_REAL) piece->budget = PATIENCE * next;
+  piece->isLastResort = (PetscBool)(next == PETSC_MAX_REAL);
+  piece->work         = 0;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* After each new J. The pivots of complete factors show a growing mode. */
+PetscErrorCode AdamsPrepareCorrector(TS ts, Piece *piece)
+{
+  IMEXP           *imexp  = IMEXPOf(ts);
+  const Resolvent *solver = &imexp->resolvent;
+
+  PetscFunctionBegin;
+  if (piece->corrector != BY_SOLVES) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(AdamsPrepareSolves(ts, piece->gamma, piece->budget));
+  if (!imexp->ok || solver->P != &Preconditioner_LU || !MassIsSimple(&imexp->split.mass)) PetscFunctionReturn(PETSC_SUCCESS);
+  const PetscBool grows = (PetscBool)((1 - solver->lu.leastPivot) * piece->gamma > GROWTH_LIMIT * solver->gammaOfP);
+
+  if (!grows || AdamsOf(imexp)->costs.onlySolves || piece->hasFailed[BY_PHI]) PetscFunctionReturn(PETSC_SUCCESS);
+  piece->corrector = BY_PHI;
+  piece->budget    = 0;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* After the piece, or after its corrector has failed; returns whether another can try it */
+PetscBool AdamsRecordCost(TS ts, Piece *piece, PetscBool failed)
+{
+  IMEXP           *imexp  = IMEXPOf(ts);
+  Costs           *costs  = &AdamsOf(imexp)->costs;
+  const Resolvent *solver = &imexp->resolvent;
+  const Corrector  c      = piece->corrector;
+  PetscReal        work   = c == BY_SOLVES ? ResolventWork(solver) + solver->buildCost / PIECES_OF_BUILD : piece->work;
+
+  if (c == BY_SERIES) work /= costs->series * PetscSqrtReal(piece->h / costs->seriesStep);
+  for (Corrector other = BY_SOLVES; other < NCORRECTORS; other++) costs->measured[other] *= other == c ? 1 : FORGETTING;
+  if (failed) costs->measured[c] = PENALTY * PetscMax(PetscMax(costs->measured[c], work), c == BY_SOLVES ? ITERATIONS_OF_SOLVES * ResolventIterationCost(solver) : 1);
+  else if (piece->order > 1) costs->measured[c] = costs->measured[c] > 0 ? (costs->measured[c] + work) / 2 : work;
+  /* The series has J in place anyway */
+  if (c == BY_SERIES) costs->untilPrediction = 0;
+  costs->pieces[c] += !failed;
+  costs->last = c;
+  piece->hasFailed[c] = failed;
+  return (PetscBool)(failed && !piece->isLastResort);
+}

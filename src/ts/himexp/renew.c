@@ -1,0 +1,99 @@
+/*
+  When J is renewed. The formula keeps its order with any J, and Newton's method solves the same equation, so an old one only slows the iteration.
+  It is kept while the contraction that its age has been seen to cost stays small, or for as many steps as -snes_lag_jacobian says.
+  A preconditioner that has worn out is never built from an old one.
+*/
+#include "ts/himexp/adams.h"
+
+/* With more, the one iteration that every step makes no longer suffices */
+#define TOLERABLE_CONTRACTION 0.02
+/* The share of that for a J whose blocks are differenced, which costs less than that iteration */
+#define SHARE_FOR_BLOCKS 0.05
+/* The factor on what was measured, for each step that does not put it to the test */
+#define FORGETTING 0.8
+/* A new J that contracts no better than this may be wrong */
+#define SUSPECT_CONTRACTION 0.1
+/* In pieces; the rows' weights follow those of the unknowns at least so often */
+#define ROW_WEIGHT_INTERVAL 8
+
+static PetscErrorCode UpdateRowWeights(IMEXP *imexp, PetscReal gamma)
+{
+  PetscFunctionBegin;
+  if (!imexp->split.mass.M) PetscCall(VecDestroy(&imexp->weights.ofRow));
+  if (!imexp->ok || !imexp->split.mass.M) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(AdamsGetVector(imexp, &imexp->weights.ofRow));
+  PetscCall(SplitGetRowWeights(&imexp->split, gamma, imexp->weights.ofRow));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* A new J and M at (t, u, udot), for a piece with this gamma */
+PetscErrorCode AdamsLinearizeAt(TS ts, PetscReal t, Vec u, Vec udot, PetscReal gamma)
+{
+  IMEXP *imexp = IMEXPOf(ts);
+  Split *split = &imexp->split;
+
+  PetscFunctionBegin;
+  split->timeScale = gamma;
+  if (split->mass.variable) PetscCall(SiteSetVelocity(&split->site, udot));
+  SplitForEachPart(split, part)
+  {
+    if (part->origin == ORIGIN_EARLIER) part->current = PETSC_FALSE;
+  }
+  PetscCall(IMEXPLinearize(ts, t, u, PETSC_TRUE));
+  PetscCall(UpdateRowWeights(imexp, gamma));
+  AdamsOf(imexp)->ageing.age = 0;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscBool IsWorthKeeping(const IMEXP *imexp, const Piece *piece)
+{
+  const Ageing   *ageing = &AdamsOf(imexp)->ageing;
+  const Split    *split  = &imexp->split;
+  const PetscReal share  = split->lhs.blocks.ready || split->rhs.blocks.ready ? SHARE_FOR_BLOCKS : 1;
+
+  if (!imexp->adaptive || piece->order == 1 || piece->needsJacobian || split->mass.variable) return PETSC_FALSE;
+  if (imexp->lag) return (PetscBool)(imexp->lag < 0 || ageing->age + 1 < imexp->lag);
+  if (piece->corrector == BY_SOLVES && ResolventIsWornOut(&imexp->resolvent, piece->gamma)) return PETSC_FALSE;
+  return (PetscBool)(ageing->drift * (PetscReal)(ageing->age + 1) <= share * TOLERABLE_CONTRACTION);
+}
+
+/* Brings J to the predictor, or keeps it */
+PetscErrorCode AdamsLinearize(TS ts, const Piece *piece)
+{
+  IMEXP          *imexp     = IMEXPOf(ts);
+  Ageing         *ageing    = &AdamsOf(imexp)->ageing;
+  Vec             predictor = imexp->work[WORK_PREDICTOR];
+  const PetscReal t         = piece->t + piece->h;
+
+  PetscFunctionBegin;
+  if (!imexp->ok) PetscFunctionReturn(PETSC_SUCCESS);
+  if (!IsWorthKeeping(imexp, piece)) {
+    PetscCall(AdamsLinearizeAt(ts, t, predictor, imexp->work[WORK_PREDICTED_SLOPE], piece->gamma));
+    PetscFunctionReturn(PETSC_SUCCESS);
+  }
+  PetscCall(SplitKeepJacobians(&imexp->split, t, predictor));
+  PetscCall(IMEXPLinearize(ts, t, predictor, PETSC_TRUE));
+  if (++ageing->age % ROW_WEIGHT_INTERVAL == 0) PetscCall(UpdateRowWeights(imexp, piece->gamma));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Of the first iteration of a piece */
+void AdamsRecordContraction(TS ts, const Piece *piece)
+{
+  IMEXP  *imexp  = IMEXPOf(ts);
+  Adams  *adams  = AdamsOf(imexp);
+  Ageing *ageing = &adams->ageing;
+
+  if (ageing->age) ageing->drift = PetscMax(piece->contraction - ageing->fresh, 0) / (PetscReal)ageing->age;
+  else {
+    ageing->fresh = PetscMin(piece->contraction, TOLERABLE_CONTRACTION);
+    ageing->drift *= FORGETTING;
+  }
+  if (SplitIsKept(&imexp->split)) return;
+  imexp->audits.misfitShare = piece->contraction;
+  if (piece->contraction > SUSPECT_CONTRACTION) imexp->audits.suspicion = PETSC_TRUE;
+  if (piece->contraction <= TOLERABLE_CONTRACTION) return;
+  /* What counted as constant may have changed */
+  adams->untilReview = 0;
+  SplitForEachPart(&imexp->split, part) BlocksDoubt(&part->blocks);
+}

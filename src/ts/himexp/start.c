@@ -1,0 +1,102 @@
+/* The first pieces of a history, from a solution alone: one that meets the constraints, a backward Euler step that finds u', and one of order 2 that checks it */
+#include "ts/himexp/adams.h"
+
+/* Each of these pieces is so many times longer than the last, so that the lower order leaves no trace */
+#define START_GROWTH 32
+/* At a fixed step, the piece of order 2 is this part of it */
+#define FIXED_FIRST_PIECE (1.0 / 1024)
+/* The part of the equation's shortest time scale within which only constraints move the solution */
+#define INSTANT 1e-2
+/* An M that is not diagonal is mostly invertible, and a singular one mostly harmless. So it is examined only after so many rejections. */
+#define REJECTIONS_BEFORE_DOUBT 2
+
+/* The last step's last change was not evaluated, and is taken back if it has left the domain of the equation */
+static PetscErrorCode ReturnToDomain(TS ts, Adams *adams)
+{
+  IMEXP    *imexp  = IMEXPOf(ts);
+  PetscBool finite = PETSC_TRUE;
+
+  PetscFunctionBegin;
+  if (!adams->nearEdge || !adams->hasLastChange) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(SplitEvaluate(&imexp->split, ts->ptime, imexp->start, imexp->scratch, &finite));
+  if (!finite) PetscCall(VecAXPY(imexp->start, -1, adams->lastChange));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode BeginHistory(TS ts, Adams *adams, Vec u)
+{
+  PetscFunctionBegin;
+  adams->count = adams->pushed = 0;
+  adams->order                 = 1;
+  PetscCall(AdamsPush(ts, u, 0));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/*
+  A backward Euler step of an instant keeps M u, as far as the constraints let it. A jump leaves an impulse in the multipliers,
+  which a second such step forgets. The history then begins at the result.
+*/
+static PetscErrorCode Project(TS ts, Adams *adams, PetscReal longest, PetscReal *done)
+{
+  IMEXP    *imexp = IMEXPOf(ts);
+  PetscReal scale = longest;
+
+  PetscFunctionBegin;
+  PetscCall(AdamsLinearizeAt(ts, ts->ptime, imexp->start, imexp->split.site.zero, longest));
+  PetscCall(AdamsFindTimeScale(ts, longest, &scale));
+  const PetscReal instant = PetscClipInterval(INSTANT * scale, PETSC_SQRT_MACHINE_EPSILON * longest, longest);
+
+  for (PetscInt pass = 0; pass < (adams->index > 1 ? 2 : 1) && imexp->ok; pass++) {
+    PetscCall(AdamsTakePiece(ts, ts->ptime + *done, instant, PETSC_TRUE));
+    if (imexp->ok) PetscCall(BeginHistory(ts, adams, imexp->end));
+    *done += instant;
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The index may look higher at poor initial values than on the constraints */
+static PetscErrorCode MeetConstraints(TS ts, Adams *adams, PetscReal longest, PetscReal *done)
+{
+  IMEXP          *imexp    = IMEXPOf(ts);
+  const Mass     *mass     = &imexp->split.mass;
+  const PetscBool doubtful = (PetscBool)(mass->algebraic || mass->variable || !imexp->adaptive || imexp->rejections >= REJECTIONS_BEFORE_DOUBT);
+  const PetscBool examines = (PetscBool)(adams->index < 0 && doubtful);
+
+  PetscFunctionBegin;
+  if (examines) PetscCall(AdamsFindIndex(ts, ts->ptime, imexp->start, longest));
+  if (adams->index == 0 || !(doubtful || adams->index > 0)) PetscFunctionReturn(PETSC_SUCCESS);
+  if (imexp->ok) PetscCall(Project(ts, adams, longest, done));
+  if (imexp->ok && examines && adams->index != 1) PetscCall(AdamsFindIndex(ts, ts->ptime + *done, adams->history[0].u, longest));
+  PetscCheck(adams->index < 3, PetscObjectComm((PetscObject)ts), PETSC_ERR_SUP, REFUSAL_OF_INDEX_3, ((PetscObject)ts)->type_name);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* For a step of length h, of which it returns the part that is done. imexp->start becomes consistent. */
+PetscErrorCode AdamsStart(TS ts, PetscReal h, PetscReal *done)
+{
+  IMEXP          *imexp  = IMEXPOf(ts);
+  Adams          *adams  = AdamsOf(imexp);
+  const PetscReal second = imexp->adaptive ? h : FIXED_FIRST_PIECE * h, first = second / START_GROWTH;
+  const PetscBool simple = MassIsSimple(&imexp->split.mass);
+
+  PetscFunctionBegin;
+  if (imexp->restart) adams->hasLastChange = PETSC_FALSE;
+  if (imexp->restart ? !imexp->rejections || adams->versionM != imexp->split.versionM : adams->index < 1 || imexp->split.mass.variable) adams->index = simple ? 0 : -1;
+  if (simple) PetscCall(VecDestroy(&imexp->weights.multiplier));
+  adams->versionM    = imexp->split.versionM;
+  adams->jumpBefore  = ts->ptime;
+  adams->crossedJump = PETSC_FALSE;
+  adams->orderBefore = 1;
+  /* An earlier attempt may have moved it */
+  if (imexp->rejections) PetscCall(VecCopy(ts->vec_sol, imexp->start));
+  PetscCall(ReturnToDomain(ts, adams));
+  PetscCall(BeginHistory(ts, adams, imexp->start));
+  PetscCall(MeetConstraints(ts, adams, first / START_GROWTH, done));
+  if (imexp->ok) PetscCall(AdamsTakePiece(ts, ts->ptime + *done, first, PETSC_FALSE));
+  if (!imexp->ok) PetscFunctionReturn(PETSC_SUCCESS);
+  if (*done > 0) PetscCall(FusedTransformAbout(2, (Vec[]){adams->history[1].u, imexp->end}, 0, 1, &imexp->start, (PetscReal[]){1, -*done / first}));
+  *done += first;
+  PetscCall(AdamsTakePiece(ts, ts->ptime + *done, imexp->adaptive ? h - *done : second, PETSC_FALSE));
+  *done = imexp->adaptive ? h : *done + second;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
