@@ -1,0 +1,149 @@
+/*
+  On the published problems of index 1 and 2, himexp with only a scalar tolerance ends within 100 tolerances or at the error of
+  bdf of order 5, in no more steps. bdf has LU, and the multipliers out of its error norm. Both restart at the published times.
+
+  -problem transamp|nand|tba|pump|fekete|crank|water|wheel, -jacobian exact|none, -rtol 1e-4,1e-7: only these
+  -type beuler: in the place of himexp; -assist: give it what bdf has
+  -table: print the errors and steps as Markdown
+*/
+// RUN: 1 -problem transamp -rtol 1e-4,1e-7
+// RUN: 1 -problem nand -rtol 1e-4,1e-7
+// RUN: 1 -problem pump -rtol 1e-4,1e-7
+// RUN: 1 -problem crank -rtol 1e-4
+// RUN: 1 -problem water -rtol 1e-4,1e-7
+// RUN: 1 -problem wheel -rtol 1e-4
+// RUN: 2 -problem transamp -rtol 1e-4
+// RUN: 2 -problem water -rtol 1e-4
+// RUN-LONG: 1 -problem transamp
+// RUN-LONG: 1 -problem nand
+// RUN-LONG: 1 -problem tba
+// RUN-LONG: 1 -problem pump
+// RUN-LONG: 1 -problem fekete
+// RUN-LONG: 1 -problem crank
+// RUN-LONG: 1 -problem water
+// RUN-LONG: 1 -problem wheel
+// RUN-LONG: 2 -problem nand -rtol 1e-7
+// RUN-LONG: 2 -problem fekete -rtol 1e-7
+// RUN-LONG: 2 -problem crank -rtol 1e-4
+#include "common/published.h"
+
+#define ALLOWED_ERROR 100 /* tolerances */
+
+/* A problem has no tolerance that its published solution is too coarse for */
+static const struct {
+  Problem (*create)(void);
+  PetscReal tolerances[3];
+} cases[] = {
+    {TransistorAmplifier, {1e-4, 1e-7, 1e-10}}, {NandGate, {1e-4, 1e-7, 1e-10}}, {TwoBitAdder, {1e-4, 1e-6}},
+    {ChargePump, {1e-4, 1e-7, 1e-10}},          {Fekete, {1e-4, 1e-7, 1e-10}},   {SliderCrank, {1e-4, 1e-7}},
+    {WaterTubes, {1e-4, 1e-7, 1e-10}},          {Wheelset, {1e-4, 1e-7}},
+};
+
+static const char *const jacobians[] = {"exact", "none"};
+
+typedef struct {
+  Result    result;
+  PetscReal error, multiplierError; /* in tolerances; infinite if the solve did not finish */
+} Outcome;
+
+/*
+  A multiplier of index 2 follows from the derivative of other unknowns, so a step of order 5 that leaves them an error of
+  h^5 = rtol leaves it one of h^4 = rtol^(4/5). The multipliers solve one system together, so the largest sets the scale.
+*/
+static PetscReal MultiplierTolerance(const Problem *problem, PetscReal tolerance)
+{
+  return tolerance + PetscPowReal(tolerance, 0.8) * LargestMultiplier(problem);
+}
+
+static PetscErrorCode Measure(const Problem *problem, const Setup *setup, Outcome *outcome)
+{
+  PetscFunctionBeginUser;
+  PetscCall(Solve(problem, setup, &outcome->result));
+  outcome->error           = StateError(problem, &outcome->result, problem->solution) / setup->tolerance;
+  outcome->multiplierError = MultiplierError(problem, &outcome->result) / MultiplierTolerance(problem, setup->tolerance);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static void Judge(const Problem *problem, const Outcome *ours, const Outcome *bdf)
+{
+  const PetscBool hasStandard = bdf->result.finished;
+
+  if (!ExpectFinished(&ours->result)) return;
+  ExpectBelow(ours->error, PetscMax(ALLOWED_ERROR, hasStandard ? bdf->error : 0), "the error in tolerances");
+  if (problem->multipliers) ExpectBelow(ours->multiplierError, PetscMax(ALLOWED_ERROR, hasStandard ? bdf->multiplierError : 0), "the error of the multipliers in their tolerances");
+  if (hasStandard) ExpectBelow((PetscReal)ours->result.steps, (PetscReal)bdf->result.steps, "the number of steps");
+}
+
+static PetscErrorCode PrintError(PetscReal error)
+{
+  return PetscPrintf(PETSC_COMM_WORLD, error < 10 ? " %.2g |" : " %.0f |", (double)error);
+}
+
+static PetscErrorCode PrintCells(const Problem *problem, const Outcome *outcome)
+{
+  PetscFunctionBeginUser;
+  if (outcome->result.finished) PetscCall(PrintError(outcome->error));
+  else PetscCall(PetscPrintf(PETSC_COMM_WORLD, " fails |"));
+  if (outcome->result.finished && problem->multipliers) PetscCall(PrintError(outcome->multiplierError));
+  else PetscCall(PetscPrintf(PETSC_COMM_WORLD, " |"));
+  PetscCall(PetscPrintf(PETSC_COMM_WORLD, " %d |", (int)outcome->result.steps));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Compare(const Problem *problem, PetscReal tolerance)
+{
+  const Setup control = Control(tolerance);
+  Setup       setup   = Candidate(tolerance);
+  Outcome     bdf, ours[2];
+
+  PetscFunctionBeginUser;
+  PetscCall(Measure(problem, &control, &bdf));
+  if (bdf.result.finished) setup.maxSteps = 4 * bdf.result.steps;
+  for (int none = 0; none < 2; none++) {
+    if (!IsChosen("-jacobian", jacobians[none])) continue;
+    Describe("-problem %s -rtol %g -jacobian %s", problem->name, (double)tolerance, jacobians[none]);
+    setup.noJacobian = (PetscBool)none;
+    PetscCall(Measure(problem, &setup, &ours[none]));
+    Judge(problem, &ours[none], &bdf);
+  }
+
+  if (!IsFlagSet("-table")) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(PetscPrintf(PETSC_COMM_WORLD, "| %s | 1e%.0f |", problem->name, (double)PetscLog10Real(tolerance)));
+  for (int none = 0; none < 2; none++) {
+    if (IsChosen("-jacobian", jacobians[none])) PetscCall(PrintCells(problem, &ours[none]));
+    else PetscCall(PetscPrintf(PETSC_COMM_WORLD, " | | |"));
+  }
+  PetscCall(PrintCells(problem, &bdf));
+  PetscCall(PetscPrintf(PETSC_COMM_WORLD, "\n"));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Test(void)
+{
+  PetscReal chosen[8];
+  PetscInt  count = LENGTH(chosen), run = 0;
+  PetscBool given;
+
+  PetscFunctionBeginUser;
+  PetscCall(PetscOptionsGetRealArray(NULL, NULL, "-rtol", chosen, &count, &given));
+  if (!given) count = LENGTH(cases[0].tolerances);
+  if (IsFlagSet("-table")) {
+    PetscCall(
+        PetscPrintf(PETSC_COMM_WORLD, "| problem | rtol | `%s`: error | multipliers | steps | no Jacobian: error | multipliers | steps | `bdf`: error | multipliers | steps |\n", Candidate(0).type));
+    PetscCall(PetscPrintf(PETSC_COMM_WORLD, "|---|---|--:|--:|--:|--:|--:|--:|--:|--:|--:|\n"));
+  }
+  for (PetscInt i = 0; i < LENGTH(cases); i++) {
+    const Problem    problem    = cases[i].create();
+    const PetscReal *tolerances = given ? chosen : cases[i].tolerances;
+
+    if (!IsChosen("-problem", problem.name) || !(IsChosen("-jacobian", jacobians[0]) || IsChosen("-jacobian", jacobians[1]))) continue;
+    for (PetscInt k = 0; k < count && tolerances[k] > 0; k++, run++) PetscCall(Compare(&problem, tolerances[k]));
+  }
+  Expect(run > 0, "the options choose no case");
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+int main(int argc, char **argv)
+{
+  return TestOnce(argc, argv, Test);
+}
