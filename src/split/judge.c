@@ -2,13 +2,10 @@
   Whether the M and J in hand still describe the equation. There is one piece of evidence, the misfit f(u + d) - f(u) - J d:
 
   - a review keeps J while the misfit of a probe is mere rounding;
-  - a Newton iteration that relies on J to damp a large residual probes whether the equation does so too;
+  - a Newton iteration that relies on J to damp a large residual asks what the misfit of a probe would do to it;
   - an audit weighs, in the same way, the misfit that curvature cannot explain, and replaces a J that is wrong enough to matter.
 */
 #include "split/split.h"
-
-/* A row's stiffness is in doubt if J misses this share of it */
-#define DOUBTFUL_SHARE 0.25
 
 /* Marks those that counted as constant, and are out of date at (t, u) */
 PetscErrorCode SplitReviewJacobians(Split *split, PetscReal t, Vec u, PetscBool afresh)
@@ -76,68 +73,43 @@ PetscErrorCode SplitGetRowWeights(Split *split, PetscReal h, Vec rowWeight)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Small, in the sign of the residual where that changes no unknown's sign; `size` gets its magnitude */
-static PetscErrorCode ProbeAlongResidual(Site *site, Vec u, Vec residual, Vec probe, Vec size)
+/*
+  The misfit at (t, u, udot), where the parts have their values, of a probe of about the given tolerances in each unknown.
+  That has the signs of the given vector, so that it stretches what that does, but changes no sign of u.
+*/
+PetscErrorCode SplitProbe(Split *split, PetscReal t, Vec u, Vec udot, PetscReal size, Vec signs, Vec misfit)
 {
-  const PetscScalar *x, *r;
-  PetscScalar       *q, *s;
+  Site              *site  = &split->site;
+  Vec                probe = site->work[0], point = site->work[1], term = site->work[2];
+  const PetscScalar *x, *s, *weight;
+  PetscScalar       *q;
   PetscInt           n;
 
   PetscFunctionBegin;
-  PetscCall(SiteGetScale(site, u, size));
   PetscCall(VecGetLocalSize(u, &n));
   PetscCall(VecGetArrayRead(u, &x));
-  PetscCall(VecGetArrayRead(residual, &r));
-  PetscCall(VecGetArray(size, &s));
+  PetscCall(VecGetArrayRead(signs, &s));
+  PetscCall(VecGetArrayRead(site->weight, &weight));
   PetscCall(VecGetArrayWrite(probe, &q));
   for (PetscInt i = 0; i < n; i++) {
-    s[i] *= DIFFERENCE_SIZE;
-    q[i] = PetscRealPart(r[i]) < 0 && PetscAbsScalar(x[i]) > PetscRealPart(s[i]) ? -s[i] : s[i];
+    const PetscReal length = size / PetscRealPart(weight[i]);
+
+    q[i] = PetscRealPart(s[i]) < 0 && PetscAbsScalar(x[i]) > length ? -length : length;
   }
   PetscCall(VecRestoreArrayWrite(probe, &q));
-  PetscCall(VecRestoreArray(size, &s));
-  PetscCall(VecRestoreArrayRead(residual, &r));
+  PetscCall(VecRestoreArrayRead(site->weight, &weight));
+  PetscCall(VecRestoreArrayRead(signs, &s));
   PetscCall(VecRestoreArrayRead(u, &x));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/*
-  Newton's method takes a large residual in a stiff row for a small error. That is false once the row has softened, as past a kink or down an exponential,
-  and then its corrections are too small to show it. So this asks whether J still has the stiffness of the rows in which the residual, which is h (G - F),
-  is more than a tolerance. The parts have their values at (t, u, udot).
-*/
-PetscErrorCode SplitDampingHolds(Split *split, PetscReal t, Vec u, Vec udot, PetscReal h, Vec residual, Vec rowWeight, PetscBool *holds)
-{
-  Site              *site = &split->site;
-  Vec               *work = site->work, probe = work[0], size = work[1], point = work[2], gap = work[3], stiffness = work[4], term = work[5];
-  const Vec          inputs[6] = {residual, rowWeight, gap, stiffness, size, site->weight};
-  const PetscScalar *a[6];
-  PetscInt           n, doubtful = 0;
-
-  PetscFunctionBegin;
-  PetscCall(ProbeAlongResidual(site, u, residual, probe, size));
   PetscCall(VecWAXPY(point, 1, probe, u));
-  PetscCall(VecZeroEntries(gap));
-  PetscCall(VecZeroEntries(stiffness));
+  PetscCall(VecZeroEntries(misfit));
   SplitForEachPart(split, part)
   {
     PetscCall(PartEvaluate(part, t, point, udot, term));
-    PetscCall(VecAXPBYPCZ(gap, PartSign(part), -PartSign(part), 1, term, part->value));
+    PetscCall(VecAXPY(term, -1, part->value));
+    PetscCall(VecAXPY(misfit, PartSign(part), term));
     PetscCall(MatMult(part->J, probe, term));
-    PetscCall(VecAXPY(gap, -1, term));
-    PetscCall(MatMultMagnitude(part->J, size, term));
-    PetscCall(VecAXPY(stiffness, 1, term));
+    PetscCall(VecAXPY(misfit, -1, term));
   }
-  PetscCall(VecGetLocalSize(u, &n));
-  for (PetscInt k = 0; k < 6; k++) PetscCall(VecGetArrayRead(inputs[k], &a[k]));
-  for (PetscInt i = 0; i < n; i++) {
-    const PetscReal weight = PetscRealPart(a[1][i]), claimed = h * weight * PetscRealPart(a[3][i]) + PetscRealPart(a[4][i] * a[5][i]);
-
-    doubtful += weight * PetscAbsScalar(a[0][i]) > 1 && h * weight * PetscAbsScalar(a[2][i]) > DOUBTFUL_SHARE * claimed;
-  }
-  for (PetscInt k = 0; k < 6; k++) PetscCall(VecRestoreArrayRead(inputs[k], &a[k]));
-  *holds = (PetscBool)!doubtful;
-  CompatAllreduce(holds, 1, CompatMPIBool, MPI_LAND, PetscObjectComm((PetscObject)u));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

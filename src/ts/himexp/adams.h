@@ -21,7 +21,8 @@
 
 typedef struct {
   Vec       u, v; /* v is the slope; with a transient variable it is that variable itself */
-  PetscReal h;    /* the step that led here, or 0 for the initial values, which have no slope */
+  PetscReal h;    /* the step that led here */
+  PetscBool hasSlope;
 } Point;
 
 /* How the linearised equation for a correction is solved */
@@ -32,10 +33,11 @@ typedef enum {
   NCORRECTORS
 } Corrector;
 
-/* One step of the formula, from the newest point at the time t. Order 1 is the backward Euler step of a start. */
+/* One step of the formula, from the newest point at the time t. */
 typedef struct {
   PetscReal t, h, nodes[ADAMS_CAPACITY + 1];
   PetscInt  order;
+  PetscInt  nslopes;  /* that the formula reads; with none it is BDF, and Newton's method starts from the predictor */
   PetscBool projects; /* it brings the initial values onto the constraints */
   PetscReal gamma;    /* a change of the new solution changes its slope by 1 / gamma as much */
   PetscReal size;     /* of the correction, in tolerances */
@@ -45,8 +47,10 @@ typedef struct {
   PetscReal budget, work;       /* of the corrector, in passes over a vector */
   PetscBool hasLinearResidual;  /* in work[WORK_LINEAR_RESIDUAL] */
   PetscBool needsJacobian;      /* an old one has failed */
+  PetscBool hasSlopeChange;     /* in work[WORK_SLOPE_CHANGE]; else it is the change over gamma */
   PetscBool relinearized;       /* at an iterate */
   PetscBool evaluatedEnd;       /* R has been evaluated at the result itself */
+  PetscReal excessWeight;                /* of the new defect in the formula, beyond gamma and over it */
   PetscReal contraction;        /* of Newton's first iteration */
 } Piece;
 
@@ -56,6 +60,7 @@ typedef struct {
   ResolventType solver;
   PetscBool     onlySolves;
   PetscReal     measured[NCORRECTORS]; /* the work of a piece, or 0; for the series, that over the prediction */
+  PetscReal     guess[NCORRECTORS];    /* what an old measurement fades to */
   PetscReal     series, seriesStep;    /* the last prediction, and its step */
   PetscReal     iteration;             /* the guessed work of one, before any solve */
   PetscInt      untilPrediction;
@@ -82,6 +87,7 @@ typedef struct {
   PetscInt  untilReview, sinceChoice; /* in steps */
   PetscReal lastSize;                 /* of the correction of the last piece */
   PetscReal jumpBefore;               /* f seems to have a jump or a kink between the newest point and this time */
+  PetscReal reach[3];                 /* the step that would just have met the tolerance, in this attempt and the last two steps; or 0 */
 
   /* R is not evaluated after Newton's last change, unless it has been seen to have a domain that ends nearby */
   PetscBool nearEdge, hasLastChange;
@@ -114,7 +120,7 @@ PETSC_INTERN PetscReal AdamsErrorConstant(PetscInt, const PetscReal[], PetscBool
 
 /* history.c */
 PETSC_INTERN PetscErrorCode AdamsGetVector(const IMEXP *, Vec *);
-PETSC_INTERN PetscErrorCode AdamsPush(TS, Vec, PetscReal);
+PETSC_INTERN PetscErrorCode AdamsPush(TS, Vec, PetscReal, PetscBool);
 PETSC_INTERN void           AdamsGetNodes(const Adams *, PetscReal, PetscReal[]);
 PETSC_INTERN PetscErrorCode AdamsExtrapolationError(TS, Vec, PetscInt, PetscInt, const PetscReal[], PetscReal *);
 PETSC_INTERN PetscErrorCode AdamsConclude(TS, PetscBool);
@@ -127,6 +133,7 @@ PETSC_INTERN PetscErrorCode AdamsPrepareSolves(TS, PetscReal, PetscReal);
 PETSC_INTERN PetscErrorCode AdamsChooseCorrector(TS, Piece *);
 PETSC_INTERN PetscErrorCode AdamsPrepareCorrector(TS, Piece *);
 PETSC_INTERN PetscBool      AdamsRecordCost(TS, Piece *, PetscBool);
+PETSC_INTERN void           AdamsPenalize(TS, Corrector, PetscReal);
 
 /* renew.c */
 PETSC_INTERN PetscErrorCode AdamsLinearizeAt(TS, PetscReal, Vec, Vec, PetscReal);
@@ -137,7 +144,7 @@ PETSC_INTERN void           AdamsRecordContraction(TS, const Piece *);
 PETSC_INTERN PetscErrorCode AdamsPredict(TS, const Piece *);
 PETSC_INTERN PetscErrorCode AdamsSolve(TS, Vec, Vec, PetscReal, PetscReal, Vec);
 PETSC_INTERN PetscErrorCode AdamsCorrect(TS, Piece *);
-PETSC_INTERN PetscErrorCode AdamsFindChange(TS, Piece *, PetscReal, PetscReal);
+PETSC_INTERN PetscErrorCode AdamsFindChange(TS, Piece *, PetscReal, PetscReal, PetscBool);
 PETSC_INTERN PetscErrorCode AdamsApplyChange(TS, const Piece *);
 PETSC_INTERN PetscErrorCode AdamsDifferenceTransient(TS, const Piece *, Vec, Vec);
 
@@ -147,6 +154,9 @@ PETSC_INTERN PetscErrorCode AdamsAdvance(TS, Piece *);
 /* index.c */
 PETSC_INTERN PetscErrorCode AdamsFindTimeScale(TS, PetscReal, PetscReal *);
 PETSC_INTERN PetscErrorCode AdamsFindIndex(TS, PetscReal, Vec, PetscReal);
+
+/* modes.c */
+PETSC_INTERN PetscErrorCode AdamsSolvesAreUnstable(TS, const Piece *, PetscBool *);
 
 /* control.c */
 PETSC_INTERN PetscErrorCode AdamsControl(TS, const Piece *);
@@ -161,16 +171,10 @@ static inline Adams *AdamsOf(const IMEXP *imexp)
   return (Adams *)imexp->data;
 }
 
-/* The points that a predictor may use. The initial values have no slope, and serve only until there are two others. */
+/* The points that a predictor may use. Initial values that have no slope serve only until there are two others. */
 static inline PetscInt AdamsDepth(const Adams *adams)
 {
-  return adams->count - (adams->count > 2 && adams->history[adams->count - 1].h == 0);
-}
-
-/* Otherwise the piece is one of BDF, and Newton's method starts from the predictor */
-static inline PetscBool AdamsHasFormula(const IMEXP *imexp, const Piece *piece)
-{
-  return (PetscBool)(piece->order > 1 && !imexp->split.mass.transient);
+  return adams->count - (adams->count > 2 && !adams->history[adams->count - 1].hasSlope);
 }
 
 static inline Vec AdamsRowWeights(const IMEXP *imexp)

@@ -15,7 +15,7 @@
 /* A corrector is given up at this multiple of what the next is expected to cost, and a failure counts as so many pieces */
 #define PATIENCE 8
 #define PENALTY  16
-/* The factor on a measurement for each piece that does not repeat it, so that a corrector gets another chance */
+/* What is left of a measurement after each piece that does not repeat it, so that a corrector gets another chance */
 #define FORGETTING 0.95
 /* In pieces. While another corrector is in use, the series is predicted from the step alone in between. */
 #define PREDICTION_INTERVAL 16
@@ -139,21 +139,34 @@ static PetscErrorCode PredictSeries(TS ts, const Piece *piece, PetscReal *work)
 static PetscErrorCode ExpectCosts(TS ts, const Piece *piece, PetscReal expected[])
 {
   IMEXP           *imexp    = IMEXPOf(ts);
-  const Costs     *costs    = &AdamsOf(imexp)->costs;
+  Costs           *costs    = &AdamsOf(imexp)->costs;
   const Resolvent *solver   = &imexp->resolvent;
-  const PetscReal *measured = costs->measured;
-  PetscBool        tiny;
+  PetscReal       *guess    = costs->guess;
+  PetscBool        tiny, isLinear = PETSC_TRUE;
+  PetscInt         size;
 
   PetscFunctionBegin;
   PetscCall(IsTiny(imexp, &tiny));
+  PetscCall(VecGetSize(imexp->start, &size));
+  SplitForEachPart(&imexp->split, part)
+  {
+    if (PartFollowsPoint(part)) isLinear = PETSC_FALSE;
+  }
   expected[BY_SERIES] = PETSC_MAX_REAL;
   if (!tiny) PetscCall(PredictSeries(ts, piece, &expected[BY_SERIES]));
-  if (expected[BY_SERIES] < PETSC_MAX_REAL) expected[BY_SERIES] *= PetscMax(measured[BY_SERIES], 1);
   const PetscReal iteration = solver->P ? ResolventIterationCost(solver) : PetscMax(costs->iteration, 1);
 
-  expected[BY_SOLVES] = PetscMax(measured[BY_SOLVES], solver->P == &Preconditioner_LU ? 0 : ITERATIONS_OF_SOLVES * iteration);
+  guess[BY_SERIES] = 1;
+  guess[BY_SOLVES] = solver->P == &Preconditioner_LU ? solver->buildCost + ITERATIONS_OF_SOLVES * solver->applyCost / 2 : ITERATIONS_OF_SOLVES * iteration;
   /* They gain on the solves where the preconditioner leaves a stiff N' out */
-  expected[BY_PHI] = PetscMax(measured[BY_PHI], ITERATIONS_OF_PHI * iteration * (IMEXPKeptPCIsWhole(imexp) ? 2 : 1));
+  guess[BY_PHI] = ITERATIONS_OF_PHI * iteration * (IMEXPKeptPCIsWhole(imexp) ? 2 : 1);
+  for (Corrector c = BY_SOLVES; c < NCORRECTORS; c++) {
+    const PetscReal cost = costs->measured[c] > 0 ? costs->measured[c] : guess[c];
+
+    expected[c] = c != BY_SERIES ? cost : expected[c] < PETSC_MAX_REAL ? expected[c] * cost : PETSC_MAX_REAL;
+  }
+  /* On a linear problem they are exact, which pays where one dense block gives them */
+  if (isLinear && size <= BLOCK_MAX_SIZE && MassIsSimple(&imexp->split.mass)) expected[BY_PHI] = 0;
   if (piece->order > SOLVES_MAX_ORDER) expected[BY_SOLVES] = PETSC_MAX_REAL;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -206,6 +219,15 @@ PetscErrorCode AdamsPrepareCorrector(TS ts, Piece *piece)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* For a corrector that has failed after the given work */
+void AdamsPenalize(TS ts, Corrector c, PetscReal work)
+{
+  Costs *costs = &AdamsOf(IMEXPOf(ts))->costs;
+
+  if (c == BY_SOLVES) work = PetscMax(work, ITERATIONS_OF_SOLVES * ResolventIterationCost(&IMEXPOf(ts)->resolvent));
+  costs->measured[c] = PENALTY * PetscMax(PetscMax(costs->measured[c], costs->guess[c]), work);
+}
+
 /* After the piece, or after its corrector has failed; returns whether another can try it */
 PetscBool AdamsRecordCost(TS ts, Piece *piece, PetscBool failed)
 {
@@ -216,8 +238,10 @@ PetscBool AdamsRecordCost(TS ts, Piece *piece, PetscBool failed)
   PetscReal        work   = c == BY_SOLVES ? ResolventWork(solver) + solver->buildCost / PIECES_OF_BUILD : piece->work;
 
   if (c == BY_SERIES) work /= costs->series * PetscSqrtReal(piece->h / costs->seriesStep);
-  for (Corrector other = BY_SOLVES; other < NCORRECTORS; other++) costs->measured[other] *= other == c ? 1 : FORGETTING;
-  if (failed) costs->measured[c] = PENALTY * PetscMax(PetscMax(costs->measured[c], work), c == BY_SOLVES ? ITERATIONS_OF_SOLVES * ResolventIterationCost(solver) : 1);
+  for (Corrector other = BY_SOLVES; other < NCORRECTORS; other++) {
+    if (other != c && costs->measured[other] > 0) costs->measured[other] += (1 - FORGETTING) * (costs->guess[other] - costs->measured[other]);
+  }
+  if (failed) AdamsPenalize(ts, c, work);
   else if (piece->order > 1) costs->measured[c] = costs->measured[c] > 0 ? (costs->measured[c] + work) / 2 : work;
   /* The series has J in place anyway */
   if (c == BY_SERIES) costs->untilPrediction = 0;

@@ -6,7 +6,7 @@ static const PetscReal point[NPOINTS]  = {0.033765242898423986, 0.16939530676686
 static const PetscReal weight[NPOINTS] = {0.085662246189585173, 0.18038078652406930, 0.23395696728634552, 0.23395696728634552, 0.18038078652406930, 0.085662246189585173};
 
 /* For each order, the gamma / h with which three solves are stable in the widest sector (docs/methods.md) */
-static const PetscReal poles[ADAMS_MAX_ORDER + 1] = {0, 1, 0.40, 0.40, 0.37, 0.34, 0.34, 0.32, 0.30};
+static const PetscReal poles[ADAMS_MAX_ORDER + 1] = {0, 0.40, 0.40, 0.40, 0.37, 0.34, 0.34, 0.32, 0.30};
 
 /* The polynomials that are orthogonal on [0, 1] under the weight s (1 - s), by powers of s; and one over their square norms */
 static const PetscReal jacobi[ADAMS_DEGREE - 1][ADAMS_DEGREE - 1] = {{1, 0, 0}, {-1, 2, 0}, {1, -5, 5}};

@@ -7,6 +7,8 @@
 #define JUMP_GROWTH 8
 /* A correction below this part of the tolerance may be noise, and proves no jump */
 #define SMALLEST_JUMP 0.05
+/* Of the step, from one to the next; a sharper fall is no trend */
+#define SHARPEST_TREND 0.5
 
 /* Extrapolation magnifies the noise in the history by about the growth to the power order - 1 */
 PetscReal AdamsMaxGrowth(PetscInt order)
@@ -80,6 +82,19 @@ static PetscErrorCode CrossesJump(TS ts, const Piece *piece, PetscBool *crosses)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Towards an ignition or a front the step has to shrink again and again. Once it has done so twice, we expect the milder of the two to go on, as Gustafsson does. */
+static void FollowTrend(TS ts, const Piece *piece, PetscInt order, PetscReal error)
+{
+  IMEXP *imexp = IMEXPOf(ts);
+  Adams *adams = AdamsOf(imexp);
+
+  adams->reach[0] = error > 0 && error <= 1 ? piece->h * PetscPowReal(error, -1 / (PetscReal)order) : 0;
+  if (!(adams->reach[0] > 0 && adams->reach[0] < adams->reach[1] && adams->reach[1] < adams->reach[2])) return;
+  const PetscReal trend = PetscMax(adams->reach[0] / adams->reach[1], adams->reach[1] / adams->reach[2]);
+
+  imexp->maxGrowth = PetscMin(imexp->maxGrowth, ts->adapt->safety * PetscMax(trend, SHARPEST_TREND) * adams->reach[0] / ts->time_step);
+}
+
 /*
   Raises the error of the attempt to that of this piece, and chooses the next order and the limit on growth.
 
@@ -113,6 +128,7 @@ PetscErrorCode AdamsControl(TS ts, const Piece *piece)
   imexp->maxGrowth = PetscMax(1, AdamsMaxGrowth(adams->order) * piece->h / ts->time_step);
   /* The jump may have been a steep but smooth front, which is behind us; so the step may grow, up to a bisection of what is left */
   if (end < adams->jumpBefore) imexp->maxGrowth = PetscClipInterval((adams->jumpBefore - end) / (2 * ts->time_step), 1, imexp->maxGrowth);
+  if (imexp->adaptive) FollowTrend(ts, piece, order, crosses ? 0 : error);
   if (!imexp->adaptive || error <= imexp->error) PetscFunctionReturn(PETSC_SUCCESS);
   imexp->error      = error;
   imexp->errorOrder = order;

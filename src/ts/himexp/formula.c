@@ -6,6 +6,8 @@
 
 /* The share of the tolerance that the first correction may miss; the estimate is of a lower order than the result */
 #define CORRECTION_SHARE 0.3
+/* The same in the first piece, whose correction is its whole increment */
+#define FIRST_SHARE 1e-2
 /* A fixed step has no measure of its error, which is below the correction by a factor that shrinks with h; the small pieces of its start need more digits */
 #define FIXED_STEP_RTOL  1e-5
 #define FIXED_START_RTOL 1e-8
@@ -56,16 +58,16 @@ PetscErrorCode AdamsDifferenceTransient(TS ts, const Piece *piece, Vec u, Vec sl
   input[m] = sum_j shares[j][m] (v_j - p'(t_j)) over the past nodes j, for the first n values of m, each times its scale.
   Without a mass matrix the new defect is added in the same pass.
 */
-static PetscErrorCode CombinePast(IMEXP *imexp, const Piece *piece, PetscInt nslopes, PetscReal shares[][ADAMS_DEGREE + 1], PetscInt n, const PetscReal scale[])
+static PetscErrorCode CombinePast(IMEXP *imexp, const Piece *piece, PetscReal shares[][ADAMS_DEGREE + 1], PetscInt n, const PetscReal scale[])
 {
   Adams         *adams = AdamsOf(imexp);
-  const PetscInt k = piece->order, nnew = !imexp->split.mass.M, origin = nnew + nslopes, nin = origin + k;
+  const PetscInt k = piece->order, nnew = !imexp->split.mass.M, origin = nnew + piece->nslopes, nin = origin + k;
   PetscReal      value[ADAMS_MAX_ORDER], slope[ADAMS_MAX_ORDER], c[(ADAMS_DEGREE + 1) * (2 * ADAMS_MAX_ORDER + 1)] = {0};
   Vec            in[2 * ADAMS_MAX_ORDER + 1] = {imexp->work[WORK_RESIDUAL]};
 
   PetscFunctionBegin;
   for (PetscInt i = 0; i < k; i++) in[origin + i] = adams->history[i].u;
-  for (PetscInt j = 0; j < nslopes; j++) {
+  for (PetscInt j = 0; j < piece->nslopes; j++) {
     in[nnew + j] = adams->history[j].v;
     LagrangeBasis(k, piece->nodes + 1, piece->nodes[j + 1], value, slope);
     for (PetscInt m = 0; m < n; m++) {
@@ -113,7 +115,7 @@ static PetscErrorCode SolveStage(TS ts, Vec a, PetscReal c, const PhiRequest *ac
 }
 
 /* y = S^-1 (M a_3 + w_3 d),   x = S^-1 (M (a_2 + y) + w_2 d),   e = S^-1 (M x + gamma d),   v = p' + (e - x) / gamma */
-static PetscErrorCode CorrectBySolves(TS ts, Piece *piece, PetscInt nslopes, const PhiRequest *accuracy)
+static PetscErrorCode CorrectBySolves(TS ts, Piece *piece, const PhiRequest *accuracy)
 {
   IMEXP          *imexp = IMEXPOf(ts);
   Vec            *work = imexp->work, *a = AdamsOf(imexp)->input, x = work[WORK_CHANGE], e = imexp->estimate;
@@ -121,8 +123,9 @@ static PetscErrorCode CorrectBySolves(TS ts, Piece *piece, PetscInt nslopes, con
   PetscReal       shares[ADAMS_MAX_ORDER + 1][ADAMS_DEGREE + 1];
 
   PetscFunctionBegin;
-  AdamsSolveWeights(nslopes + 1, piece->nodes, g, shares);
-  PetscCall(CombinePast(imexp, piece, nslopes, shares, 2, (PetscReal[]){piece->h, piece->h}));
+  AdamsSolveWeights(piece->nslopes + 1, piece->nodes, g, shares);
+  piece->excessWeight = (shares[0][0] + shares[0][1]) / g;
+  PetscCall(CombinePast(imexp, piece, shares, 2, (PetscReal[]){piece->h, piece->h}));
   PetscCall(SolveStage(ts, a[0], rest * shares[0][0], accuracy, x, NULL));
   PetscCall(VecAXPY(a[1], 1, x));
   PetscCall(SolveStage(ts, a[1], rest * shares[0][1], accuracy, x, NULL));
@@ -184,19 +187,19 @@ static PetscErrorCode Integrate(TS ts, Piece *piece, PhiRequest accuracy, PetscR
 }
 
 /* e = sum_k h^k phi_k(h J) b_k for the defect sum_k s^(k-1) / (k-1)! b_k, and v = p' + e' */
-static PetscErrorCode CorrectByPhi(TS ts, Piece *piece, PetscInt nslopes, const PhiRequest *accuracy)
+static PetscErrorCode CorrectByPhi(TS ts, Piece *piece, const PhiRequest *accuracy)
 {
   IMEXP         *imexp = IMEXPOf(ts);
   Adams         *adams = AdamsOf(imexp);
   const Mass    *mass  = &imexp->split.mass;
-  const PetscInt p     = PetscMin(nslopes, ADAMS_DEGREE) + 1;
+  const PetscInt p     = PetscMin(piece->nslopes, ADAMS_DEGREE) + 1;
   Vec           *work = imexp->work, b[ADAMS_DEGREE + 2] = {NULL};
   PetscReal      shares[ADAMS_MAX_ORDER + 1][ADAMS_DEGREE + 1], scale[ADAMS_DEGREE + 1] = {1};
 
   PetscFunctionBegin;
-  AdamsPhiWeights(nslopes + 1, piece->nodes, shares);
+  AdamsPhiWeights(piece->nslopes + 1, piece->nodes, shares);
   for (PetscInt m = 1; m < p; m++) scale[m] = scale[m - 1] * (PetscReal)m / piece->h;
-  PetscCall(CombinePast(imexp, piece, nslopes, shares, p, scale));
+  PetscCall(CombinePast(imexp, piece, shares, p, scale));
   PetscCall(PetscArraycpy(b + 1, adams->input, p));
   if (mass->M) PetscCall(MassMultiply(mass, adams->input[0], b[1] = work[WORK_CHANGE]));
   for (PetscInt m = 1; m < p && mass->M; m++) {
@@ -217,9 +220,9 @@ static PetscErrorCode ChooseAccuracy(TS ts, const Piece *piece, PhiRequest *accu
   const PetscReal noise = 1 / (PetscReal)(2 << piece->order);
 
   PetscFunctionBegin;
-  if (imexp->adaptive) accuracy->sufficientRtol = PetscMin(noise, CORRECTION_SHARE * AdamsErrorConstant(piece->order, piece->nodes, PETSC_FALSE));
+  if (imexp->adaptive) accuracy->sufficientRtol = piece->order == 1 ? 0 : PetscMin(noise, CORRECTION_SHARE * AdamsErrorConstant(piece->order, piece->nodes, PETSC_FALSE));
   else accuracy->rtol = piece->order < 3 ? FIXED_START_RTOL : FIXED_STEP_RTOL;
-  PetscCall(IMEXPPhiShare(ts, PetscClipInterval(noise * AdamsOf(imexp)->lastSize, ADAMS_NEGLIGIBLE, CORRECTION_SHARE), &accuracy->atol));
+  PetscCall(IMEXPPhiShare(ts, piece->order == 1 ? FIRST_SHARE : PetscClipInterval(noise * AdamsOf(imexp)->lastSize, ADAMS_NEGLIGIBLE, CORRECTION_SHARE), &accuracy->atol));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -227,14 +230,13 @@ static PetscErrorCode ChooseAccuracy(TS ts, const Piece *piece, PhiRequest *accu
 PetscErrorCode AdamsCorrect(TS ts, Piece *piece)
 {
   IMEXP         *imexp    = IMEXPOf(ts);
-  const PetscInt nslopes  = piece->order - (AdamsOf(imexp)->history[piece->order - 1].h == 0);
   PhiRequest     accuracy = {0};
 
   PetscFunctionBegin;
   if (!imexp->ok) PetscFunctionReturn(PETSC_SUCCESS);
   piece->hasLinearResidual = PETSC_FALSE;
   PetscCall(ChooseAccuracy(ts, piece, &accuracy));
-  PetscCall(piece->corrector == BY_SOLVES ? CorrectBySolves(ts, piece, nslopes, &accuracy) : CorrectByPhi(ts, piece, nslopes, &accuracy));
+  PetscCall(piece->corrector == BY_SOLVES ? CorrectBySolves(ts, piece, &accuracy) : CorrectByPhi(ts, piece, &accuracy));
   if (!imexp->ok) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(VecWAXPY(imexp->end, 1, imexp->work[WORK_PREDICTOR], imexp->estimate));
   /* An unknown may have left zero, or the range that is ignored, unforeseen */
@@ -246,8 +248,9 @@ PetscErrorCode AdamsCorrect(TS ts, Piece *piece)
 /*
   A change of the result and of its slope that removes the residual of the linearised equation, to a share of the tolerance or a relative one.
   That is one solve; or for phi-functions, the response to a defect that rises to the residual within 2 gamma.
+  With `faithful`, a second solve gives the residual the very weight that the formula gives the new defect. What J got wrong then cancels in the slow modes.
 */
-PetscErrorCode AdamsFindChange(TS ts, Piece *piece, PetscReal share, PetscReal rtol)
+PetscErrorCode AdamsFindChange(TS ts, Piece *piece, PetscReal share, PetscReal rtol, PetscBool faithful)
 {
   IMEXP          *imexp = IMEXPOf(ts);
   Vec            *work = imexp->work, ramp = work[WORK_LINEAR_RESIDUAL];
@@ -257,8 +260,14 @@ PetscErrorCode AdamsFindChange(TS ts, Piece *piece, PetscReal share, PetscReal r
 
   PetscFunctionBegin;
   piece->hasLinearResidual = PETSC_FALSE;
-  if (piece->corrector == BY_SOLVES) PetscCall(AdamsSolve(ts, work[WORK_RESIDUAL], work[WORK_CHANGE], share, rtol, AdamsHasFormula(imexp, piece) ? NULL : work[WORK_LINEAR_RESIDUAL]));
-  else {
+  piece->hasSlopeChange    = (PetscBool)(piece->corrector != BY_SOLVES || (faithful && piece->nslopes));
+  if (!piece->hasSlopeChange) PetscCall(AdamsSolve(ts, work[WORK_RESIDUAL], work[WORK_CHANGE], share, rtol, piece->nslopes ? NULL : work[WORK_LINEAR_RESIDUAL]));
+  else if (piece->corrector == BY_SOLVES) {
+    PetscCall(AdamsSolve(ts, work[WORK_RESIDUAL], work[WORK_SLOPE_CHANGE], share, rtol, NULL));
+    PetscCall(VecAXPBY(ramp, piece->excessWeight, 0, work[WORK_SLOPE_CHANGE]));
+    PetscCall(SolveStage(ts, ramp, 1, &accuracy, work[WORK_CHANGE], NULL));
+    PetscCall(VecAXPBY(work[WORK_SLOPE_CHANGE], 1 / piece->gamma, -piece->excessWeight / piece->gamma, work[WORK_CHANGE]));
+  } else {
     PetscCall(VecAXPBY(ramp, 1 / (piece->gamma * t), 0, work[WORK_RESIDUAL]));
     PetscCall(Integrate(ts, piece, accuracy, t, 2, (Vec[]){NULL, NULL, ramp}, NULL, work[WORK_CHANGE], NULL, work[WORK_SLOPE_CHANGE]));
   }
@@ -273,6 +282,6 @@ PetscErrorCode AdamsApplyChange(TS ts, const Piece *piece)
   PetscFunctionBegin;
   PetscCall(VecAXPY(imexp->end, 1, work[WORK_CHANGE]));
   PetscCall(VecAXPY(imexp->estimate, 1, work[WORK_CHANGE]));
-  PetscCall(piece->corrector == BY_SOLVES ? VecAXPY(work[WORK_SLOPE], 1 / piece->gamma, work[WORK_CHANGE]) : VecAXPY(work[WORK_SLOPE], 1, work[WORK_SLOPE_CHANGE]));
+  PetscCall(piece->hasSlopeChange ? VecAXPY(work[WORK_SLOPE], 1, work[WORK_SLOPE_CHANGE]) : VecAXPY(work[WORK_SLOPE], 1 / piece->gamma, work[WORK_CHANGE]));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

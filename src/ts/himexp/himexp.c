@@ -13,7 +13,7 @@
 
 static PetscBool HistoryServes(const IMEXP *imexp, const Adams *adams)
 {
-  if (imexp->restart || !adams->count || adams->versionM != imexp->split.versionM) return PETSC_FALSE;
+  if (imexp->restart || adams->count < 2 || adams->versionM != imexp->split.versionM) return PETSC_FALSE;
   if (IMEXPKeepsFailing(imexp)) return PETSC_FALSE;
   return (PetscBool)(!adams->crossedJump && imexp->rejections < REJECTIONS_BEFORE_RESTART);
 }
@@ -34,19 +34,23 @@ PetscErrorCode AdamsTakePiece(TS ts, PetscReal t, PetscReal h, PetscBool project
   IMEXP *imexp = IMEXPOf(ts);
   Adams *adams = AdamsOf(imexp);
   Piece  piece = {.t = t, .h = h, .order = PetscMin(adams->order, PetscMin(AdamsDepth(adams), AdamsMaxOrder(imexp))), .projects = projects};
+  PetscBool unstable = PETSC_FALSE;
 
   PetscFunctionBegin;
   adams->order = imexp->order = piece.order;
   AdamsGetNodes(adams, h, piece.nodes);
-  piece.gamma = h * AdamsGamma(piece.order, piece.nodes, imexp->split.mass.transient);
+  piece.nslopes = imexp->split.mass.transient ? 0 : piece.order - !adams->history[piece.order - 1].hasSlope;
+  piece.gamma   = h * AdamsGamma(piece.order, piece.nodes, (PetscBool)!piece.nslopes);
   PetscCall(SiteBeginStage(&imexp->split.site, t + h));
   PetscCall(AdamsAdvance(ts, &piece));
   if (!imexp->ok) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(AdamsControl(ts, &piece));
+  if (imexp->error > 1 && piece.corrector == BY_SOLVES) PetscCall(AdamsSolvesAreUnstable(ts, &piece, &unstable));
+  if (unstable) AdamsPenalize(ts, BY_SOLVES, 0);
   if (!projects) PetscCall(IMEXPCheckSigns(ts, t + h, h, adams->history[0].u, NULL));
   PetscCall(IMEXPCheckStage(ts, t + h, 0, &imexp->end));
   if (!imexp->ok) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(AdamsPush(ts, imexp->end, h));
+  PetscCall(AdamsPush(ts, imexp->end, h, PETSC_TRUE));
   adams->pushed++;
   adams->evaluatedEnd = piece.evaluatedEnd;
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -38,8 +38,8 @@ static PetscErrorCode Exchange(IMEXP *imexp, Vec *kept, PetscInt place)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Makes u the newest point, with the slope in the work vectors. The oldest is given up if the history is full. */
-PetscErrorCode AdamsPush(TS ts, Vec u, PetscReal h)
+/* Makes u the newest point, whose slope, if it has one, is in the work vectors. The oldest is given up if the history is full. */
+PetscErrorCode AdamsPush(TS ts, Vec u, PetscReal h, PetscBool hasSlope)
 {
   IMEXP *imexp = IMEXPOf(ts);
   Adams *adams = AdamsOf(imexp);
@@ -49,6 +49,7 @@ PetscErrorCode AdamsPush(TS ts, Vec u, PetscReal h)
   Point point  = adams->history[adams->count];
 
   point.h = h;
+  point.hasSlope = hasSlope;
   PetscCall(AdamsGetVector(imexp, &point.u));
   PetscCall(AdamsGetVector(imexp, &point.v));
   if (!imexp->split.mass.transient) PetscCall(Exchange(imexp, &point.v, WORK_SLOPE));
@@ -104,12 +105,18 @@ PetscErrorCode AdamsConclude(TS ts, PetscBool keep)
   PetscFunctionBegin;
   if (keep) {
     adams->stepsOfOrder[imexp->order]++;
+    adams->reach[2] = adams->reach[1];
+    adams->reach[1] = adams->reach[0];
     adams->hasLastChange = (PetscBool)!adams->evaluatedEnd;
     if (adams->hasLastChange) PetscCall(Exchange(imexp, &adams->lastChange, WORK_CHANGE));
     adams->jumps += adams->crossedJump;
     PetscFunctionReturn(PETSC_SUCCESS);
   }
-  if (imexp->hasStep) adams->hasLastChange = PETSC_FALSE;
+  /* A step that is undone, as in the search for an event, shows no trend */
+  if (imexp->hasStep) {
+    adams->reach[1]      = 0;
+    adams->hasLastChange = PETSC_FALSE;
+  }
   adams->crossedJump = PETSC_FALSE;
   /* Many pieces may have pushed the start of the step out of the history */
   if (adams->pushed >= adams->count) adams->count = 0;

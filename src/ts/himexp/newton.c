@@ -23,6 +23,9 @@
 /* Of a change that is small beside the correction, and of one that is all of it */
 #define CHANGE_RTOL (1.0 / 16)
 #define START_RTOL  1e-3
+/* In tolerances: a probe stays where the equation is linear, as far as rounding lets it. J may miss the second part of it. */
+#define PROBE_TOLERANCES 1e-3
+#define WORST_CONTRACTION 0.25
 
 #define FAILURE_NEWTON "Newton's method did not converge"
 
@@ -30,6 +33,7 @@ typedef struct {
   PetscBool persists;
   PetscReal rounding; /* of the solution, in tolerances */
   PetscReal undamped; /* what the residual would move the solution if J damped none of it, apart from what a loose solve has left */
+  PetscReal earlier;  /* the same, one iteration ago */
   PetscReal before;   /* the last change; 0 if there is none with this J */
   PetscReal damping;  /* of that change */
   PetscInt  count;    /* of the changes that were compared with the one before */
@@ -80,7 +84,7 @@ static PetscErrorCode RequireFinite(TS ts, Piece *piece, Vec u, Vec v)
 static PetscReal Allowance(const IMEXP *imexp, const Piece *piece, const Newton *newton)
 {
   if (!imexp->adaptive) return PetscMax(FIXED_SHARE * piece->size, newton->rounding);
-  if (piece->order == 1) return PetscMax(PetscMin(ADAPTIVE_SHARE * piece->size, START_ERROR), newton->rounding);
+  if (newton->persists) return PetscMax(PetscMin(ADAPTIVE_SHARE * piece->size, START_ERROR), newton->rounding);
   return PetscClipInterval(ADAPTIVE_SHARE * piece->size, ADAMS_NEGLIGIBLE, LARGEST_ERROR);
 }
 
@@ -108,15 +112,15 @@ static PetscErrorCode Relinearize(TS ts, Piece *piece, Newton *newton, PetscBool
   const PetscReal t     = piece->t + piece->h;
 
   PetscFunctionBegin;
-  *moved              = (PetscBool)(!newton->persists && AdamsHasFormula(imexp, piece));
+  *moved              = (PetscBool)(!newton->persists && piece->nslopes && !piece->relinearized);
   piece->relinearized = PETSC_TRUE;
   newton->before      = 0;
-  if (*moved) {
+  if (!newton->persists) {
     /* The iterate will move on, and the point of linearisation must not */
     PetscCall(AdamsGetVector(imexp, &AdamsOf(imexp)->saved[0]));
     PetscCall(VecCopy(imexp->end, AdamsOf(imexp)->saved[0]));
   } else PetscCall(IMEXPUpdateWeights(ts, AdamsOf(imexp)->history[0].u, imexp->end));
-  Vec point = *moved ? AdamsOf(imexp)->saved[0] : imexp->end;
+  Vec point = !newton->persists ? AdamsOf(imexp)->saved[0] : imexp->end;
 
   PetscCall(SplitReviewJacobians(split, t, point, PETSC_FALSE));
   PetscCall(AdamsLinearizeAt(ts, t, point, work[WORK_SLOPE], piece->gamma));
@@ -128,6 +132,33 @@ static PetscErrorCode Relinearize(TS ts, Piece *piece, Newton *newton, PetscBool
   PetscCall(VecAXPY(work[WORK_RESIDUAL], piece->gamma, work[WORK_CHANGE]));
   PetscCall(AdamsCorrect(ts, piece));
   newton->before = piece->size;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/*
+  The iteration takes a large residual for a small error where J is stiff. That is false where the equation has softened, as past a kink or down an
+  exponential, or where a poor predictor has stiffened J. Its changes there are too small to show among the others, but a probe has a part in every unknown.
+*/
+static PetscErrorCode ContractsEverywhere(TS ts, Piece *piece, PetscBool *contracts)
+{
+  IMEXP    *imexp = IMEXPOf(ts);
+  Vec      *work = imexp->work, residual = work[WORK_RESIDUAL], misfit = SplitLendVector(&imexp->split, 0);
+  PetscReal size, missed = 0;
+  PetscBool finite;
+
+  PetscFunctionBegin;
+  PetscCall(IMEXPNorm(ts, imexp->end, &size));
+  size = PetscMax(PROBE_TOLERANCES, FUNCTION_ROUNDING * size / GOOD_CONTRACTION);
+  PetscCall(SplitProbe(&imexp->split, piece->t + piece->h, imexp->end, work[WORK_SLOPE], size, residual, misfit));
+  PetscCall(VecScale(misfit, piece->gamma / size));
+  PetscCall(VecIsFinite(misfit, &finite));
+  work[WORK_RESIDUAL] = misfit;
+  const PetscErrorCode error = finite ? AdamsFindChange(ts, piece, WORST_CONTRACTION / 3, CHANGE_RTOL, PETSC_FALSE) : PETSC_SUCCESS;
+
+  work[WORK_RESIDUAL] = residual;
+  PetscCall(error);
+  if (finite && imexp->ok) PetscCall(IMEXPNormOfType(ts, NORM_INFINITY, 1, (PetscScalar[]){1}, &work[WORK_CHANGE], &missed));
+  *contracts = (PetscBool)(missed <= WORST_CONTRACTION);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -159,11 +190,12 @@ static PetscErrorCode FindChange(TS ts, Piece *piece, const Newton *newton, Pets
 {
   IMEXP          *imexp   = IMEXPOf(ts);
   const PetscBool isWhole = (PetscBool)(newton->before == 0);
+  const PetscBool faithful = (PetscBool)(piece->size > LargestLastChange(imexp) || ResolventIsExact(&imexp->resolvent));
   PetscReal       share   = Allowance(imexp, piece, newton) / 3;
 
   PetscFunctionBegin;
   if (piece->size == 0) PetscCall(IMEXPPhiShare(ts, ADAMS_NEGLIGIBLE, &share));
-  PetscCall(AdamsFindChange(ts, piece, share, isWhole ? START_RTOL : CHANGE_RTOL));
+  PetscCall(AdamsFindChange(ts, piece, share, isWhole ? START_RTOL : CHANGE_RTOL, faithful));
   if (imexp->ok) PetscCall(IMEXPNorm(ts, imexp->work[WORK_CHANGE], change));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -194,52 +226,61 @@ static void NoteContraction(Piece *piece, Newton *newton, PetscReal change)
   if (!newton->count++ && !piece->relinearized) piece->contraction = change / PetscMax(newton->before, ADAMS_NEGLIGIBLE / GOOD_CONTRACTION);
 }
 
+/* After a change was found. One with a J from this very iterate has no rate; but down an exponential each such change is small, and leaves 1/e of the residual. */
+static PetscBool HasConverged(const IMEXP *imexp, const Piece *piece, const Newton *newton, PetscReal change)
+{
+  const PetscReal allowance = Allowance(imexp, piece, newton);
+
+  if (change <= newton->rounding) return PETSC_TRUE;
+  if (change > LargestLastChange(imexp) || newton->damping < 1) return PETSC_FALSE;
+  if (newton->before == 0) return (PetscBool)(piece->relinearized && change <= allowance && newton->undamped <= PetscMax(1, WORST_CONTRACTION * newton->earlier));
+  return (PetscBool)(change <= allowance || change <= allowance / Remainder(change / newton->before));
+}
+
 /* Sets `converged`, or leaves it false with or without failing the attempt */
 static PetscErrorCode Iterate(TS ts, Piece *piece, Newton *newton, PetscBool *converged)
 {
   IMEXP         *imexp = IMEXPOf(ts);
-  Vec           *work  = imexp->work;
   const PetscInt most  = piece->projects ? MOST_OF_PROJECTION : newton->persists ? MOST_OF_PERSISTENT : MOST_ITERATIONS;
 
   PetscFunctionBegin;
-  for (PetscInt its = 0; its < most && imexp->ok; its++) {
-    PetscBool holds = PETSC_TRUE, moved = PETSC_FALSE;
+  for (PetscInt its = 0; its < most && imexp->ok && !*converged; its++) {
+    PetscBool contracts = PETSC_TRUE, moved = PETSC_FALSE;
     PetscReal change = PETSC_MAX_REAL;
 
-    if (its || newton->before > 0) PetscCall(Evaluate(ts, piece, imexp->end, work[WORK_SLOPE], &newton->undamped));
-    if (its > 1) AdamsOf(imexp)->iterations++;
-    if (!PetscIsInfOrNanReal(newton->undamped)) {
-      if (IsNegligible(imexp, piece, newton)) {
-        NoteContraction(piece, newton, newton->undamped);
-        *converged = piece->evaluatedEnd = PETSC_TRUE;
-        break;
-      }
-      PetscCall(FindChange(ts, piece, newton, &change));
-      if (!imexp->ok) break;
-    } else IMEXPRequire(imexp, newton->persists, FAILURE_NAN);
-    const PetscReal rate = newton->before > 0 ? change / newton->before : 0, allowance = Allowance(imexp, piece, newton);
+    newton->earlier = newton->undamped;
+    if (its || newton->before > 0) PetscCall(Evaluate(ts, piece, imexp->end, imexp->work[WORK_SLOPE], &newton->undamped));
+    const PetscBool finite = (PetscBool)!PetscIsInfOrNanReal(newton->undamped);
+
+    AdamsOf(imexp)->iterations += its > 1;
+    IMEXPRequire(imexp, (PetscBool)(finite || newton->persists), FAILURE_NAN);
+    if (finite && IsNegligible(imexp, piece, newton)) {
+      NoteContraction(piece, newton, newton->undamped);
+      *converged = piece->evaluatedEnd = PETSC_TRUE;
+      break;
+    }
+    if (finite && newton->before > 0 && newton->undamped > 1) PetscCall(ContractsEverywhere(ts, piece, &contracts));
+    if (finite) PetscCall(FindChange(ts, piece, newton, &change));
+    if (!imexp->ok) break;
+    const PetscReal rate    = newton->before > 0 ? change / newton->before : 0;
     const PetscBool isNoise = (PetscBool)(rate > SLOWEST_CONTRACTION && change <= TOLERABLE_NOISE && !SplitIsKept(&imexp->split) && its >= (newton->persists ? MOST_ITERATIONS : 1));
 
+    PetscCall(PetscInfo(ts, "Iteration %" PetscInt_FMT " at order %" PetscInt_FMT ": correction %g, change %g, residual %g%s\n", its, piece->order, (double)piece->size, (double)change, (double)newton->undamped,
+                        contracts ? "" : ", J is off"));
     if (newton->before > 0) NoteContraction(piece, newton, change);
-    *converged = (PetscBool)(newton->before > 0 && newton->damping == 1 && change <= LargestLastChange(imexp) && (change <= allowance || change <= allowance / Remainder(rate)));
-    if (isNoise || change <= newton->rounding) *converged = PETSC_TRUE;
-    const PetscBool reliesOnDamping = (PetscBool)(*converged && newton->before > 0 && newton->undamped > 1 && !piece->relinearized);
-
-    if (reliesOnDamping) PetscCall(SplitDampingHolds(&imexp->split, piece->t + piece->h, imexp->end, work[WORK_SLOPE], piece->gamma, work[WORK_RESIDUAL], AdamsRowWeights(imexp), &holds));
-    if (!holds) *converged = PETSC_FALSE;
-    else if (!*converged && !(rate < (newton->persists ? 1 : SLOWEST_CONTRACTION))) {
+    *converged = (PetscBool)(contracts && (isNoise || HasConverged(imexp, piece, newton, change)));
+    if (!*converged && !(rate < (newton->persists || !contracts ? 1 : SLOWEST_CONTRACTION)) && !(change <= Allowance(imexp, piece, newton))) {
       if (!newton->persists || newton->damping < PETSC_MACHINE_EPSILON) break;
       PetscCall(Damp(imexp, newton));
       continue;
     }
-    if (!holds || (!*converged && newton->persists && (rate > GOOD_CONTRACTION || newton->damping < 1))) {
+    if (!contracts || (!*converged && newton->persists && (rate > GOOD_CONTRACTION || newton->damping < 1))) {
       PetscCall(Relinearize(ts, piece, newton, &moved));
       if (moved) continue;
       PetscCall(FindChange(ts, piece, newton, &change));
-      if (!imexp->ok) break;
+      *converged = HasConverged(imexp, piece, newton, change);
     }
-    PetscCall(TakeChange(ts, piece, newton, change));
-    if (*converged) break;
+    if (imexp->ok) PetscCall(TakeChange(ts, piece, newton, change));
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -249,7 +290,7 @@ static PetscErrorCode Solve(TS ts, Piece *piece, PetscBool *converged)
 {
   IMEXP *imexp  = IMEXPOf(ts);
   Vec   *work   = imexp->work;
-  Newton newton = {.persists = (PetscBool)(piece->order == 1 || !imexp->adaptive), .damping = 1};
+  Newton newton = {.persists = (PetscBool)((piece->order == 1 && !piece->nslopes) || !imexp->adaptive), .damping = 1};
 
   PetscFunctionBegin;
   piece->hasLinearResidual = piece->relinearized = PETSC_FALSE;
@@ -260,7 +301,7 @@ static PetscErrorCode Solve(TS ts, Piece *piece, PetscBool *converged)
   PetscCall(AdamsChooseCorrector(ts, piece));
   if (imexp->ok) PetscCall(AdamsPrepareCorrector(ts, piece));
   if (!imexp->ok) PetscFunctionReturn(PETSC_SUCCESS);
-  if (newton.persists || !AdamsHasFormula(imexp, piece)) {
+  if (newton.persists || !piece->nslopes) {
     PetscCall(IMEXPNorm(ts, work[WORK_PREDICTOR], &newton.rounding));
     newton.rounding *= FUNCTION_ROUNDING;
     PetscCall(VecCopy(work[WORK_PREDICTOR], imexp->end));
@@ -268,7 +309,7 @@ static PetscErrorCode Solve(TS ts, Piece *piece, PetscBool *converged)
     PetscCall(VecZeroEntries(imexp->estimate));
     PetscCall(SaveIterate(imexp));
   }
-  if (AdamsHasFormula(imexp, piece)) {
+  if (piece->nslopes) {
     PetscCall(AdamsCorrect(ts, piece));
     newton.before = PetscMax(piece->size, PETSC_MACHINE_EPSILON * ADAMS_NEGLIGIBLE);
   }
@@ -292,6 +333,7 @@ PetscErrorCode AdamsAdvance(TS ts, Piece *piece)
   do {
     imexp->ok      = PETSC_TRUE;
     imexp->failure = earlier;
+    converged      = PETSC_FALSE;
     PetscCall(Solve(ts, piece, &converged));
     const PetscBool correctorFailed = (PetscBool)(!imexp->ok && strcmp(imexp->failure, FAILURE_NAN) != 0);
 

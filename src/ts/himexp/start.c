@@ -1,10 +1,13 @@
-/* The first pieces of a history, from a solution alone: one that meets the constraints, a backward Euler step that finds u', and one of order 2 that checks it */
+/*
+  The first pieces of a history, from a solution alone: one of order 1, and one of order 2 that checks both. Where M gives u' away, they are halves.
+  Otherwise the first is a short backward Euler step, which finds u'; and if M is singular, a still shorter one meets the constraints before it.
+*/
 #include "ts/himexp/adams.h"
 
-/* Each of these pieces is so many times longer than the last, so that the lower order leaves no trace */
+/* The piece after a backward Euler step is so many times longer, so that its error leaves no trace */
 #define START_GROWTH 32
-/* At a fixed step, the piece of order 2 is this part of it */
-#define FIXED_FIRST_PIECE (1.0 / 1024)
+/* At a fixed step, they are this part of it */
+#define FIXED_FIRST_PIECES (1.0 / 512)
 /* The part of the equation's shortest time scale within which only constraints move the solution */
 #define INSTANT 1e-2
 /* An M that is not diagonal is mostly invertible, and a singular one mostly harmless. So it is examined only after so many rejections. */
@@ -23,12 +26,12 @@ static PetscErrorCode ReturnToDomain(TS ts, Adams *adams)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode BeginHistory(TS ts, Adams *adams, Vec u)
+static PetscErrorCode BeginHistory(TS ts, Adams *adams, Vec u, PetscBool hasSlope)
 {
   PetscFunctionBegin;
   adams->count = adams->pushed = 0;
   adams->order                 = 1;
-  PetscCall(AdamsPush(ts, u, 0));
+  PetscCall(AdamsPush(ts, u, 0, hasSlope));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -48,7 +51,7 @@ static PetscErrorCode Project(TS ts, Adams *adams, PetscReal longest, PetscReal 
 
   for (PetscInt pass = 0; pass < (adams->index > 1 ? 2 : 1) && imexp->ok; pass++) {
     PetscCall(AdamsTakePiece(ts, ts->ptime + *done, instant, PETSC_TRUE));
-    if (imexp->ok) PetscCall(BeginHistory(ts, adams, imexp->end));
+    if (imexp->ok) PetscCall(BeginHistory(ts, adams, imexp->end, PETSC_FALSE));
     *done += instant;
   }
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -76,8 +79,8 @@ PetscErrorCode AdamsStart(TS ts, PetscReal h, PetscReal *done)
 {
   IMEXP          *imexp  = IMEXPOf(ts);
   Adams          *adams  = AdamsOf(imexp);
-  const PetscReal second = imexp->adaptive ? h : FIXED_FIRST_PIECE * h, first = second / START_GROWTH;
   const PetscBool simple = MassIsSimple(&imexp->split.mass);
+  const PetscReal both = imexp->adaptive ? h : FIXED_FIRST_PIECES * h, first = both / (simple ? 2 : START_GROWTH);
 
   PetscFunctionBegin;
   if (imexp->restart) adams->hasLastChange = PETSC_FALSE;
@@ -87,16 +90,19 @@ PetscErrorCode AdamsStart(TS ts, PetscReal h, PetscReal *done)
   adams->jumpBefore  = ts->ptime;
   adams->crossedJump = PETSC_FALSE;
   adams->orderBefore = 1;
+  adams->reach[1]    = 0;
   /* An earlier attempt may have moved it */
   if (imexp->rejections) PetscCall(VecCopy(ts->vec_sol, imexp->start));
   PetscCall(ReturnToDomain(ts, adams));
-  PetscCall(BeginHistory(ts, adams, imexp->start));
+  if (simple) PetscCall(IMEXPEvaluate(ts, ts->ptime, imexp->start, imexp->work[WORK_SLOPE]));
+  if (simple && imexp->split.mass.M) PetscCall(VecPointwiseDivide(imexp->work[WORK_SLOPE], imexp->work[WORK_SLOPE], imexp->split.mass.diagonal));
+  PetscCall(BeginHistory(ts, adams, imexp->start, simple));
   PetscCall(MeetConstraints(ts, adams, first / START_GROWTH, done));
   if (imexp->ok) PetscCall(AdamsTakePiece(ts, ts->ptime + *done, first, PETSC_FALSE));
   if (!imexp->ok) PetscFunctionReturn(PETSC_SUCCESS);
   if (*done > 0) PetscCall(FusedTransformAbout(2, (Vec[]){adams->history[1].u, imexp->end}, 0, 1, &imexp->start, (PetscReal[]){1, -*done / first}));
   *done += first;
-  PetscCall(AdamsTakePiece(ts, ts->ptime + *done, imexp->adaptive ? h - *done : second, PETSC_FALSE));
-  *done = imexp->adaptive ? h : *done + second;
+  PetscCall(AdamsTakePiece(ts, ts->ptime + *done, both - *done, PETSC_FALSE));
+  *done = both;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
