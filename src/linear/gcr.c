@@ -251,7 +251,7 @@ static PetscReal Tolerance(const Resolvent *r, PetscReal atol, PetscReal rtol, c
 {
   const PetscReal tolerance = PetscMax(atol, rtol * it->size);
 
-  return PetscMax(r->P == &Preconditioner_LU ? tolerance : LastingTolerance(tolerance, r->system.lastingAtol, it->size), GCR_ROUNDING * it->size);
+  return PetscMax(r->P == &Preconditioner_LU ? tolerance : LastingTolerance(tolerance, r->system.lastingAtol, it->size), PetscMax(GCR_ROUNDING, r->system.rounding) * it->size);
 }
 
 /* The result is x + z if a plain step of the preconditioner has proved to contract. A first direction shows what has changed since the calibration. */

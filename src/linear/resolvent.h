@@ -39,6 +39,7 @@ typedef struct {
 
   Vec       weight;      /* positive */
   PetscReal lastingAtol; /* for errors that break linear invariants, and so never decay */
+  PetscReal rounding;    /* the part of a product that may be wrong, if that is more than GCR_ROUNDING */
   PetscReal budget;      /* the solves fail beyond this work; 0 for no limit */
 
   ResolventType      type;

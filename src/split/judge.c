@@ -190,9 +190,10 @@ static PetscErrorCode ChooseDirection(Split *split, Vec move, PetscBool irregula
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* A pattern that we found ourselves has its own test */
 static PetscBool IsAuditable(const Part *part)
 {
-  return (PetscBool)(PartHasMatrix(part) && part->current && part->linearity != TSIMEXP_LINEARITY_CONSTANT);
+  return (PetscBool)(PartHasMatrix(part) && !part->differences.probed && part->current && part->linearity != TSIMEXP_LINEARITY_CONSTANT);
 }
 
 /* Finds the part whose misfit moves the result of a step by the largest share of the direction, if that is above `worst` */

@@ -80,7 +80,9 @@ typedef struct {
   PetscInt   count, order;            /* the order of the next piece; IMEXP has that of the last */
   PetscInt64 versionM;
   Vec        input[ADAMS_DEGREE + 1], saved[2];
-  PetscInt   index; /* of the equation, where 0 means an invertible M; negative until it is known */
+  PetscInt   index;     /* of the equation, where 0 means an invertible M; negative until it is known */
+  PetscBool  wasSingular;
+  PetscBool  indexIsNew; /* it was found for the step under way */
 
   Costs     costs;
   Ageing    ageing;

@@ -103,6 +103,7 @@ PetscErrorCode AdamsPrepareSolves(TS ts, PetscReal gamma, PetscReal budget)
   if (!imexp->ok) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(SplitGetOperator(&imexp->split, TSIMEXP_OPERATOR_J, &J));
   for (; system.nterms < J.n; system.nterms++) system.terms[system.nterms] = J.X[system.nterms];
+  if (PetscMax(imexp->split.lhs.source, imexp->split.rhs.source) == SOURCE_MATRIX_FREE) system.rounding = DIFFERENCE_SIZE;
   PetscCall(ChooseSolver(ts, &system));
   PetscCall(PetscLogEventBegin(IMEXP_Solve, ts, 0, 0, 0));
   PetscCall(ResolventPrepare(&imexp->resolvent, &system, &ok));

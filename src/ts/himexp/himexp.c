@@ -67,6 +67,7 @@ static PetscErrorCode Attempt_Adams(TS ts, PetscReal h)
   if (!imexp->data) PetscCall(PetscCalloc(sizeof(Adams), &imexp->data));
   adams         = AdamsOf(imexp);
   adams->pushed = 0;
+  if (!imexp->rejections) adams->indexIsNew = PETSC_FALSE;
   if (ReviewIsDue(imexp, adams)) PetscCall(IMEXPReview(ts));
   if (!imexp->ok) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(AdamsReadChoices(ts));

@@ -62,14 +62,16 @@ static PetscErrorCode MeetConstraints(TS ts, Adams *adams, PetscReal longest, Pe
 {
   IMEXP          *imexp    = IMEXPOf(ts);
   const Mass     *mass     = &imexp->split.mass;
-  const PetscBool doubtful = (PetscBool)(mass->algebraic || mass->variable || !imexp->adaptive || imexp->rejections >= REJECTIONS_BEFORE_DOUBT);
+  const PetscBool doubtful = (PetscBool)(mass->algebraic || mass->variable || !imexp->adaptive || imexp->rejections >= REJECTIONS_BEFORE_DOUBT || adams->wasSingular);
   const PetscBool examines = (PetscBool)(adams->index < 0 && doubtful);
 
   PetscFunctionBegin;
   if (examines) PetscCall(AdamsFindIndex(ts, ts->ptime, imexp->start, longest));
+  if (examines) adams->indexIsNew = PETSC_TRUE;
   if (adams->index == 0 || !(doubtful || adams->index > 0)) PetscFunctionReturn(PETSC_SUCCESS);
   if (imexp->ok) PetscCall(Project(ts, adams, longest, done));
   if (imexp->ok && examines && adams->index != 1) PetscCall(AdamsFindIndex(ts, ts->ptime + *done, adams->history[0].u, longest));
+  adams->wasSingular = (PetscBool)(adams->index > 0);
   PetscCheck(adams->index < 3, PetscObjectComm((PetscObject)ts), PETSC_ERR_SUP, REFUSAL_OF_INDEX_3, ((PetscObject)ts)->type_name);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -84,8 +86,9 @@ PetscErrorCode AdamsStart(TS ts, PetscReal h, PetscReal *done)
 
   PetscFunctionBegin;
   if (imexp->restart) adams->hasLastChange = PETSC_FALSE;
-  if (imexp->restart ? !imexp->rejections || adams->versionM != imexp->split.versionM : adams->index < 1 || imexp->split.mass.variable) adams->index = simple ? 0 : -1;
-  if (simple) PetscCall(VecDestroy(&imexp->weights.multiplier));
+  /* Which unknowns are multipliers may change with the state */
+  if (simple || !adams->indexIsNew || adams->versionM != imexp->split.versionM) adams->index = simple ? 0 : -1;
+  if (adams->index < 2) PetscCall(VecDestroy(&imexp->weights.multiplier));
   adams->versionM    = imexp->split.versionM;
   adams->jumpBefore  = ts->ptime;
   adams->crossedJump = PETSC_FALSE;
