@@ -118,14 +118,15 @@ static PetscErrorCode SetExact(const Fields *system, PetscReal t, Vec U)
 
 static PetscErrorCode Solve(Storage storage, PetscBool hasJacobian, PetscBool consistent, PetscInt *steps)
 {
-  Fields    system;
-  PetscReal error;
-  Mat       nest, J;
-  Vec       u, exact, b;
-  TS        ts;
-  SNES      snes;
-  KSP       ksp;
-  PC        pc;
+  TSConvergedReason reason;
+  Fields            system;
+  PetscReal         error;
+  Mat               nest, J;
+  Vec               u, exact, b;
+  TS                ts;
+  SNES              snes;
+  KSP               ksp;
+  PC                pc;
 
   PetscFunctionBeginUser;
   PetscCall(CreateMinusLaplacian(&system.minusLaplacian));
@@ -150,7 +151,10 @@ static PetscErrorCode Solve(Storage storage, PetscBool hasJacobian, PetscBool co
   PetscCall(SNESGetKSP(snes, &ksp));
   PetscCall(KSPGetPC(ksp, &pc));
   for (PetscInt k = 0; k < 2; k++) PetscCall(PCFieldSplitSetIS(pc, NULL, system.fields[k])); /* other types ignore it */
+  PetscCall(TSSetErrorIfStepFails(ts, PETSC_FALSE));
   PetscCall(TSSolve(ts, u));
+  PetscCall(TSGetConvergedReason(ts, &reason));
+  Expect(reason == TS_CONVERGED_TIME, "it ended with %s", TSConvergedReasons[reason]);
   PetscCall(TSGetStepNumber(ts, steps));
   PetscCall(SetExact(&system, end, exact));
   PetscCall(VecAXPY(exact, -1, u));
