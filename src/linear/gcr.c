@@ -193,7 +193,10 @@ static PetscErrorCode UpdateMagnitudes(Resolvent *r, Vec tolerance, Vec work)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Measures the quality of P on a system whose solution is known, and has a part in every unknown and in the smooth modes. It starts the space. */
+/*
+  Measures the quality of P on a system whose solution is known, and has a part in every unknown and in the smooth modes.
+  Its directions are dropped: they would spread a solve's error to unknowns at rest, and seed any instability there.
+*/
 PetscErrorCode GCRCalibrate(Resolvent *r, PetscBool *ok)
 {
   SearchSpace *space = &r->space;
@@ -225,7 +228,7 @@ PetscErrorCode GCRCalibrate(Resolvent *r, PetscBool *ok)
     error = NormOf(results);
   }
   r->quality = space->quality;
-  r->iterations += space->added / 2;
+  *space     = (SearchSpace){.quality = r->quality};
   *ok = it.ok;
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -19,6 +19,7 @@ PetscErrorCode ResolventReset(Resolvent *r)
   PetscFunctionBegin;
   PetscCall(FusedReset(&r->A));
   PetscCall(FusedReset(&r->M));
+  PetscCall(MatNullSpaceDestroy(&r->nullSpace));
   PetscCall(FactorizationReset(&r->lu));
   PetscCall(IncompleteReset(&r->ilu));
   for (PetscInt i = 0; i < GCR_SPACE; i++) {
@@ -93,21 +94,23 @@ static PetscErrorCode FindNullSpace(Resolvent *r)
 {
   Vec      *work = r->work;
   PetscReal whole, part;
+  MatNullSpace space = NULL;
 
   PetscFunctionBegin;
-  r->nullSpace = NULL;
-  if (r->system.singularMass) PetscCall(MatGetNullSpace(r->system.terms[0], &r->nullSpace));
-  if (!r->nullSpace) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(MatNullSpaceDestroy(&r->nullSpace));
+  if (r->system.singularMass) PetscCall(MatGetNullSpace(r->system.terms[0], &space));
+  if (!space) PetscFunctionReturn(PETSC_SUCCESS);
   for (PetscInt i = 0; i < 3; i++) PetscCall(ResolventGetVector(r, &work[i]));
   PetscCall(VecSetProbe(work[0], 1));
   PetscCall(VecCopy(work[0], work[1]));
-  PetscCall(MatNullSpaceRemove(r->nullSpace, work[1]));
+  PetscCall(MatNullSpaceRemove(space, work[1]));
   PetscCall(MatMult(r->system.M, work[0], work[2]));
   PetscCall(VecNorm(work[2], NORM_2, &whole));
   PetscCall(VecAXPY(work[0], -1, work[1]));
   PetscCall(MatMult(r->system.M, work[0], work[2]));
   PetscCall(VecNorm(work[2], NORM_2, &part));
-  if (part > GCR_ROUNDING * whole) r->nullSpace = NULL;
+  if (part <= GCR_ROUNDING * whole) r->nullSpace = space;
+  PetscCall(PetscObjectReference((PetscObject)r->nullSpace));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

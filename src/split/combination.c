@@ -261,15 +261,56 @@ static PetscErrorCode IsConvertible(Mat A, PetscBool *convertible)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* A shell sum as a new AIJ matrix; NULL unless every term stores its entries in some form, as a nest does */
-PetscErrorCode CombinationConvert(const Combination *sum, Mat *aij)
+/* Their sum as a new AIJ matrix; NULL unless every term stores its entries in some form, as a nest does */
+PetscErrorCode TermsConvert(const Terms *terms, Vec work, Mat *aij)
 {
-  Combination assembled   = {.converted = PETSC_TRUE, .terms = sum->terms, .work = sum->work};
+  Combination assembled   = {.converted = PETSC_TRUE, .terms = *terms, .work = work};
   PetscBool   convertible = PETSC_TRUE;
 
   PetscFunctionBegin;
-  for (PetscInt i = 0; i < sum->terms.n && convertible; i++) PetscCall(IsConvertible(sum->terms.X[i], &convertible));
+  for (PetscInt i = 0; i < terms->n && convertible; i++) PetscCall(IsConvertible(terms->X[i], &convertible));
   if (convertible) PetscCall(Assemble(&assembled));
   *aij = assembled.mat;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* For plain vectors x and y */
+static PetscErrorCode MatMult_ThroughArrays(Mat A, Vec x, Vec y)
+{
+  const PetscScalar *from;
+  PetscScalar       *to;
+  PetscInt           n;
+  Vec                in, out;
+  Mat                inner;
+
+  PetscFunctionBegin;
+  PetscCall(MatShellGetContext(A, &inner));
+  PetscCall(MatCreateVecs(inner, &in, &out));
+  PetscCall(VecCopy(x, in));
+  PetscCall(MatMult(inner, in, out));
+  PetscCall(VecGetLocalSize(y, &n));
+  PetscCall(VecGetArrayRead(out, &from));
+  PetscCall(VecGetArrayWrite(y, &to));
+  PetscCall(PetscArraycpy(to, from, n));
+  PetscCall(VecRestoreArrayWrite(y, &to));
+  PetscCall(VecRestoreArrayRead(out, &from));
+  PetscCall(VecDestroy(&in));
+  PetscCall(VecDestroy(&out));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* A shell sum as a new AIJ matrix, by a product for each column. MatComputeOperator() itself cannot set an entry of a VecNest. */
+PetscErrorCode CombinationComputeEntries(const Combination *sum, Mat *aij)
+{
+  PetscInt n, N;
+  Mat      plain;
+
+  PetscFunctionBegin;
+  PetscCall(MatGetLocalSize(sum->mat, &n, NULL));
+  PetscCall(MatGetSize(sum->mat, &N, NULL));
+  PetscCall(MatCreateShell(PetscObjectComm((PetscObject)sum->mat), n, n, N, N, sum->mat, &plain));
+  PetscCall(MatShellSetOperation(plain, MATOP_MULT, CompatCast(CompatCallback, MatMult_ThroughArrays)));
+  PetscCall(MatComputeOperator(plain, MATAIJ, aij));
+  PetscCall(MatDestroy(&plain));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

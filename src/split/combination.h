@@ -26,7 +26,8 @@ typedef struct {
 PETSC_INTERN PetscErrorCode MatHasEntries(Mat, PetscBool *);
 PETSC_INTERN PetscErrorCode MatCreateOperator(Vec, PetscErrorCode (*)(Mat, Vec, Vec), void *, Mat *);
 PETSC_INTERN PetscErrorCode CombinationUpdate(Combination *, const Terms *, Vec);
-PETSC_INTERN PetscErrorCode CombinationConvert(const Combination *, Mat *);
+PETSC_INTERN PetscErrorCode CombinationComputeEntries(const Combination *, Mat *);
+PETSC_INTERN PetscErrorCode TermsConvert(const Terms *, Vec, Mat *);
 PETSC_INTERN PetscErrorCode CombinationReset(Combination *);
 
 /* A NULL matrix is zero */

@@ -58,6 +58,31 @@ PetscErrorCode PCIsChosen(PC pc, PetscBool *chosen)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* PETSc gives a nest no preconditioner. Unless an option has asked for that, it gets the default of the AIJ matrix with its entries. */
+static PetscErrorCode PreconditionNest(Split *split, PC pc, const Terms *terms, Mat *P)
+{
+  PetscBool   hasNest = PETSC_FALSE, isNone, named, chosen;
+  PetscMPIInt size;
+
+  PetscFunctionBegin;
+  for (PetscInt i = 0; i < terms->n && !hasNest; i++) PetscCall(PetscObjectTypeCompare((PetscObject)terms->X[i], MATNEST, &hasNest));
+  if (!hasNest) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(PetscObjectTypeCompare((PetscObject)pc, PCNONE, &isNone));
+  PetscCall(PetscOptionsHasName(((PetscObject)pc)->options, ((PetscObject)pc)->prefix, "-pc_type", &named));
+  PetscCall(PCIsChosen(pc, &chosen));
+  if (named || (chosen && !isNone)) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(MatDestroy(&split->explicitP));
+  PetscCall(TermsConvert(terms, split->site.work[0], &split->explicitP));
+  if (!split->explicitP) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCallMPI(MPI_Comm_size(PetscObjectComm((PetscObject)pc), &size));
+  if (isNone || !((PetscObject)pc)->type_name) {
+    PetscCall(PCSetType(pc, size == 1 ? PCILU : PCBJACOBI));
+    split->lentPCType = PETSC_TRUE;
+  }
+  *P = split->explicitP;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* Most preconditioners read entries, which a sum with a shell or a nest in it does not have */
 static PetscErrorCode SupplyEntries(Split *split, PC pc, Combination *sum, Mat *P)
 {
@@ -69,9 +94,9 @@ static PetscErrorCode SupplyEntries(Split *split, PC pc, Combination *sum, Mat *
   if (*P != sum->mat || sum->assembled || needsNone) PetscFunctionReturn(PETSC_SUCCESS);
   if (!((PetscObject)pc)->type_name) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(MatDestroy(&split->explicitP));
-  PetscCall(CombinationConvert(sum, &split->explicitP));
+  PetscCall(TermsConvert(&sum->terms, sum->work, &split->explicitP));
   PetscCall(MatGetSize(*P, &size, NULL));
-  if (!split->explicitP && size <= LARGEST_EXPLICIT_OPERATOR) PetscCall(MatComputeOperator(*P, MATAIJ, &split->explicitP));
+  if (!split->explicitP && size <= LARGEST_EXPLICIT_OPERATOR) PetscCall(CombinationComputeEntries(sum, &split->explicitP));
   if (split->explicitP) *P = split->explicitP;
   PetscCall(PetscObjectTypeCompare((PetscObject)pc, PCJACOBI, &isJacobi));
   PetscCall(MatHasOperation(*P, MATOP_GET_DIAGONAL, &hasDiagonal));
@@ -136,6 +161,7 @@ PetscErrorCode SplitFormShifted(Split *split, ShiftedKind kind, PetscReal sigma,
   PetscCall(PetscMemcmp(terms.X, approximate.X, sizeof(terms.X), &same));
   P = K;
   if (!same) PetscCall(Realize(split, kind, &approximate, &split->shiftedP, &P));
+  PetscCall(PreconditionNest(split, pc, &approximate, &P));
   PetscCall(SupplyEntries(split, pc, same ? &split->shifted : &split->shiftedP, &P));
   if (split->lhs.A) {
     PetscCall(MatGetNullSpace(split->lhs.A, &nullSpace));

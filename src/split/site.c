@@ -89,7 +89,7 @@ PetscErrorCode SiteGetUnits(const Site *site, Vec u, Vec units)
 /* |u|, since a dilute species reacts on its own scale; but not so small that a change in proportion to it is lost beside the other unknowns */
 PetscErrorCode SiteGetScale(const Site *site, Vec u, Vec scale)
 {
-  const PetscReal    share = DIFFERENCE_SIZE;
+  const PetscReal    share = site->isFarOff ? 1 : DIFFERENCE_SIZE;
   const PetscScalar *x;
   PetscScalar       *s;
   PetscInt           n;

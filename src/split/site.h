@@ -16,6 +16,7 @@ typedef struct {
   Vec       udot;   /* u' there, if F is not affine in it; else NULL, for zero */
   PetscReal t;
   PetscReal announcedTime; /* of the last stage that the application was told of */
+  PetscBool isFarOff;      /* u is a poor guess, whose zeros say nothing of the unknowns' scales */
   Vec       zero, stage, work[SITE_NWORK];
 
   /* Who cannot do with any equation but M u' = f of index 1, and what would; NULL if there is no such limit */

@@ -91,6 +91,15 @@ typedef PetscErrorCodeFn *CompatCallback;
   #define CompatSpanTime(ts, i) PETSC_MAX_REAL
 #endif
 
+/* From 3.21 on, TSAdaptChoose() refuses to accept one step of a time span twice */
+#if PETSC_VERSION_LT(3, 21, 0)
+  #define CompatReopenSpanStep(ts) ((void)0)
+#elif PETSC_VERSION_LT(3, 23, 0)
+  #define CompatReopenSpanStep(ts) ((void)((ts)->tspan && ((ts)->tspan->worktol = 0)))
+#else
+  #define CompatReopenSpanStep(ts) ((void)((ts)->eval_times && ((ts)->eval_times->worktol = 0)))
+#endif
+
 #if PETSC_VERSION_LT(3, 23, 0)
   #define CompatTSGetSpanSolutions(ts, count, solutions) TSGetTimeSpanSolutions(ts, count, solutions)
 #else

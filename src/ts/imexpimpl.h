@@ -16,6 +16,7 @@ typedef struct {
   PetscErrorCode (*attempt)(TS, PetscReal h);
   /* These may be NULL. `conclude` follows each attempt, and again with `keep` false at a rollback. */
   PetscErrorCode (*conclude)(TS, PetscBool keep);
+  PetscErrorCode (*absorb)(TS, PetscBool *absorbed); /* a change of the solution between steps; a family with multipliers has it */
   PetscErrorCode (*interpolate)(TS, PetscReal t, Vec u, PetscBool *done);
   PetscErrorCode (*view)(TS, PetscViewer);
   PetscErrorCode (*reset)(TS);

@@ -68,6 +68,8 @@ PetscErrorCode IMEXPReturnKSP(TS ts)
   PetscCall(KSPSetReusePreconditioner(ksp, solver->userReuse));
   if (solver->userDiagonalScale) PetscCall(KSPSetDiagonalScale(ksp, PETSC_TRUE));
   if (solver->userEW) PetscCall(SNESKSPSetUseEW(ts->snes, PETSC_TRUE));
+  if (IMEXPOf(ts)->split.lentPCType) PetscCall(PCSetType(ksp->pc, PCNONE));
+  IMEXPOf(ts)->split.lentPCType = PETSC_FALSE;
   PetscCall(SNESGetJacobian(ts->snes, &A, &P, NULL, NULL));
   /* A KSP that was set up cannot go without operators, and a reset would forget the fields of a split */
   PetscCall(A && P ? KSPSetOperators(ksp, A, P) : KSPReset(ksp));

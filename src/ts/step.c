@@ -45,7 +45,9 @@ static PetscErrorCode ContinuesLastStep(TS ts, PetscBool *continues)
     CompatAllreduce(&touched, 1, CompatMPIBool, MPI_LOR, PetscObjectComm((PetscObject)ts));
     *continues = (PetscBool)(touched && hasHooks && ts->steps);
   }
-  if (*continues) PetscCall(VecEqual(ts->vec_sol, imexp->end, continues));
+  if (!*continues) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(VecEqual(ts->vec_sol, imexp->end, continues));
+  if (!*continues && imexp->weights.multiplier) PetscCall(imexp->family->absorb(ts, continues));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -195,6 +197,7 @@ static PetscErrorCode ChooseStep(TS ts, PetscBool usedMatrix, PetscReal *next, P
   *accept        = (PetscBool)!imexp->rejections;
   /* TSAdapt would accept the step after an event, whatever its error */
   if (imexp->error > 1 && CompatFollowsEvent(ts)) ts->event = NULL;
+  CompatReopenSpanStep(ts);
   const PetscErrorCode error = TSAdaptChoose(adapt, ts, ts->time_step, NULL, next, accept);
 
   ts->event      = event;

@@ -188,7 +188,7 @@ static PetscErrorCode Test(void)
   PetscBool onlyFieldsplit;
 
   PetscFunctionBeginUser;
-  /* PETSc gives a nest no preconditioner by default, and that is slow */
+  /* Without a Jacobian there is no preconditioner, and that is slow */
   PetscCall(PetscOptionsHasName(NULL, NULL, "-only_fieldsplit", &onlyFieldsplit));
   Describe("AIJ");
   PetscCall(Solve(PLAIN, PETSC_TRUE, PETSC_TRUE, &plainSteps));

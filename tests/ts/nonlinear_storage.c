@@ -121,7 +121,8 @@ static PetscErrorCode CheckConservation(const Equation *equation, const PetscSca
     PetscCall(Stored(&run, &before));
     PetscCall(RunCheck(&run, right, stepLimit));
     PetscCall(Stored(&run, &after));
-    ExpectBelow(PetscAbsScalar(after - before), 1e-12 * PetscAbsScalar(before), "the change of the sum");
+    /* Each step leaves the error of Newton's method, which is 1e-5 of a correction of some tolerances */
+    ExpectBelow(PetscAbsScalar(after - before), 1e-4 * tolerance * PetscAbsScalar(before), "the change of the sum");
     PetscCall(RunDestroy(&run));
   }
   PetscFunctionReturn(PETSC_SUCCESS);

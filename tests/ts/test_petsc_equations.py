@@ -12,8 +12,10 @@ check([
     Case("ex46.c", NAVIER_STOKES + " -mms 2", fixed_steps(5e-4), limits=dict(himexp=(3e-6, 50))),
     # Before each step it takes the mean out of the pressure, which PETSc reports as a changed solution
     Case("ex76.c", HEATED_FLOW + " -sol_type cubic", fixed_steps(4e-3), limits=dict(himexp=(1e-6, 60))),
+    # A mode at the middle is unstable, so a solve must leave no error in the flat part there.
     # The limiter makes f rough, and costs every method some tolerances: bdf has errors of 2e-5, 6e-6 and 2e-6
     *(Case("multirate/ex5.c multirate/finitevolume1d.c", ADVECTION, RK,
-           ours=f"-ts_rtol {tolerance} -ts_atol {tolerance}", limits=dict(himexp=limits))
+           ours=f"-ts_rtol {tolerance} -ts_atol {tolerance} {jacobian}", limits=dict(himexp=limits))
+      for jacobian in ("", "-snes_mf")
       for tolerance, limits in ((1e-5, (2e-4, 450)), (1e-6, (3e-5, 900)), (3e-7, (1.5e-5, 1300)))),
 ])

@@ -125,6 +125,7 @@ PETSC_INTERN PetscErrorCode AdamsGetVector(const IMEXP *, Vec *);
 PETSC_INTERN PetscErrorCode AdamsPush(TS, Vec, PetscReal, PetscBool);
 PETSC_INTERN void           AdamsGetNodes(const Adams *, PetscReal, PetscReal[]);
 PETSC_INTERN PetscErrorCode AdamsExtrapolationError(TS, Vec, PetscInt, PetscInt, const PetscReal[], PetscReal *);
+PETSC_INTERN PetscErrorCode AdamsAbsorb(TS, PetscBool *);
 PETSC_INTERN PetscErrorCode AdamsConclude(TS, PetscBool);
 PETSC_INTERN PetscErrorCode AdamsInterpolate(TS, PetscReal, Vec, PetscBool *);
 PETSC_INTERN PetscErrorCode AdamsReset(TS);

@@ -238,6 +238,8 @@ PetscBool AdamsRecordCost(TS ts, Piece *piece, PetscBool failed)
   const Corrector  c      = piece->corrector;
   PetscReal        work   = c == BY_SOLVES ? ResolventWork(solver) + solver->buildCost / PIECES_OF_BUILD : piece->work;
 
+  /* Where complete factors fail, the system is to blame */
+  if (failed && c == BY_SOLVES && solver->P == &Preconditioner_LU && solver->fresh) return PETSC_FALSE;
   if (c == BY_SERIES) work /= costs->series * PetscSqrtReal(piece->h / costs->seriesStep);
   for (Corrector other = BY_SOLVES; other < NCORRECTORS; other++) {
     if (other != c && costs->measured[other] > 0) costs->measured[other] += (1 - FORGETTING) * (costs->guess[other] - costs->measured[other]);

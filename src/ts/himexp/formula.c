@@ -31,6 +31,11 @@ PetscErrorCode AdamsPredict(TS ts, const Piece *piece)
   c[0] = 1;
   c[k] = 0;
   PetscCall(FusedTransformAbout(k, past, 0, 2, imexp->work + WORK_PREDICTOR, c));
+  if (!imexp->resolvent.nullSpace) PetscFunctionReturn(PETSC_SUCCESS);
+  /* No solve corrects that part, so extrapolation would blow up its rounding */
+  PetscCall(VecAXPY(imexp->work[WORK_PREDICTOR], -1, past[0]));
+  PetscCall(MatNullSpaceRemove(imexp->resolvent.nullSpace, imexp->work[WORK_PREDICTOR]));
+  PetscCall(VecAXPY(imexp->work[WORK_PREDICTOR], 1, past[0]));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -97,6 +97,24 @@ PetscErrorCode AdamsExtrapolationError(TS ts, Vec u, PetscInt first, PetscInt n,
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* The application has changed the solution. If only in its multipliers, as by the mean of a pressure, the history moves with it. */
+PetscErrorCode AdamsAbsorb(TS ts, PetscBool *absorbed)
+{
+  IMEXP       *imexp  = IMEXPOf(ts);
+  const Adams *adams  = AdamsOf(imexp);
+  Vec          change = imexp->estimate;
+  PetscReal    size;
+
+  PetscFunctionBegin;
+  PetscCall(VecWAXPY(change, -1, imexp->end, ts->vec_sol));
+  PetscCall(IMEXPNorm(ts, change, &size));
+  *absorbed = (PetscBool)(size == 0);
+  if (!*absorbed) PetscFunctionReturn(PETSC_SUCCESS);
+  for (PetscInt j = 0; j < adams->count; j++) PetscCall(VecAXPY(adams->history[j].u, 1, change));
+  PetscCall(VecCopy(ts->vec_sol, imexp->end));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 PetscErrorCode AdamsConclude(TS ts, PetscBool keep)
 {
   IMEXP *imexp = IMEXPOf(ts);

@@ -12,6 +12,8 @@
 #define TIGHT_RTOL (1e-2 / MAGNIFICATION)
 /* Of a probe, by which a solve may miss it */
 #define RECOVERED 0.1
+/* One may miss a direction by chance */
+#define PROBES 2
 
 /* In which no row with a mass changes by more than its size; `h` if nothing changes. J has been brought to the point. */
 PetscErrorCode AdamsFindTimeScale(TS ts, PetscReal h, PetscReal *scale)
@@ -98,7 +100,26 @@ static PetscErrorCode ReadPowers(Vec tolerance, Vec z[], PetscReal gamma, Vec re
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* One probe may miss a multiplier by chance, so there are two */
+/* Tells the index 0 from higher ones, and finds the most that P magnifies by. Each attempt has new probes. */
+static PetscErrorCode TakeFirstLook(TS ts, Vec tolerance, Vec z[], PetscReal *magnification)
+{
+  IMEXP    *imexp = IMEXPOf(ts);
+  PetscReal largest = 0, missed = 0;
+
+  PetscFunctionBegin;
+  AdamsOf(imexp)->index = imexp->split.mass.algebraic != NULL;
+  for (PetscInt i = 1; i <= PROBES; i++) {
+    PetscCall(TakePowers(ts, tolerance, i + PROBES * imexp->rejections, 1, LOOSE_RTOL, z));
+    if (!imexp->ok) break;
+    PetscCall(LargestInTolerances(z[1], tolerance, z[2], &largest));
+    PetscCall(VecAXPY(z[0], -1, z[1]));
+    PetscCall(LargestInTolerances(z[0], tolerance, z[2], &missed));
+    *magnification = PetscMax(*magnification, largest);
+    if (missed > RECOVERED) AdamsOf(imexp)->index = 1;
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode FindMultipliers(TS ts, Vec tolerance, Vec z[], PetscReal gamma, Vec *multiplier)
 {
   IMEXP    *imexp = IMEXPOf(ts);
@@ -108,7 +129,7 @@ static PetscErrorCode FindMultipliers(TS ts, Vec tolerance, Vec z[], PetscReal g
   PetscFunctionBegin;
   PetscCall(VecDuplicateAligned(tolerance, multiplier));
   PetscCall(VecZeroEntries(*multiplier));
-  for (PetscInt seed = 1; seed <= 2 && imexp->ok; seed++) {
+  for (PetscInt seed = 1; seed <= PROBES && imexp->ok; seed++) {
     PetscCall(TakePowers(ts, tolerance, seed, 3, TIGHT_RTOL, z));
     if (imexp->ok) PetscCall(ReadPowers(tolerance, z, gamma, *multiplier, &adams->index));
   }
@@ -142,7 +163,7 @@ PetscErrorCode AdamsFindIndex(TS ts, PetscReal t, Vec u, PetscReal h)
   IMEXP    *imexp = IMEXPOf(ts);
   Adams    *adams = AdamsOf(imexp);
   Vec      *z = imexp->work + WORK_RESIDUAL, tolerance = imexp->work[WORK_SLOPE], multiplier = NULL;
-  PetscReal scale = h, largest = 0, missed = 0;
+  PetscReal scale = h, largest = 0;
 
   PetscFunctionBegin;
   PetscCall(VecDestroy(&imexp->weights.multiplier));
@@ -157,13 +178,7 @@ PetscErrorCode AdamsFindIndex(TS ts, PetscReal t, Vec u, PetscReal h)
   PetscCall(VecReciprocal(tolerance));
   PetscCall(GuessMultipliers(ts, u, tolerance, gamma));
   PetscCall(AdamsPrepareSolves(ts, gamma, 0));
-  PetscCall(TakePowers(ts, tolerance, 1, 1, LOOSE_RTOL, z));
-  if (imexp->ok) {
-    PetscCall(LargestInTolerances(z[1], tolerance, z[2], &largest));
-    PetscCall(VecAXPY(z[0], -1, z[1]));
-    PetscCall(LargestInTolerances(z[0], tolerance, z[2], &missed));
-    adams->index = missed > RECOVERED || imexp->split.mass.algebraic;
-  }
+  PetscCall(TakeFirstLook(ts, tolerance, z, &largest));
   if (imexp->ok && largest > RECOVERED * PetscSqrtReal(MAGNIFICATION)) PetscCall(FindMultipliers(ts, tolerance, z, gamma, &multiplier));
   PetscCall(VecDestroy(&imexp->weights.multiplier));
   imexp->weights.multiplier = multiplier;

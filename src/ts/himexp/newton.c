@@ -83,7 +83,8 @@ static PetscErrorCode RequireFinite(TS ts, Piece *piece, Vec u, Vec v)
 /* The error that may be left, in tolerances */
 static PetscReal Allowance(const IMEXP *imexp, const Piece *piece, const Newton *newton)
 {
-  if (!imexp->adaptive) return PetscMax(FIXED_SHARE * piece->size, newton->rounding);
+  /* What is left is what a transient variable fails to conserve */
+  if (!imexp->adaptive || imexp->split.mass.transient) return PetscMax(FIXED_SHARE * piece->size, newton->rounding);
   if (newton->persists) return PetscMax(PetscMin(ADAPTIVE_SHARE * piece->size, START_ERROR), newton->rounding);
   return PetscClipInterval(ADAPTIVE_SHARE * piece->size, ADAMS_NEGLIGIBLE, LARGEST_ERROR);
 }
@@ -241,7 +242,7 @@ static PetscBool HasConverged(const IMEXP *imexp, const Piece *piece, const Newt
 static PetscErrorCode Iterate(TS ts, Piece *piece, Newton *newton, PetscBool *converged)
 {
   IMEXP         *imexp = IMEXPOf(ts);
-  const PetscInt most  = piece->projects ? MOST_OF_PROJECTION : newton->persists ? MOST_OF_PERSISTENT : MOST_ITERATIONS;
+  const PetscInt most  = piece->projects ? MOST_OF_PROJECTION : newton->persists || !piece->nslopes ? MOST_OF_PERSISTENT : MOST_ITERATIONS;
 
   PetscFunctionBegin;
   for (PetscInt its = 0; its < most && imexp->ok && !*converged; its++) {

@@ -87,7 +87,7 @@ PetscErrorCode AdamsStart(TS ts, PetscReal h, PetscReal *done)
   PetscFunctionBegin;
   if (imexp->restart) adams->hasLastChange = PETSC_FALSE;
   /* Which unknowns are multipliers may change with the state */
-  if (simple || !adams->indexIsNew || adams->versionM != imexp->split.versionM) adams->index = simple ? 0 : -1;
+  if (simple || !adams->indexIsNew || adams->index == 0 || adams->versionM != imexp->split.versionM) adams->index = simple ? 0 : -1;
   if (adams->index < 2) PetscCall(VecDestroy(&imexp->weights.multiplier));
   adams->versionM    = imexp->split.versionM;
   adams->jumpBefore  = ts->ptime;
@@ -100,7 +100,9 @@ PetscErrorCode AdamsStart(TS ts, PetscReal h, PetscReal *done)
   if (simple) PetscCall(IMEXPEvaluate(ts, ts->ptime, imexp->start, imexp->work[WORK_SLOPE]));
   if (simple && imexp->split.mass.M) PetscCall(VecPointwiseDivide(imexp->work[WORK_SLOPE], imexp->work[WORK_SLOPE], imexp->split.mass.diagonal));
   PetscCall(BeginHistory(ts, adams, imexp->start, simple));
+  imexp->split.site.isFarOff = (PetscBool)(imexp->failures % 2);
   PetscCall(MeetConstraints(ts, adams, first / START_GROWTH, done));
+  imexp->split.site.isFarOff = PETSC_FALSE;
   if (imexp->ok) PetscCall(AdamsTakePiece(ts, ts->ptime + *done, first, PETSC_FALSE));
   if (!imexp->ok) PetscFunctionReturn(PETSC_SUCCESS);
   if (*done > 0) PetscCall(FusedTransformAbout(2, (Vec[]){adams->history[1].u, imexp->end}, 0, 1, &imexp->start, (PetscReal[]){1, -*done / first}));
