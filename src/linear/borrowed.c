@@ -54,15 +54,23 @@ static PetscErrorCode SetUp(Resolvent *r, PetscBool renew)
 static PetscErrorCode Apply(Resolvent *r, Vec residual, Vec z)
 {
   PetscLogDouble flops;
-  PetscReal      counted = 0;
+  PetscReal      counted = 0, norm = 1;
+  Vec           *scaled  = &r->work[RESOLVENT_SCALED];
 
   PetscFunctionBegin;
+  /* The inner solver for a Schur complement may have an absolute tolerance, and our right sides are tiny */
+  if (r->system.singularMass) PetscCall(VecNorm(residual, NORM_INFINITY, &norm));
+  if (r->system.singularMass && norm > 1 / PETSC_MAX_REAL && norm < PETSC_MAX_REAL) {
+    PetscCall(ResolventGetVector(r, scaled));
+    PetscCall(VecAXPBY(*scaled, 1 / (norm * r->gammaOfP), 0, residual));
+    residual = *scaled;
+  } else norm = 1 / r->gammaOfP;
   PetscCall(PetscGetFlops(&flops));
   PetscCall(PCApply(r->system.pc, residual, z));
   if (!r->applyCounted) PetscCall(PassesSince(r, flops, &counted));
   r->applyCost    = PetscMax(r->applyCost, counted);
   r->applyCounted = PETSC_TRUE;
-  PetscCall(VecScale(z, 1 / r->gammaOfP));
+  PetscCall(VecScale(z, norm));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

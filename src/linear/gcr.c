@@ -6,12 +6,13 @@
 #include "kernels/matrix.h"
 #include "linear/resolvent.h"
 
-/* A solve is given up if so many iterations do not halve the residual */
-#define PATIENCE (2 * GCR_SPACE)
+/* As many iterations as the space holds must leave no more of the residual, or it grows. At its full size the second figure holds, or the solve is given up. */
+#define GOOD_PROGRESS  0.1
+#define LEAST_PROGRESS 0.5
 /* The part of the known solution that a calibration may leave unfound */
 #define CALIBRATED 0.03
-/* The first directions are those that the next solve needs again, and stay */
-#define KEPT (GCR_SPACE / 2)
+/* A step that leaves more of the residual makes that a poor next direction, and the last image takes its place, as in GMRES */
+#define STAGNATION 0.9
 /* Of a direction; orthogonalisation leaves as much by rounding */
 #define LEAST_NEW_PART (100 * PETSC_MACHINE_EPSILON)
 /* The true residual gives a lower bound on the error. One that is this far above the tolerance is put down to P. */
@@ -19,9 +20,9 @@
 
 /* A solve under way, with the weighted norms of its vectors */
 typedef struct {
-  Vec       x, z;
+  Vec       x, z, direction;
   PetscReal size, norm;
-  PetscBool ok;
+  const char *failure; /* or NULL */
 } Iterate;
 
 static PetscReal NormOf(const PetscScalar results[])
@@ -70,7 +71,7 @@ static PetscErrorCode Measure(Resolvent *r, Vec v, PetscInt n, const Vec against
   PetscFunctionBegin;
   PetscCall(Combine(r, 1, (PetscScalar[]){1}, &v, NULL, n, against, results));
   PetscCall(Reduce(r, SWEEP_DOTS + n, results));
-  if (PetscIsInfOrNanReal(NormOf(results))) it->ok = PETSC_FALSE;
+  if (PetscIsInfOrNanReal(NormOf(results))) it->failure = "the preconditioner gave NaN or Inf";
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -97,7 +98,7 @@ static PetscErrorCode Begin(Resolvent *r, Vec b, Vec x, Iterate *it, PetscReal *
 
   PetscFunctionBegin;
   PetscCall(ResolventGetVector(r, &r->work[RESOLVENT_RESIDUAL]));
-  *it = (Iterate){.x = x, .z = r->work[RESOLVENT_RESIDUAL], .ok = PETSC_TRUE};
+  *it = (Iterate){.x = x, .z = r->work[RESOLVENT_RESIDUAL], .direction = r->work[RESOLVENT_RESIDUAL]};
   PetscCall(Precondition(r, b, it->z));
   PetscCall(Measure(r, it->z, space->m, r->Z, results, it));
   it->norm = *first = NormOf(results);
@@ -111,11 +112,11 @@ static PetscErrorCode Begin(Resolvent *r, Vec b, Vec x, Iterate *it, PetscReal *
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Makes z a new direction at that place, and steps along it; that fails if it adds nothing */
+/* Puts the next direction at that place, and steps along it; that fails if it adds nothing */
 static PetscErrorCode Extend(Resolvent *r, PetscInt place, Iterate *it)
 {
   SearchSpace *space = &r->space;
-  PetscScalar  results[2 * SWEEP_DOTS + GCR_SPACE + 1], c[GCR_SPACE + 1] = {1};
+  PetscScalar  results[2 * SWEEP_DOTS + GCR_SPACE + 1], c[GCR_SPACE + 1];
   Vec          others[2][GCR_SPACE + 1], z = it->z;
   PetscReal    square[GCR_SPACE + 1];
   PetscInt     n = 1;
@@ -124,10 +125,11 @@ static PetscErrorCode Extend(Resolvent *r, PetscInt place, Iterate *it)
   PetscCall(ResolventGetVector(r, &r->U[place]));
   PetscCall(ResolventGetVector(r, &r->Z[place]));
   Vec U = r->U[place], Z = r->Z[place];
+  const PetscReal before = it->norm;
 
-  PetscCall(MultiplyShifted(r, z, U));
+  PetscCall(MultiplyShifted(r, it->direction, U));
   PetscCall(Precondition(r, U, Z));
-  others[0][0] = others[1][0] = z;
+  others[0][0] = others[1][0] = it->direction;
   for (PetscInt i = 0; i < space->m; i++) {
     if (i == place) continue;
     others[0][n] = r->U[i];
@@ -137,22 +139,25 @@ static PetscErrorCode Extend(Resolvent *r, PetscInt place, Iterate *it)
   PetscCall(Measure(r, Z, n, others[1], results, it));
   const PetscReal image = PetscRealPart(results[SWEEP_NORM]), along = PetscRealPart(results[SWEEP_DOTS]);
 
-  space->quality.contraction = PetscMax(space->quality.contraction, PetscSqrtReal(PetscAbsReal(image - 2 * along + PetscSqr(it->norm))) / it->norm);
-  for (PetscInt i = 1; i < n; i++) c[i] = -results[SWEEP_DOTS + i] / square[i];
+  if (it->direction == z) space->quality.contraction = PetscMax(space->quality.contraction, PetscSqrtReal(PetscAbsReal(image - 2 * along + PetscSqr(it->norm))) / it->norm);
+  /* A chain of images would overflow */
+  c[0] = before / PetscSqrtReal(image);
+  for (PetscInt i = 1; i < n; i++) c[i] = -c[0] * results[SWEEP_DOTS + i] / square[i];
   others[1][0] = Z;
   PetscCall(Combine(r, n, c, others[0], U, 0, NULL, results));
   PetscCall(Combine(r, n, c, others[1], Z, 1, &z, results + SWEEP_DOTS));
   PetscCall(Reduce(r, 2 * SWEEP_DOTS + 1, results));
   const PetscReal left = PetscRealPart(results[SWEEP_DOTS + SWEEP_NORM]);
 
-  if (!(left > PetscSqr(LEAST_NEW_PART) * image)) it->ok = PETSC_FALSE;
-  if (!it->ok) PetscFunctionReturn(PETSC_SUCCESS);
+  if (!(left > PetscSqr(LEAST_NEW_PART * before)) && !it->failure) it->failure = "a direction added nothing";
+  if (it->failure) PetscFunctionReturn(PETSC_SUCCESS);
   const PetscScalar length = PetscConj(results[2 * SWEEP_DOTS]) / left;
 
   space->square[place]         = left;
   space->m                     = PetscMax(space->m, place + 1);
   space->quality.amplification = PetscMax(space->quality.amplification, NormOf(results) / PetscSqrtReal(left));
   PetscCall(Move(r, 2, (PetscScalar[]){1, length}, (Vec[]){it->x, U}, 2, (PetscScalar[]){1, -length}, (Vec[]){z, Z}, it));
+  it->direction = it->norm > STAGNATION * before ? Z : z;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -165,15 +170,28 @@ static PetscBool IsOverBudget(const Resolvent *r)
 
 static PetscErrorCode Advance(Resolvent *r, PetscInt its, Iterate *it)
 {
-  const PetscInt added = r->space.added++;
+  SearchSpace   *space = &r->space;
+  const PetscInt added = space->added++, size = GCR_FIRST_SPACE << r->doublings;
 
   PetscFunctionBegin;
-  PetscCall(Extend(r, added < GCR_SPACE ? added : KEPT + added % (GCR_SPACE - KEPT), it));
-  if (its % PATIENCE == 0) {
-    if (its && !(it->norm < r->space.checkpoint / 2)) it->ok = PETSC_FALSE;
-    r->space.checkpoint = it->norm;
+  /* The first directions are those that the next solve needs again, and stay */
+  PetscCall(Extend(r, space->m < size ? space->m : size / 2 + added % (size / 2), it));
+  if (its % size == 0) {
+    if (its && size == GCR_SPACE && !(it->norm < LEAST_PROGRESS * space->checkpoint)) it->failure = "it stalled";
+    if (its && size < GCR_SPACE && !(it->norm < GOOD_PROGRESS * space->checkpoint)) r->doublings++;
+    space->checkpoint = it->norm;
   }
-  if (IsOverBudget(r)) it->ok = PETSC_FALSE;
+  if (IsOverBudget(r)) it->failure = "it cost too much";
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Conclude(const Resolvent *r, const Iterate *it, PetscBool *ok)
+{
+  PetscFunctionBegin;
+  *ok = (PetscBool)!it->failure;
+  if (it->failure)
+    PetscCall(PetscInfo((PetscObject)r->system.ctx, "A solve at gamma = %g failed, since %s: %" PetscInt_FMT " directions, solution %g, residual %g, amplification %g\n", (double)r->system.gamma, it->failure, r->space.added,
+                        (double)it->size, (double)it->norm, (double)r->space.quality.amplification));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -193,6 +211,18 @@ static PetscErrorCode UpdateMagnitudes(Resolvent *r, Vec tolerance, Vec work)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Of x, or of x - y */
+static PetscErrorCode NormOfDetermined(Resolvent *r, Vec x, Vec y, PetscReal *norm)
+{
+  PetscScalar results[SWEEP_DOTS];
+
+  PetscFunctionBegin;
+  PetscCall(FusedRun(&r->A, &(FusedPass){.nz = y ? 2 : 1, .c = (PetscScalar[]){1, -1}, .z = (Vec[]){x, y}, .weight = r->system.determined ? r->system.determined : r->system.weight}, results));
+  PetscCall(Reduce(r, 1, results));
+  *norm = NormOf(results);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /*
   Measures the quality of P on a system whose solution is known, and has a part in every unknown and in the smooth modes.
   Its directions are dropped: they would spread a solve's error to unknowns at rest, and seed any instability there.
@@ -200,8 +230,7 @@ static PetscErrorCode UpdateMagnitudes(Resolvent *r, Vec tolerance, Vec work)
 PetscErrorCode GCRCalibrate(Resolvent *r, PetscBool *ok)
 {
   SearchSpace *space = &r->space;
-  PetscScalar  results[SWEEP_DOTS];
-  PetscReal    first = 0;
+  PetscReal    first = 0, size = 0;
   Iterate      it    = {0};
 
   PetscFunctionBegin;
@@ -212,24 +241,21 @@ PetscErrorCode GCRCalibrate(Resolvent *r, PetscBool *ok)
   PetscCall(VecSetProbe(image, 1));
   PetscCall(VecPointwiseMult(known, known, image));
   if (r->nullSpace) PetscCall(MatNullSpaceRemove(r->nullSpace, known));
-  PetscCall(Measure(r, known, 0, NULL, results, &it));
-  const PetscReal size  = NormOf(results);
-  PetscReal       error = size;
+  PetscCall(NormOfDetermined(r, known, NULL, &size));
+  PetscReal error = size;
 
   space->quality = (Quality){0};
   PetscCall(MultiplyShifted(r, known, image));
   PetscCall(Begin(r, image, found, &it, &first));
-  for (PetscInt its = 0; it.ok && error > CALIBRATED * size; its++) {
+  for (PetscInt its = 0; !it.failure && error > CALIBRATED * size; its++) {
     if (it.norm > GCR_ROUNDING * first) space->quality.amplification = PetscMax(space->quality.amplification, error / it.norm);
-    else it.ok = PETSC_FALSE;
-    if (it.ok) PetscCall(Advance(r, its, &it));
-    PetscCall(Combine(r, 2, (PetscScalar[]){1, -1}, (Vec[]){known, found}, NULL, 0, NULL, results));
-    PetscCall(Reduce(r, 1, results));
-    error = NormOf(results);
+    else it.failure = "the preconditioner hides a part of the error";
+    if (!it.failure) PetscCall(Advance(r, its, &it));
+    PetscCall(NormOfDetermined(r, known, found, &error));
   }
   r->quality = space->quality;
-  *space     = (SearchSpace){.quality = r->quality};
-  *ok = it.ok;
+  PetscCall(Conclude(r, &it, ok));
+  *space = (SearchSpace){.quality = r->quality};
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -245,7 +271,7 @@ static PetscErrorCode CheckResidual(Resolvent *r, Vec b, PetscReal tolerance, Ve
   PetscCall(VecWAXPY(scaled, r->system.gamma, r->magnitude[1], r->magnitude[0]));
   PetscCall(VecPointwiseDivide(scaled, residual, scaled));
   PetscCall(VecNorm(scaled, NORM_2, &least));
-  if (!(least <= SUSPECT_RESIDUAL * tolerance)) it->ok = PETSC_FALSE;
+  if (!(least <= SUSPECT_RESIDUAL * tolerance)) it->failure = "its true residual is too large";
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -265,7 +291,7 @@ static PetscBool IsSolved(const Resolvent *r, PetscReal tolerance, const Iterate
   return (PetscBool)(!(it->norm > 0) || (r->space.added && quality.amplification * PetscMin(quality.contraction, 1) * it->norm <= tolerance));
 }
 
-PetscErrorCode GCRSolve(Resolvent *r, Vec b, Vec x, PetscReal atol, PetscReal rtol, Vec residual, PetscBool *ok)
+static PetscErrorCode Solve(Resolvent *r, Vec b, Vec x, PetscReal atol, PetscReal rtol, Vec residual, PetscBool *ok)
 {
   Iterate   it    = {0};
   PetscReal first = 0;
@@ -273,13 +299,24 @@ PetscErrorCode GCRSolve(Resolvent *r, Vec b, Vec x, PetscReal atol, PetscReal rt
 
   PetscFunctionBegin;
   PetscCall(Begin(r, b, x, &it, &first));
-  for (; it.ok && !IsSolved(r, Tolerance(r, atol, rtol, &it), &it); its++) PetscCall(Advance(r, its, &it));
+  for (; !it.failure && !IsSolved(r, Tolerance(r, atol, rtol, &it), &it); its++) PetscCall(Advance(r, its, &it));
   const PetscReal tolerance = Tolerance(r, atol, rtol, &it);
 
   r->iterations += its;
   r->digits += 1 + (first > tolerance ? PetscLog10Real(first / tolerance) : 0);
-  if (it.ok && r->space.quality.contraction < 1) PetscCall(Combine(r, 2, (PetscScalar[]){1, 1}, (Vec[]){x, it.z}, x, 0, NULL, NULL));
-  if (it.ok && residual) PetscCall(CheckResidual(r, b, PetscMax(tolerance, PetscMax(atol, rtol * it.size)), residual, &it));
-  *ok = it.ok;
+  if (!it.failure && r->space.quality.contraction < 1) PetscCall(Combine(r, 2, (PetscScalar[]){1, 1}, (Vec[]){x, it.z}, x, 0, NULL, NULL));
+  if (!it.failure && residual) PetscCall(CheckResidual(r, b, PetscMax(tolerance, PetscMax(atol, rtol * it.size)), residual, &it));
+  PetscCall(Conclude(r, &it, ok));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* A true residual that refutes the contraction gets one more solve, which does not count on any */
+PetscErrorCode GCRSolve(Resolvent *r, Vec b, Vec x, PetscReal atol, PetscReal rtol, Vec residual, PetscBool *ok)
+{
+  PetscFunctionBegin;
+  PetscCall(Solve(r, b, x, atol, rtol, residual, ok));
+  if (*ok || !residual || r->space.quality.contraction >= 1) PetscFunctionReturn(PETSC_SUCCESS);
+  r->quality.contraction = r->space.quality.contraction = 1;
+  PetscCall(Solve(r, b, x, atol, rtol, residual, ok));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -14,8 +14,9 @@
 #include "algebra/incomplete.h"
 #include "kernels/fused.h"
 
-/* The most search directions; further ones replace the last in turn */
-#define GCR_SPACE 16
+/* The search directions, at first and at most; further ones replace the last in turn */
+#define GCR_FIRST_SPACE 16
+#define GCR_SPACE       128
 /* The part of a product or a solve that may be rounding */
 #define GCR_ROUNDING (1e3 * PETSC_MACHINE_EPSILON)
 
@@ -38,6 +39,7 @@ typedef struct {
   PetscReal  gamma;
 
   Vec       weight;      /* positive */
+  Vec       determined;  /* the same, but zero in multipliers, whose constant P may leave free; or NULL */
   PetscReal lastingAtol; /* for errors that break linear invariants, and so never decay */
   PetscReal rounding;    /* the part of a product that may be wrong, if that is more than GCR_ROUNDING */
   PetscReal budget;      /* the solves fail beyond this work; 0 for no limit */
@@ -45,7 +47,7 @@ typedef struct {
   ResolventType      type;
   PC                 pc;
   ResolventKeepPCFn *keepPC;
-  void              *ctx;
+  void              *ctx; /* a PetscObject, under which -info reports failures */
 } ResolventSystem;
 
 typedef struct _Resolvent Resolvent;
@@ -80,7 +82,8 @@ struct _Resolvent {
   PetscInt64      versionOfProducts;
   MatNullSpace    nullSpace;
   SearchSpace     space;
-  Vec             U[GCR_SPACE], Z[GCR_SPACE], work[4];
+  PetscInt        doublings; /* of its first size */
+  Vec             U[GCR_SPACE], Z[GCR_SPACE], work[5];
   Vec             magnitude[2]; /* |M| and |A| times one tolerance of each unknown */
 
   const Preconditioner *P;
@@ -117,7 +120,8 @@ enum {
   RESOLVENT_RESIDUAL,
   RESOLVENT_KNOWN,
   RESOLVENT_IMAGE,
-  RESOLVENT_FOUND
+  RESOLVENT_FOUND,
+  RESOLVENT_SCALED
 };
 
 /* resolvent.c */

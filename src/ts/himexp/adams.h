@@ -41,6 +41,7 @@ typedef struct {
   PetscBool projects; /* it brings the initial values onto the constraints */
   PetscReal gamma;    /* a change of the new solution changes its slope by 1 / gamma as much */
   PetscReal size;     /* of the correction, in tolerances */
+  PetscReal noise;    /* what loose solves may have left in it */
 
   Corrector corrector;
   PetscBool hasFailed[NCORRECTORS], isLastResort;

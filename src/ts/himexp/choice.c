@@ -64,7 +64,7 @@ static PetscErrorCode ChooseSolver(TS ts, ResolventSystem *system)
   IMEXP              *imexp  = IMEXPOf(ts);
   const ResolventType wanted = AdamsOf(imexp)->costs.solver;
   const char         *obstacle;
-  PetscBool           tiny;
+  PetscBool           tiny, splits = PETSC_FALSE;
   KSP                 ksp;
 
   PetscFunctionBegin;
@@ -72,11 +72,12 @@ static PetscErrorCode ChooseSolver(TS ts, ResolventSystem *system)
   PetscCheck(!obstacle || wanted < RESOLVENT_ILU, PetscObjectComm((PetscObject)ts), PETSC_ERR_SUP, "PhiSolver type %s cannot be used: %s",
              wanted == RESOLVENT_LU ? PHISOLVERRATIONALLU : PHISOLVERRATIONALILU, obstacle);
   PetscCall(IsTiny(imexp, &tiny));
-  system->type = wanted;
-  if (wanted == RESOLVENT_AUTO && (obstacle || (imexp->solver.chosenPC && !tiny))) system->type = RESOLVENT_PC;
-  if (system->type != RESOLVENT_PC) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(IMEXPGetKSP(ts, &ksp));
   PetscCall(KSPGetPC(ksp, &system->pc));
+  /* Its blocks may know of a null space that the matrix does not */
+  if (system->singularMass) PetscCall(PetscObjectTypeCompare((PetscObject)system->pc, PCFIELDSPLIT, &splits));
+  system->type = wanted;
+  if (wanted == RESOLVENT_AUTO && (obstacle || splits || (imexp->solver.chosenPC && !tiny))) system->type = RESOLVENT_PC;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -91,6 +92,7 @@ PetscErrorCode AdamsPrepareSolves(TS ts, PetscReal gamma, PetscReal budget)
                              .version      = imexp->split.versionJ,
                              .gamma        = gamma,
                              .weight       = weights->weight,
+                             .determined   = weights->multiplier ? weights->ofError : NULL,
                              .lastingAtol  = weights->lastingShare * weights->unit,
                              .budget       = budget,
                              .keepPC       = IMEXPKeepPC,

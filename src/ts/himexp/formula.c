@@ -243,6 +243,7 @@ PetscErrorCode AdamsCorrect(TS ts, Piece *piece)
   PetscCall(ChooseAccuracy(ts, piece, &accuracy));
   PetscCall(piece->corrector == BY_SOLVES ? CorrectBySolves(ts, piece, &accuracy) : CorrectByPhi(ts, piece, &accuracy));
   if (!imexp->ok) PetscFunctionReturn(PETSC_SUCCESS);
+  piece->noise = piece->corrector == BY_SOLVES && ResolventIsExact(&imexp->resolvent) ? 0 : accuracy.atol;
   PetscCall(VecWAXPY(imexp->end, 1, imexp->work[WORK_PREDICTOR], imexp->estimate));
   /* An unknown may have left zero, or the range that is ignored, unforeseen */
   if (imexp->weights.ofError && piece->corrector != BY_SOLVES) PetscCall(IMEXPUpdateWeights(ts, AdamsOf(imexp)->history[0].u, imexp->end));

@@ -90,8 +90,11 @@ static PetscErrorCode ReadPowers(Vec tolerance, Vec z[], PetscReal gamma, Vec re
   for (PetscInt i = 0; i < n; i++) {
     const PetscReal unit = PetscRealPart(a[0][i]), once = PetscAbsScalar(a[1][i]), twice = PetscAbsScalar(a[2][i]), thrice = PetscAbsScalar(a[3][i]);
 
-    if (!(PetscAbsScalar(a[1][i] - a[2][i]) > twice + unit)) continue;
-    m[i]   = PetscMax(PetscRealPart(m[i]), gamma * once);
+    /* The dynamics change each power by the same small amount. A multiplier changes once, perhaps beside a larger part of index 1. */
+    const PetscReal first = PetscAbsScalar(a[1][i] - a[2][i]), second = PetscAbsScalar(a[2][i] - a[3][i]);
+
+    if (!(first > PetscMin(twice, second / RECOVERED + twice / MAGNIFICATION) + unit)) continue;
+    m[i]   = PetscMax(PetscRealPart(m[i]), gamma * first);
     *index = PetscMax(*index, 2 * twice > once && RECOVERED * twice > thrice + MAGNIFICATION * unit ? 3 : 2);
   }
   PetscCall(VecRestoreArray(response, &m));

@@ -104,6 +104,12 @@ static PetscReal Remainder(PetscReal rate)
   return rate < 1 ? PetscMax(2 * rate / (1 - rate), GOOD_CONTRACTION) : PETSC_MAX_REAL;
 }
 
+/* What the first change is compared with. One that only removes the noise of the correction shows no divergence. */
+static PetscReal FirstChange(const Piece *piece)
+{
+  return PetscMax(PetscMax(piece->size, 2 * piece->noise / SLOWEST_CONTRACTION), PETSC_MACHINE_EPSILON * ADAMS_NEGLIGIBLE);
+}
+
 /* A new J at the iterate, whose residual is in place. The formula's own correction depends on J, and is found again from the defect that the new J gives the predictor. */
 static PetscErrorCode Relinearize(TS ts, Piece *piece, Newton *newton, PetscBool *moved)
 {
@@ -132,7 +138,7 @@ static PetscErrorCode Relinearize(TS ts, Piece *piece, Newton *newton, PetscBool
   PetscCall(SplitMultiplyAdd(split, TSIMEXP_OPERATOR_J, -1, imexp->estimate, work[WORK_CHANGE]));
   PetscCall(VecAXPY(work[WORK_RESIDUAL], piece->gamma, work[WORK_CHANGE]));
   PetscCall(AdamsCorrect(ts, piece));
-  newton->before = piece->size;
+  newton->before = FirstChange(piece);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -312,7 +318,7 @@ static PetscErrorCode Solve(TS ts, Piece *piece, PetscBool *converged)
   }
   if (piece->nslopes) {
     PetscCall(AdamsCorrect(ts, piece));
-    newton.before = PetscMax(piece->size, PETSC_MACHINE_EPSILON * ADAMS_NEGLIGIBLE);
+    newton.before = FirstChange(piece);
   }
   PetscCall(Iterate(ts, piece, &newton, converged));
   PetscFunctionReturn(PETSC_SUCCESS);

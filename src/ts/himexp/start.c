@@ -101,7 +101,7 @@ PetscErrorCode AdamsStart(TS ts, PetscReal h, PetscReal *done)
   if (simple && imexp->split.mass.M) PetscCall(VecPointwiseDivide(imexp->work[WORK_SLOPE], imexp->work[WORK_SLOPE], imexp->split.mass.diagonal));
   PetscCall(BeginHistory(ts, adams, imexp->start, simple));
   imexp->split.site.isFarOff = (PetscBool)(imexp->failures % 2);
-  PetscCall(MeetConstraints(ts, adams, first / START_GROWTH, done));
+  PetscCall(MeetConstraints(ts, adams, first / 4, done));
   imexp->split.site.isFarOff = PETSC_FALSE;
   if (imexp->ok) PetscCall(AdamsTakePiece(ts, ts->ptime + *done, first, PETSC_FALSE));
   if (!imexp->ok) PetscFunctionReturn(PETSC_SUCCESS);
