@@ -271,7 +271,10 @@ static PetscErrorCode CheckResidual(Resolvent *r, Vec b, PetscReal tolerance, Ve
   PetscCall(VecWAXPY(scaled, r->system.gamma, r->magnitude[1], r->magnitude[0]));
   PetscCall(VecPointwiseDivide(scaled, residual, scaled));
   PetscCall(VecNorm(scaled, NORM_2, &least));
-  if (!(least <= SUSPECT_RESIDUAL * tolerance)) it->failure = "its true residual is too large";
+  if (least <= SUSPECT_RESIDUAL * tolerance) PetscFunctionReturn(PETSC_SUCCESS);
+  it->failure = "its true residual is too large";
+  r->space.quality.amplification *= least / tolerance;
+  r->space.quality.contraction = 1;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -291,7 +294,7 @@ static PetscBool IsSolved(const Resolvent *r, PetscReal tolerance, const Iterate
   return (PetscBool)(!(it->norm > 0) || (r->space.added && quality.amplification * PetscMin(quality.contraction, 1) * it->norm <= tolerance));
 }
 
-static PetscErrorCode Solve(Resolvent *r, Vec b, Vec x, PetscReal atol, PetscReal rtol, Vec residual, PetscBool *ok)
+static PetscErrorCode Solve(Resolvent *r, Vec b, Vec x, PetscReal atol, PetscReal rtol, Vec residual, PetscBool *refuted, PetscBool *ok)
 {
   Iterate   it    = {0};
   PetscReal first = 0;
@@ -305,18 +308,21 @@ static PetscErrorCode Solve(Resolvent *r, Vec b, Vec x, PetscReal atol, PetscRea
   r->iterations += its;
   r->digits += 1 + (first > tolerance ? PetscLog10Real(first / tolerance) : 0);
   if (!it.failure && r->space.quality.contraction < 1) PetscCall(Combine(r, 2, (PetscScalar[]){1, 1}, (Vec[]){x, it.z}, x, 0, NULL, NULL));
-  if (!it.failure && residual) PetscCall(CheckResidual(r, b, PetscMax(tolerance, PetscMax(atol, rtol * it.size)), residual, &it));
+  if (!it.failure && residual) {
+    PetscCall(CheckResidual(r, b, PetscMax(tolerance, PetscMax(atol, rtol * it.size)), residual, &it));
+    *refuted = (PetscBool)(it.failure != NULL);
+  }
   PetscCall(Conclude(r, &it, ok));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* A true residual that refutes the contraction gets one more solve, which does not count on any */
+/* A true residual that refutes the quality of P has lowered it, and gets one more solve */
 PetscErrorCode GCRSolve(Resolvent *r, Vec b, Vec x, PetscReal atol, PetscReal rtol, Vec residual, PetscBool *ok)
 {
+  PetscBool refuted = PETSC_FALSE;
+
   PetscFunctionBegin;
-  PetscCall(Solve(r, b, x, atol, rtol, residual, ok));
-  if (*ok || !residual || r->space.quality.contraction >= 1) PetscFunctionReturn(PETSC_SUCCESS);
-  r->quality.contraction = r->space.quality.contraction = 1;
-  PetscCall(Solve(r, b, x, atol, rtol, residual, ok));
+  PetscCall(Solve(r, b, x, atol, rtol, residual, &refuted, ok));
+  if (refuted) PetscCall(Solve(r, b, x, atol, rtol, residual, &refuted, ok));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

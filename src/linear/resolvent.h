@@ -160,6 +160,12 @@ static inline PetscReal ResolventWork(const Resolvent *r)
   return r->A.passes + r->M.passes + r->spent - r->begun;
 }
 
+/* The directions are no longer orthogonal */
+static inline void ResolventNoteNewWeights(Resolvent *r)
+{
+  r->space = (SearchSpace){.quality = r->space.quality};
+}
+
 /* P is S itself */
 static inline PetscBool ResolventIsExact(const Resolvent *r)
 {

@@ -37,6 +37,7 @@ static void GeneralWeights(TS ts, PetscInt n, Arrays a, PetscReal largest, Weigh
 
     a.weight[i]      = weight;
     a.errorWeight[i] = counts ? weight : 0;
+    if (atol == 0) lastingShare = 0;
     if (!counts) continue;
     count++;
     if (atol < lastingShare * tolerance) lastingShare = atol / tolerance;

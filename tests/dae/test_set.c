@@ -11,7 +11,7 @@
 // RUN: 1 -problem pump -rtol 1e-4,1e-7
 // RUN: 1 -problem crank -rtol 1e-4
 // RUN: 1 -problem water -rtol 1e-4,1e-7
-// RUN: 1 -problem wheel -rtol 1e-4
+// RUN: 1 -problem wheel -rtol 1e-7 -jacobian exact
 // RUN: 2 -problem transamp -rtol 1e-4
 // RUN: 2 -problem water -rtol 1e-4
 // RUN-LONG: 1 -problem transamp
@@ -29,14 +29,14 @@
 
 #define ALLOWED_ERROR 100 /* tolerances */
 
-/* A problem has no tolerance that its published solution is too coarse for */
+/* A problem has no tolerance that its published solution is too coarse for. At a looser one the wheelset's errors scatter, so CompareScattered() takes it. */
 static const struct {
   Problem (*create)(void);
   PetscReal tolerances[3];
 } cases[] = {
     {TransistorAmplifier, {1e-4, 1e-7, 1e-10}}, {NandGate, {1e-4, 1e-7, 1e-10}}, {TwoBitAdder, {1e-4, 1e-6}},
     {ChargePump, {1e-4, 1e-7, 1e-10}},          {Fekete, {1e-4, 1e-7, 1e-10}},   {SliderCrank, {1e-4, 1e-7}},
-    {WaterTubes, {1e-4, 1e-7, 1e-10}},          {Wheelset, {1e-4, 1e-7}},
+    {WaterTubes, {1e-4, 1e-7, 1e-10}},          {Wheelset, {1e-7}},
 };
 
 static const char *const jacobians[] = {"exact", "none"};
@@ -118,6 +118,27 @@ static PetscErrorCode Compare(const Problem *problem, PetscReal tolerance)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* From one tolerance to the next, the errors of both types vary by a factor of 5. Their geometric means are then good to a factor of 2. */
+static PetscErrorCode CompareScattered(const Problem *problem)
+{
+  const PetscReal tolerances[] = {3e-4, 2e-4, 1e-4, 7e-5, 3e-5, 1e-5};
+  PetscReal       ratio        = 1;
+
+  PetscFunctionBeginUser;
+  for (PetscInt k = 0; k < LENGTH(tolerances); k++) {
+    const Setup control = Control(tolerances[k]), setup = Candidate(tolerances[k]);
+    Outcome     bdf, ours;
+
+    Describe("-problem %s -rtol %g", problem->name, (double)tolerances[k]);
+    PetscCall(Measure(problem, &control, &bdf));
+    PetscCall(Measure(problem, &setup, &ours));
+    ExpectBelow((PetscReal)ours.result.steps, (PetscReal)bdf.result.steps, "the number of steps");
+    ratio *= PetscPowReal(ours.error / bdf.error, 1 / (PetscReal)LENGTH(tolerances));
+  }
+  ExpectBelow(ratio, 2, "the mean ratio to bdf's error");
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode Test(void)
 {
   PetscReal chosen[8];
@@ -138,6 +159,7 @@ static PetscErrorCode Test(void)
 
     if (!IsChosen("-problem", problem.name) || !(IsChosen("-jacobian", jacobians[0]) || IsChosen("-jacobian", jacobians[1]))) continue;
     for (PetscInt k = 0; k < count && tolerances[k] > 0; k++, run++) PetscCall(Compare(&problem, tolerances[k]));
+    if (!given && cases[i].create == Wheelset) PetscCall(CompareScattered(&problem));
   }
   Expect(run > 0, "the options choose no case");
   PetscFunctionReturn(PETSC_SUCCESS);

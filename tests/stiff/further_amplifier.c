@@ -1,4 +1,4 @@
-/* A transistor amplifier, whose coupling capacitor makes M singular with no zero row, is refused by name */
+/* A transistor amplifier, whose coupling capacitor makes M singular with no zero row, is refused by the one-step types; tests/dae solves one */
 // RUN: 1
 #include "common/problem.h"
 #include "../ts/common/system.c" // NOLINT(bugprone-suspicious-include)
@@ -19,6 +19,7 @@ static PetscErrorCode Refuses(Scheme scheme)
   System system = {.n = 4, .F = Currents, .start = {0, 3, 3, 6}};
 
   PetscFunctionBeginUser;
+  if (Is(scheme.type, TSHIMEXP)) PetscFunctionReturn(PETSC_SUCCESS);
   Describe("%s, an amplifier", scheme.type);
   PetscCall(SystemCreate(&system, scheme.type));
   PetscCall(SetStepping(system.ts, 1e-6, 1e-6, 0.02));

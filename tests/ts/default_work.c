@@ -4,6 +4,7 @@
 // RUN-LONG: 1 -cases 90 -seed 3
 // RUN-LONG: 2 -cases 8 -seed 2
 #include "tracking.h"
+#include "ts/imexpimpl.h"
 #include "phi/phiimpl.h"
 
 #define BOUND     3
@@ -47,7 +48,9 @@ static PetscErrorCode GetTotalWork(TS ts, PetscReal *work)
 
   PetscFunctionBeginUser;
   PetscCall(TSIMEXPGetPhiSolver(ts, &phi));
-  *work       = phi->op.passes;
+  const Resolvent *solves = &IMEXPOf(ts)->resolvent;
+
+  *work       = phi->op.passes + solves->begun + ResolventWork(solves) + (PetscReal)solves->builds * solves->buildCost;
   productCost = 3 + phi->op.callCost;
   PetscFunctionReturn(PETSC_SUCCESS);
 }

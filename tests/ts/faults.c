@@ -33,6 +33,8 @@ static PetscErrorCode CheckCallback(Scheme scheme, Model model, PetscReal tolera
   const PetscBool setsUpConstraints = (PetscBool)(model.boundary && model.fault.time < 0 && !Is(scheme.type, TSETDRK4));
 
   if (model.fault.callback == RHSJACOBIAN && IsExplicitInN(scheme) && !setsUpConstraints) PetscFunctionReturn(PETSC_SUCCESS);
+  /* himexp may never need another Jacobian */
+  PetscCall(UseOptions(Is(scheme.type, TSHIMEXP) && model.fault.callback >= IJACOBIAN && model.fault.time > 0 ? "-snes_lag_jacobian 1" : NULL));
   PetscCall(ModelCreate(&model, scheme.type));
   PetscCall(Solve(&model, scheme, tolerance, lasting));
   Expect(lasting || !model.fault.count, "the fault was never injected");

@@ -1,4 +1,4 @@
-/* Only himexp, up to order 7, can do with the rational types. All else refuses them by name. */
+/* Only himexp can do with the rational types. All else refuses them by name. */
 // RUN: 1
 // RUN: 2
 #include "common/testing.h"
@@ -35,7 +35,7 @@ static PetscErrorCode CheckInTS(TSType tsType, PhiSolverType type, const char wo
 
   PetscFunctionBeginUser;
   Describe("%s in %s", type, tsType);
-  PetscCall(PetscSNPrintf(options, sizeof(options), "-ts_phi_type %s -ts_imexp_max_order 8", type));
+  PetscCall(PetscSNPrintf(options, sizeof(options), "-ts_phi_type %s", type));
   PetscCall(UseOptions(options));
   PetscCall(ModelCreate(&model, tsType));
   PetscCall(SetStepping(model.ts, 0.1, 0, 3));
@@ -46,7 +46,7 @@ static PetscErrorCode CheckInTS(TSType tsType, PhiSolverType type, const char wo
 
 static PetscErrorCode Test(void)
 {
-  const TSType withPhi[] = {TSHIMEXP2J, TSHIMEXP2N, TSIMEXPRK2, TSEXPRB32, TSEXPRB42, TSEXPRB43, TSETDRK4, TSHIMEXP};
+  const TSType withPhi[] = {TSHIMEXP2J, TSHIMEXP2N, TSIMEXPRK2, TSEXPRB32, TSEXPRB42, TSEXPRB43, TSETDRK4};
   char         words[128];
 
   PetscFunctionBeginUser;

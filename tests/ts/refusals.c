@@ -1,6 +1,6 @@
-/* What cannot be integrated is refused by name */
+/* What cannot be integrated is refused by name. The one-step types point to himexp for what that solves. */
 // RUN: 1
-// RUN: 2 -type himexp
+// RUN: 2 -type himexp2j
 #include "common/testing.h"
 
 static PetscInt problem;
@@ -45,17 +45,22 @@ static PetscErrorCode Test(Scheme scheme)
 {
   const char *const equations[] = {"nonlinear in u'",   "nonlinear in u'",     "depends on t or u",    "depends on t or u",
                                    "depends on t or u", "index higher than 1", "singular mass matrix", "does not depend on u'"};
-  const char *const requests[]  = {"Second-order", "Transient variables", "index higher than 1", "Bounds"};
+  const char *const requests[]  = {"Second-order", "TSSetTransientVariable()", "index higher than 1", "Bounds"};
   System            system;
 
   PetscFunctionBeginUser;
   for (problem = 0; problem < LENGTH(equations); problem++) {
+    if (Is(scheme.type, TSHIMEXP)) continue;
     Describe("%s, equation %d", scheme.type, (int)problem);
     PetscCall(Create(&system, scheme));
     ExpectError(TSSolve(system.ts, system.u), equations[problem]);
     PetscCall(SystemDestroy(&system));
+    PetscCall(Create(&system, scheme));
+    ExpectError(TSSolve(system.ts, system.u), "use -ts_type himexp");
+    PetscCall(SystemDestroy(&system));
   }
   for (PetscInt i = 0; i < LENGTH(requests); i++) {
+    if (Is(scheme.type, TSHIMEXP) && (i == 1 || i == 2)) continue;
     Describe("%s, request %d", scheme.type, (int)i);
     PetscCall(UseOptions(i == 3 ? "-snes_type vinewtonrsls" : NULL));
     PetscCall(Create(&system, scheme));

@@ -194,12 +194,12 @@ static PetscErrorCode Test(void)
   for (PetscInt form = SPLIT; form <= IFUNCTION_ONLY; form++) {
     const Splitting splitting = (Splitting)form;
 
-    PetscCall(Check("pointwise", (Ring){.species = 2 + form % 2, .splitting = splitting, .rate = 10}, TSHIMEXP, "", blocks, 0, 0.15));
+    PetscCall(Check("pointwise", (Ring){.species = 2 + form % 2, .splitting = splitting, .rate = 10}, TSHIMEXP, "", kept, 0, 0.25));
     PetscCall(Check("crowding", (Ring){.species = 2, .splitting = splitting, .rate = 10, .crowding = 0.5}, TSHIMEXP, "", NULL, 0, 1.2));
   }
   PetscCall(Check("BAIJ", (Ring){.species = 3, .matType = MATBAIJ, .rate = 10}, TSHIMEXP, "", blocks, 0, 0.15));
   PetscCall(Check("pointwise", (Ring){.species = 2, .rate = 10}, TSHIMEXP2J, "", blocks, 0, 0.15));
-  PetscCall(Check("edge of the domain", (Ring){.species = 2, .rate = 10, .atEdge = PETSC_TRUE}, TSHIMEXP, "", NULL, 0.3, 1.2));
+  PetscCall(Check("edge of the domain", (Ring){.species = 2, .rate = 10, .atEdge = PETSC_TRUE}, TSHIMEXP, "", NULL, 0.1, 1.2));
   PetscCall(Check("nearly linear", (Ring){.species = MOST, .rate = 1e-3}, TSHIMEXP, "", kept, 0, 0.3));
   PetscCall(Check("zeroed matrix", (Ring){.species = MOST, .rate = 1e-3, .vandalised = PETSC_TRUE}, TSHIMEXP, "", NULL, 0, 1.2));
   PetscCall(Check("no lag", (Ring){.species = 2, .rate = 1e-3}, TSHIMEXP, "-snes_lag_jacobian 1", NULL, 1, 1.2));

@@ -147,6 +147,7 @@ PETSC_INTERN void           AdamsRecordContraction(TS, const Piece *);
 /* formula.c */
 PETSC_INTERN PetscErrorCode AdamsPredict(TS, const Piece *);
 PETSC_INTERN PetscErrorCode AdamsSolve(TS, Vec, Vec, PetscReal, PetscReal, Vec);
+PETSC_INTERN PetscErrorCode AdamsReweigh(TS);
 PETSC_INTERN PetscErrorCode AdamsCorrect(TS, Piece *);
 PETSC_INTERN PetscErrorCode AdamsFindChange(TS, Piece *, PetscReal, PetscReal, PetscBool);
 PETSC_INTERN PetscErrorCode AdamsApplyChange(TS, const Piece *);

@@ -231,6 +231,18 @@ static PetscErrorCode ChooseAccuracy(TS ts, const Piece *piece, PhiRequest *accu
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* With the result in place. An unknown that had no tolerance may have left zero, or the range that is ignored, unforeseen. */
+PetscErrorCode AdamsReweigh(TS ts)
+{
+  IMEXP *imexp = IMEXPOf(ts);
+
+  PetscFunctionBegin;
+  if (imexp->weights.lastingShare > 0 && ts->adapt->ignore_max <= 0) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(IMEXPUpdateWeights(ts, AdamsOf(imexp)->history[0].u, imexp->end));
+  ResolventNoteNewWeights(&imexp->resolvent);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* The first correction, from the history and the residual at the predictor. It gives the result, its slope, and the size. */
 PetscErrorCode AdamsCorrect(TS ts, Piece *piece)
 {
@@ -245,8 +257,7 @@ PetscErrorCode AdamsCorrect(TS ts, Piece *piece)
   if (!imexp->ok) PetscFunctionReturn(PETSC_SUCCESS);
   piece->noise = piece->corrector == BY_SOLVES && ResolventIsExact(&imexp->resolvent) ? 0 : accuracy.atol;
   PetscCall(VecWAXPY(imexp->end, 1, imexp->work[WORK_PREDICTOR], imexp->estimate));
-  /* An unknown may have left zero, or the range that is ignored, unforeseen */
-  if (imexp->weights.ofError && piece->corrector != BY_SOLVES) PetscCall(IMEXPUpdateWeights(ts, AdamsOf(imexp)->history[0].u, imexp->end));
+  PetscCall(AdamsReweigh(ts));
   PetscCall(IMEXPNorm(ts, imexp->estimate, &piece->size));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

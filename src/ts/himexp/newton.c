@@ -214,7 +214,7 @@ static PetscErrorCode TakeChange(TS ts, Piece *piece, Newton *newton, PetscReal 
   PetscFunctionBegin;
   if (newton->persists) PetscCall(SaveIterate(imexp));
   PetscCall(AdamsApplyChange(ts, piece));
-  if (imexp->weights.ofError && piece->size == 0 && piece->corrector != BY_SOLVES) PetscCall(IMEXPUpdateWeights(ts, AdamsOf(imexp)->history[0].u, imexp->end));
+  if (piece->size == 0) PetscCall(AdamsReweigh(ts));
   PetscCall(IMEXPNorm(ts, imexp->estimate, &piece->size));
   newton->before  = change;
   newton->damping = 1;
@@ -272,7 +272,7 @@ static PetscErrorCode Iterate(TS ts, Piece *piece, Newton *newton, PetscBool *co
     const PetscReal rate    = newton->before > 0 ? change / newton->before : 0;
     const PetscBool isNoise = (PetscBool)(rate > SLOWEST_CONTRACTION && change <= TOLERABLE_NOISE && !SplitIsKept(&imexp->split) && its >= (newton->persists ? MOST_ITERATIONS : 1));
 
-    PetscCall(PetscInfo(ts, "Iteration %" PetscInt_FMT " at order %" PetscInt_FMT ": correction %g, change %g, residual %g%s\n", its, piece->order, (double)piece->size, (double)change, (double)newton->undamped,
+    PetscCall(PetscInfo(ts, "Iteration %" PetscInt_FMT " at order %" PetscInt_FMT ", by %s: correction %g, change %g, residual %g%s\n", its, piece->order, piece->corrector == BY_SOLVES ? "solves" : "phi-functions", (double)piece->size, (double)change, (double)newton->undamped,
                         contracts ? "" : ", J is off"));
     if (newton->before > 0) NoteContraction(piece, newton, change);
     *converged = (PetscBool)(contracts && (isNoise || HasConverged(imexp, piece, newton, change)));

@@ -91,7 +91,11 @@ static PetscErrorCode MeasureAccuracy(PhiSolver phi, Davidson *d, Mat K)
       break;
     }
     PetscCall(RecoveredPart(phi, d, smooth, recovered, &d->accuracy));
-    if (d->accuracy >= KSP_ACCURACY || d->rtol < PETSC_SQRT_MACHINE_EPSILON) break;
+    const PetscBool isTightest = (PetscBool)(d->rtol < PETSC_SQRT_MACHINE_EPSILON);
+
+    /* The preconditioner is blind to some unknowns, and so would our estimate be. Constraints may leave a constant free. */
+    if (isTightest && d->accuracy == 0 && !d->constraintScale && !PhiFailed(phi)) phi->reason = PHI_DIVERGED_LINEAR_SOLVE;
+    if (d->accuracy >= KSP_ACCURACY || isTightest) break;
     d->rtol /= RTOL_STEP;
   }
   d->accuracy = PetscClipInterval(d->accuracy, SMALLEST_ACCURACY, d->usesKSP ? KSP_ACCURACY : 1);
