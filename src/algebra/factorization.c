@@ -317,15 +317,19 @@ PetscErrorCode FactorizationFactor(Factorization *f, PetscReal gamma, Vec weight
   *ok          = PETSC_TRUE;
   f->notFinite = PETSC_FALSE;
   f->stiffness = 0;
+  PetscReal leastDiagonal = 1;
+
   for (PetscInt i = 0; i < lu->n; i++) {
     if (mass[i] != (PetscScalar)0) f->stiffness = PetscMax(f->stiffness, PetscAbsScalar(own[i] / mass[i]));
+    if (mass[i] != (PetscScalar)0) leastDiagonal = PetscMin(leastDiagonal, 1 + PetscRealPart(own[i] / mass[i]));
     if (!(lu->rowWeight[i] <= PETSC_MAX_REAL)) f->notFinite = PETSC_TRUE;
     if (f->notFinite || lu->rowWeight[i] == 0) *ok = PETSC_FALSE;
     else lu->rowWeight[i] = 1 / lu->rowWeight[i];
   }
   lu->maySkipPivots = f->maySkipPivots;
   if (*ok) PetscCall(LUFactor(lu, ok));
-  f->leastPivot = *ok && !f->singularMass ? LULeastPivot(lu, mass) : 1;
+  /* An exchange of rows hides a pair that grows as it turns, but its diagonal does not */
+  f->leastPivot = *ok && !f->singularMass ? PetscMin(LULeastPivot(lu, mass), leastDiagonal) : 1;
   PetscCall(AgreeOnCost(f, (Elimination){(PetscReal)lu->n + (PetscReal)lu->L.start[lu->n] + (PetscReal)lu->U.start[lu->n], lu->operations}, ok));
   f->factored = *ok;
   f->gamma    = gamma;

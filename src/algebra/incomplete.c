@@ -149,7 +149,6 @@ typedef struct {
   PetscReal *inertia;   /* |M_ii| times that, or the whole diagonal in a constraint row */
   PetscReal *stiffness; /* the diagonal in those units, and once it is known the pivot */
   PetscReal *share;     /* of what the row drops, that goes to its pivot */
-  PetscReal  leastPivot;
 } Scales;
 
 /* The row under elimination, and the factors so far */
@@ -190,7 +189,7 @@ static PetscErrorCode FillMatrix(Incomplete *f, PetscReal gamma, Vec weight, Sca
 
   PetscFunctionBegin;
   PetscCall(ArenaMalloc(5 * n, &memory));
-  *scales = (Scales){.mass = memory, .share = memory + n, .unit = memory + 2 * n, .inertia = memory + 3 * n, .stiffness = memory + 4 * n, .leastPivot = 1};
+  *scales = (Scales){.mass = memory, .share = memory + n, .unit = memory + 2 * n, .inertia = memory + 3 * n, .stiffness = memory + 4 * n};
   PetscCall(PetscArrayzero(memory, 2 * n));
   PetscCall(PetscArrayzero(matrix.value, matrix.start[n]));
   AddEntries(f, gamma, scales->mass, scales->share);
@@ -220,7 +219,6 @@ static PetscScalar ChoosePivot(void *ctx, PetscInt i, PetscScalar pivot, PetscSc
   const PetscReal size = PetscAbsScalar(pivot);
 
   if (!(size > 1 / PETSC_MAX_REAL && size <= PETSC_MAX_REAL)) return 0;
-  if (scales->mass[i] != 0) scales->leastPivot = PetscMin(scales->leastPivot, PetscRealPart(pivot) / scales->mass[i]);
   return pivot;
 }
 
@@ -334,7 +332,6 @@ PetscErrorCode IncompleteFactor(Incomplete *f, PetscReal gamma, Vec weight, Pets
   f->operations = 0;
   PetscCall(Eliminate(f, tolerance, mostOperations, &scales, &row, ok));
   if (*ok) PetscCall(FactorsCreate(&f->factors, f->n, &row.L, &row.U, row.inversePivot, f->order));
-  f->leastPivot = scales.leastPivot;
   PetscCall(RowsDestroy(&row.L));
   PetscCall(RowsDestroy(&row.U));
   PetscCall(ArenaFree(row.x));
@@ -354,7 +351,6 @@ PetscErrorCode IncompleteRefactor(Incomplete *f, PetscReal gamma, Vec weight, Pe
   if (!f->factors.start) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(FillMatrix(f, gamma, weight, &scales));
   PetscCall(FactorsRefill(&f->factors, &f->matrix, ChoosePivot, &scales, &f->operations, ok));
-  f->leastPivot = scales.leastPivot;
   PetscCall(ArenaFree(scales.mass));
   PetscCall(PetscLogFlops(2 * f->operations));
   PetscFunctionReturn(PETSC_SUCCESS);

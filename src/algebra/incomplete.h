@@ -16,7 +16,6 @@ typedef struct {
   Rows      matrix;           /* each row starts with its diagonal */
 
   Factors   factors;    /* empty unless the last factorisation succeeded */
-  PetscReal leastPivot; /* as in Factorization */
   PetscReal operations; /* the multiplications of the last factorisation */
 } Incomplete;
 

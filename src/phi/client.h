@@ -36,5 +36,6 @@ typedef struct {
 
 PETSC_INTERN PetscErrorCode PhiSolverServe(PhiSolver, const PhiRequest *, PetscReal, PetscInt, const Vec[], Vec);
 PETSC_INTERN PetscErrorCode PhiSolverGetProducts(PhiSolver, Fused **, Fused **);
+PETSC_INTERN PetscErrorCode PhiSolverIsPointwise(PhiSolver, const PhiRequest *, PetscReal, PetscBool *);
 PETSC_INTERN PetscErrorCode PhiSolverPredictSeries(PhiSolver, const PhiRequest *, PetscReal, PetscInt, PetscReal *);
 PETSC_INTERN PetscBool      PhiSolverResolvedSlope(PhiSolver);

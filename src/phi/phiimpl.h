@@ -146,6 +146,7 @@ PETSC_INTERN PetscReal      PhiForcingNorm(const PhiSubstep *);
 PETSC_INTERN PetscInt       PhiForcingTerms(const PhiSubstep *, const PetscScalar[], PetscScalar, PetscScalar[], Vec[]);
 
 PETSC_INTERN PetscErrorCode PhiCheckKSP(PhiSolver);
+PETSC_INTERN PetscErrorCode PointwiseApplies(PhiSolver, PetscBool *);
 PETSC_INTERN PetscErrorCode ChebyshevPredictWork(PhiSolver, PetscReal, PetscInt, PetscReal *);
 
 /* costs.c */

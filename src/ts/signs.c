@@ -7,6 +7,8 @@
 
 /* The share of its fall by which f at zero may change an unknown, beyond what the linearisation knows */
 #define TOLERABLE_SHARE 0.5
+/* In tolerances: how far the errors of some steps may have taken a positive unknown below zero */
+#define ERRORS_BELOW_ZERO 10
 /* A step that fails the test is about halved */
 #define ERROR_OF_FAILURE 4
 
@@ -25,7 +27,7 @@ static PetscErrorCode CountFields(TS ts, PetscInt n, PetscInt *nfields)
 static PetscBool IsNegativeSomewhere(PetscInt first, PetscInt stride, PetscInt n, const PetscScalar u[], const PetscScalar weight[])
 {
   for (PetscInt i = first; i < n; i += stride) {
-    if (PetscRealPart(u[i] * weight[i]) < -1) return PETSC_TRUE;
+    if (PetscRealPart(u[i] * weight[i]) < -ERRORS_BELOW_ZERO) return PETSC_TRUE;
   }
   return PETSC_FALSE;
 }

@@ -47,6 +47,16 @@ PetscErrorCode PhiSolverPredictSeries(PhiSolver phi, const PhiRequest *request, 
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Whether the request's operator falls into small blocks, whose phi-functions are exact and cheap */
+PetscErrorCode PhiSolverIsPointwise(PhiSolver phi, const PhiRequest *request, PetscReal t, PetscBool *is)
+{
+  PetscFunctionBegin;
+  PetscCall(TakeOperators(phi, request, t));
+  PetscCall(PhiBeginRequest(phi, request, request->weight));
+  PetscCall(PointwiseApplies(phi, is));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* Whether (1 - pole t A) x is as accurate as the last result x. Otherwise A may magnify its error. */
 PetscBool PhiSolverResolvedSlope(PhiSolver phi)
 {

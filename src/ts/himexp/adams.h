@@ -60,6 +60,10 @@ typedef struct {
   PetscBool     forced; /* -ts_phi_type names true phi-functions */
   ResolventType solver;
   PetscBool     onlySolves;
+  PetscBool     grew;       /* a mode came near the pole of the last solves */
+  PetscBool3    isPointwise; /* J; unknown until a mode grows or oscillates */
+  PetscReal     gammaSearched; /* the largest, for a mode that oscillates */
+  PetscBool     oscillates; /* J has shown a mode that the solves would excite */
   PetscReal     measured[NCORRECTORS]; /* the work of a piece, or 0; for the series, that over the prediction */
   PetscReal     guess[NCORRECTORS];    /* what an old measurement fades to */
   PetscReal     series, seriesStep;    /* the last prediction, and its step */
@@ -136,8 +140,8 @@ PETSC_INTERN PetscErrorCode AdamsReadChoices(TS);
 PETSC_INTERN PetscErrorCode AdamsPrepareSolves(TS, PetscReal, PetscReal);
 PETSC_INTERN PetscErrorCode AdamsChooseCorrector(TS, Piece *);
 PETSC_INTERN PetscErrorCode AdamsPrepareCorrector(TS, Piece *);
+PETSC_INTERN PetscErrorCode AdamsAvoidSolves(TS, const Piece *);
 PETSC_INTERN PetscBool      AdamsRecordCost(TS, Piece *, PetscBool);
-PETSC_INTERN void           AdamsPenalize(TS, Corrector, PetscReal);
 
 /* renew.c */
 PETSC_INTERN PetscErrorCode AdamsLinearizeAt(TS, PetscReal, Vec, Vec, PetscReal);
@@ -161,7 +165,7 @@ PETSC_INTERN PetscErrorCode AdamsFindTimeScale(TS, PetscReal, PetscReal *);
 PETSC_INTERN PetscErrorCode AdamsFindIndex(TS, PetscReal, Vec, PetscReal);
 
 /* modes.c */
-PETSC_INTERN PetscErrorCode AdamsSolvesAreUnstable(TS, const Piece *, PetscBool *);
+PETSC_INTERN PetscErrorCode AdamsSearchOscillation(TS, const Piece *);
 
 /* control.c */
 PETSC_INTERN PetscErrorCode AdamsControl(TS, const Piece *);

@@ -21,8 +21,9 @@
 #define PREDICTION_INTERVAL 16
 /* A short series gives about this many digits */
 #define SERIES_RTOL 1e-2
-/* Of the way to their pole. Up to here the solves follow a growing mode as well as the phi-functions. */
-#define GROWTH_LIMIT 0.05
+/* Of the way to their pole. Up to the first the solves follow a growing mode as well as the phi-functions, and up to the second as well as an error estimate can ask. */
+#define SLIGHT_GROWTH 0.05
+#define STRONG_GROWTH 0.5
 
 /* Before each attempt */
 PetscErrorCode AdamsReadChoices(TS ts)
@@ -45,6 +46,9 @@ PetscErrorCode AdamsReadChoices(TS ts)
   if (!imexp->restart || imexp->rejections) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(IMEXPNoteChosenPC(ts));
   costs->untilPrediction = 0;
+  costs->oscillates      = PETSC_FALSE;
+  costs->gammaSearched   = 0;
+  costs->isPointwise     = PETSC_BOOL3_UNKNOWN;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -138,6 +142,15 @@ static PetscErrorCode PredictSeries(TS ts, const Piece *piece, PetscReal *work)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* What a corrector is expected to cost after it has failed with the given work */
+static PetscReal Penalized(const IMEXP *imexp, Corrector c, PetscReal work)
+{
+  const Costs *costs = &AdamsOf(imexp)->costs;
+
+  if (c == BY_SOLVES) work = PetscMax(work, ITERATIONS_OF_SOLVES * ResolventIterationCost(&imexp->resolvent));
+  return PENALTY * PetscMax(PetscMax(costs->measured[c], costs->guess[c]), work);
+}
+
 /* PETSC_MAX_REAL for one that cannot take the piece */
 static PetscErrorCode ExpectCosts(TS ts, const Piece *piece, PetscReal expected[])
 {
@@ -169,7 +182,7 @@ static PetscErrorCode ExpectCosts(TS ts, const Piece *piece, PetscReal expected[
     expected[c] = c != BY_SERIES ? cost : expected[c] < PETSC_MAX_REAL ? expected[c] * cost : PETSC_MAX_REAL;
   }
   /* On a linear problem they are exact, which pays where one dense block gives them */
-  if (isLinear && size <= BLOCK_MAX_SIZE && MassIsSimple(&imexp->split.mass)) expected[BY_PHI] = 0;
+  if ((costs->oscillates && costs->isPointwise == PETSC_BOOL3_TRUE) || (isLinear && size <= BLOCK_MAX_SIZE && MassIsSimple(&imexp->split.mass))) expected[BY_PHI] = 0;
   if (piece->order > SOLVES_MAX_ORDER) expected[BY_SOLVES] = PETSC_MAX_REAL;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -204,31 +217,59 @@ PetscErrorCode AdamsChooseCorrector(TS ts, Piece *piece)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* After each new J. The pivots of complete factors show a growing mode. */
+static PetscErrorCode FindIfPointwise(TS ts, const Piece *piece)
+{
+  IMEXP     *imexp   = IMEXPOf(ts);
+  Costs     *costs   = &AdamsOf(imexp)->costs;
+  PhiRequest request = {0};
+  PetscBool  is;
+  Terms      terms;
+
+  PetscFunctionBegin;
+  if (costs->isPointwise != PETSC_BOOL3_UNKNOWN) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(IMEXPCompleteRequest(ts, TSIMEXP_OPERATOR_J, &terms, &request));
+  PetscCall(PhiSolverIsPointwise(imexp->phi, &request, piece->h, &is));
+  costs->isPointwise = is ? PETSC_BOOL3_TRUE : PETSC_BOOL3_FALSE;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* They are not stable for some mode: until the next restart where the phi-functions are cheap, and else for a while */
+PetscErrorCode AdamsAvoidSolves(TS ts, const Piece *piece)
+{
+  const IMEXP *imexp = IMEXPOf(ts);
+  Costs       *costs = &AdamsOf(imexp)->costs;
+
+  PetscFunctionBegin;
+  PetscCall(FindIfPointwise(ts, piece));
+  costs->oscillates          = PETSC_TRUE;
+  costs->measured[BY_SOLVES] = Penalized(imexp, BY_SOLVES, 0);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/*
+  After each new J. The pivots of complete factors show a growing mode, which the phi-functions of small blocks follow exactly.
+  Others cost too much for that, or for the growth that one poor predictor feigns.
+*/
 PetscErrorCode AdamsPrepareCorrector(TS ts, Piece *piece)
 {
   IMEXP           *imexp  = IMEXPOf(ts);
+  Costs           *costs  = &AdamsOf(imexp)->costs;
   const Resolvent *solver = &imexp->resolvent;
+  const PetscBool  grew   = costs->grew;
 
   PetscFunctionBegin;
   if (piece->corrector != BY_SOLVES) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(AdamsPrepareSolves(ts, piece->gamma, piece->budget));
   if (!imexp->ok || solver->P != &Preconditioner_LU || !MassIsSimple(&imexp->split.mass)) PetscFunctionReturn(PETSC_SUCCESS);
-  const PetscBool grows = (PetscBool)((1 - solver->lu.leastPivot) * piece->gamma > GROWTH_LIMIT * solver->gammaOfP);
+  const PetscReal growth = (1 - solver->lu.leastPivot) * piece->gamma / solver->gammaOfP;
 
-  if (!grows || AdamsOf(imexp)->costs.onlySolves || piece->hasFailed[BY_PHI]) PetscFunctionReturn(PETSC_SUCCESS);
+  costs->grew = (PetscBool)(growth > STRONG_GROWTH);
+  if (growth <= SLIGHT_GROWTH || costs->onlySolves || piece->hasFailed[BY_PHI]) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(FindIfPointwise(ts, piece));
+  if (costs->isPointwise == PETSC_BOOL3_FALSE && !(grew && costs->grew)) PetscFunctionReturn(PETSC_SUCCESS);
   piece->corrector = BY_PHI;
   piece->budget    = 0;
   PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* For a corrector that has failed after the given work */
-void AdamsPenalize(TS ts, Corrector c, PetscReal work)
-{
-  Costs *costs = &AdamsOf(IMEXPOf(ts))->costs;
-
-  if (c == BY_SOLVES) work = PetscMax(work, ITERATIONS_OF_SOLVES * ResolventIterationCost(&IMEXPOf(ts)->resolvent));
-  costs->measured[c] = PENALTY * PetscMax(PetscMax(costs->measured[c], costs->guess[c]), work);
 }
 
 /* After the piece, or after its corrector has failed; returns whether another can try it */
@@ -246,7 +287,7 @@ PetscBool AdamsRecordCost(TS ts, Piece *piece, PetscBool failed)
   for (Corrector other = BY_SOLVES; other < NCORRECTORS; other++) {
     if (other != c && costs->measured[other] > 0) costs->measured[other] += (1 - FORGETTING) * (costs->guess[other] - costs->measured[other]);
   }
-  if (failed) AdamsPenalize(ts, c, work);
+  if (failed) costs->measured[c] = Penalized(imexp, c, work);
   else if (piece->order > 1) costs->measured[c] = costs->measured[c] > 0 ? (costs->measured[c] + work) / 2 : work;
   /* The series has J in place anyway */
   if (c == BY_SERIES) costs->untilPrediction = 0;

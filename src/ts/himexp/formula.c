@@ -8,6 +8,8 @@
 #define CORRECTION_SHARE 0.3
 /* The same in the first piece, whose correction is its whole increment */
 #define FIRST_SHARE 1e-2
+/* Of the usual error: in a mode that hardly decays, that of many steps adds up */
+#define UNDAMPED_SHARE 1e-2
 /* A fixed step has no measure of its error, which is below the correction by a factor that shrinks with h; the small pieces of its start need more digits */
 #define FIXED_STEP_RTOL  1e-5
 #define FIXED_START_RTOL 1e-8
@@ -222,7 +224,8 @@ static PetscErrorCode CorrectByPhi(TS ts, Piece *piece, const PhiRequest *accura
 static PetscErrorCode ChooseAccuracy(TS ts, const Piece *piece, PhiRequest *accuracy)
 {
   const IMEXP    *imexp = IMEXPOf(ts);
-  const PetscReal noise = 1 / (PetscReal)(2 << piece->order);
+  const PetscBool lasts = (PetscBool)(AdamsOf(imexp)->costs.oscillates && piece->corrector != BY_SOLVES);
+  const PetscReal noise = (lasts ? UNDAMPED_SHARE : 1) / (PetscReal)(2 << piece->order);
 
   PetscFunctionBegin;
   if (imexp->adaptive) accuracy->sufficientRtol = piece->order == 1 ? 0 : PetscMin(noise, CORRECTION_SHARE * AdamsErrorConstant(piece->order, piece->nodes, PETSC_FALSE));

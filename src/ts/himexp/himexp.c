@@ -34,7 +34,6 @@ PetscErrorCode AdamsTakePiece(TS ts, PetscReal t, PetscReal h, PetscBool project
   IMEXP *imexp = IMEXPOf(ts);
   Adams *adams = AdamsOf(imexp);
   Piece  piece = {.t = t, .h = h, .order = PetscMin(adams->order, PetscMin(AdamsDepth(adams), AdamsMaxOrder(imexp))), .projects = projects};
-  PetscBool unstable = PETSC_FALSE;
 
   PetscFunctionBegin;
   adams->order = imexp->order = piece.order;
@@ -45,8 +44,7 @@ PetscErrorCode AdamsTakePiece(TS ts, PetscReal t, PetscReal h, PetscBool project
   PetscCall(AdamsAdvance(ts, &piece));
   if (!imexp->ok) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(AdamsControl(ts, &piece));
-  if (imexp->error > 1 && piece.corrector == BY_SOLVES) PetscCall(AdamsSolvesAreUnstable(ts, &piece, &unstable));
-  if (unstable) AdamsPenalize(ts, BY_SOLVES, 0);
+  if (piece.corrector == BY_SOLVES) PetscCall(AdamsSearchOscillation(ts, &piece));
   if (!projects) PetscCall(IMEXPCheckSigns(ts, t + h, h, adams->history[0].u, NULL));
   PetscCall(IMEXPCheckStage(ts, t + h, 0, &imexp->end));
   if (!imexp->ok) PetscFunctionReturn(PETSC_SUCCESS);

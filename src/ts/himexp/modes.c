@@ -1,6 +1,6 @@
 /*
   At high orders the three solves are stable only in a sector. A mode outside it grows until it is most of a correction, and the step is rejected.
-  Two more solves then tell its eigenvalue: P = (M - gamma J)^-1 M has the eigenvalue 1 / (1 - gamma lambda), and P^2 e = a P e + b e for a pair of modes.
+  Three more solves then tell its eigenvalue: P = (M - gamma J)^-1 M has the eigenvalue 1 / (1 - gamma lambda), and P^2 e = a P e + b e for a pair of modes.
 */
 #include "ts/himexp/adams.h"
 
@@ -10,19 +10,33 @@
 /* The part of P^2 e that the pair may leave unexplained; the solves have a digit more */
 #define MISFIT 0.2
 
-/* For a piece whose error is too large */
-PetscErrorCode AdamsSolvesAreUnstable(TS ts, const Piece *piece, PetscBool *unstable)
+static PetscErrorCode Apply(TS ts, Vec z, Vec Pz)
 {
-  IMEXP      *imexp = IMEXPOf(ts);
-  const Vec   z[3]  = {imexp->estimate, imexp->work[WORK_RESIDUAL], imexp->work[WORK_SLOPE_CHANGE]};
-  PetscScalar results[3][SWEEP_DOTS + 3];
+  IMEXP *imexp = IMEXPOf(ts);
 
   PetscFunctionBegin;
-  if (piece->order < 3 || AdamsOf(imexp)->costs.onlySolves || !AdamsIsSemilinear(imexp)) PetscFunctionReturn(PETSC_SUCCESS);
-  for (PetscInt k = 1; k < 3; k++) {
-    PetscCall(MassMultiply(&imexp->split.mass, z[k - 1], imexp->scratch));
-    PetscCall(AdamsSolve(ts, imexp->scratch, z[k], 0, MISFIT / 10, NULL));
-  }
+  PetscCall(MassMultiply(&imexp->split.mass, z, imexp->scratch));
+  PetscCall(AdamsSolve(ts, imexp->scratch, Pz, 0, MISFIT / 10, NULL));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* After a piece whose error is too large; and where solves are cheap, whenever the step has doubled */
+PetscErrorCode AdamsSearchOscillation(TS ts, const Piece *piece)
+{
+  IMEXP          *imexp   = IMEXPOf(ts);
+  Costs          *costs   = &AdamsOf(imexp)->costs;
+  const Vec       z[3]    = {imexp->work[WORK_LINEAR_RESIDUAL], imexp->work[WORK_RESIDUAL], imexp->work[WORK_SLOPE_CHANGE]};
+  const PetscBool doubled = (PetscBool)(ResolventIsExact(&imexp->resolvent) && piece->gamma > 2 * costs->gammaSearched);
+  PetscScalar     results[3][SWEEP_DOTS + 3];
+
+  PetscFunctionBegin;
+  if (costs->onlySolves || !imexp->adaptive || !AdamsIsSemilinear(imexp)) PetscFunctionReturn(PETSC_SUCCESS);
+  if (piece->order < 2 || !(doubled || (imexp->error > 1 && piece->order > 2))) PetscFunctionReturn(PETSC_SUCCESS);
+  if (doubled) costs->gammaSearched = piece->gamma;
+  /* Without the slow modes */
+  PetscCall(Apply(ts, imexp->estimate, z[0]));
+  PetscCall(VecAXPY(z[0], -1, imexp->estimate));
+  for (PetscInt k = 1; k < 3; k++) PetscCall(Apply(ts, z[k - 1], z[k]));
   for (PetscInt k = 0; k < 3; k++) PetscCall(FusedRun(&imexp->vectors, &(FusedPass){.nz = 1, .c = (PetscScalar[]){1}, .z = &z[k], .nd = 3, .d = z, .weight = imexp->weights.weight}, results[k]));
   PetscCall(FusedReduce(&imexp->vectors, PetscObjectComm((PetscObject)ts), 3 * (SWEEP_DOTS + 3), &results[0][0]));
   PetscReal g[3][3];
@@ -35,7 +49,7 @@ PetscErrorCode AdamsSolvesAreUnstable(TS ts, const Piece *piece, PetscBool *unst
   /* gamma lambda = 1 - 1 / mu, for the root mu of mu^2 = a mu + b */
   const PetscReal real = 1 + a / (2 * b), imaginary = PetscSqrtReal(-a * a - 4 * b) / (-2 * b);
 
-  *unstable = (PetscBool)(imaginary > UNRESOLVED && imaginary > -SECTOR * real);
+  if (imaginary > UNRESOLVED && imaginary > -SECTOR * real) PetscCall(AdamsAvoidSolves(ts, piece));
   PetscCall(PetscInfo(ts, "The correction is mostly a mode with gamma lambda = %g + %g i\n", (double)real, (double)imaginary));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -276,6 +276,8 @@ static PetscErrorCode Iterate(TS ts, Piece *piece, Newton *newton, PetscBool *co
                         contracts ? "" : ", J is off"));
     if (newton->before > 0) NoteContraction(piece, newton, change);
     *converged = (PetscBool)(contracts && (isNoise || HasConverged(imexp, piece, newton, change)));
+    /* A J that was new at the predictor may be from the other side of a kink */
+    if (!*converged && rate >= SLOWEST_CONTRACTION && !piece->relinearized && !SplitIsKept(&imexp->split)) contracts = PETSC_FALSE;
     if (!*converged && !(rate < (newton->persists || !contracts ? 1 : SLOWEST_CONTRACTION)) && !(change <= Allowance(imexp, piece, newton))) {
       if (!newton->persists || newton->damping < PETSC_MACHINE_EPSILON) break;
       PetscCall(Damp(imexp, newton));

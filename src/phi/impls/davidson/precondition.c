@@ -94,7 +94,7 @@ static PetscErrorCode MeasureAccuracy(PhiSolver phi, Davidson *d, Mat K)
     const PetscBool isTightest = (PetscBool)(d->rtol < PETSC_SQRT_MACHINE_EPSILON);
 
     /* The preconditioner is blind to some unknowns, and so would our estimate be. Constraints may leave a constant free. */
-    if (isTightest && d->accuracy == 0 && !d->constraintScale && !PhiFailed(phi)) phi->reason = PHI_DIVERGED_LINEAR_SOLVE;
+    if (isTightest && d->accuracy == 0 && !phi->mass.singular && !PhiFailed(phi)) phi->reason = PHI_DIVERGED_LINEAR_SOLVE;
     if (d->accuracy >= KSP_ACCURACY || isTightest) break;
     d->rtol /= RTOL_STEP;
   }

@@ -46,6 +46,18 @@ static PetscErrorCode Check_Pointwise(PhiSolver phi, void *data, const char **ob
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+PetscErrorCode PointwiseApplies(PhiSolver phi, PetscBool *applies)
+{
+  Blocks      blocks = {0};
+  const char *obstacle;
+
+  PetscFunctionBegin;
+  PetscCall(Check_Pointwise(phi, &blocks, &obstacle));
+  PetscCall(Reset_Pointwise(&blocks));
+  *applies = (PetscBool)!obstacle;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* Each output comes straight from the inputs, since the cost does not grow with the time */
 static PetscErrorCode Substep_Pointwise(PhiSolver phi, void *data, PhiSubstep *step)
 {
