@@ -1,6 +1,7 @@
 #include "kernels/fused.h"
 
 #define TRANSFORM_MAX_VECTORS 32
+#define SHORT_LENGTH 32
 /* The assumed cost of a product that we cannot look into */
 #define OPAQUE_COST 15
 /* A pass over so many entries takes as long as a pass over none */
@@ -222,8 +223,35 @@ static PetscErrorCode RunSweep(Fused *op, const FusedPass *pass, PetscScalar res
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The results may be NULL. A pass with more than SWEEP_MAX_VECTORS of z or d takes no sum, and needs y unless it only reads one z. */
-PetscErrorCode FusedRun(Fused *op, const FusedPass *pass, PetscScalar results[])
+/* A combination of so few entries, and its norm, that setting up a sweep would cost more */
+static PetscErrorCode RunShort(const FusedPass *pass, PetscInt n, PetscScalar results[])
+{
+  PetscScalar        r[SHORT_LENGTH] = {0}, *y;
+  const PetscScalar *a;
+
+  PetscFunctionBegin;
+  for (PetscInt k = 0; k < pass->nz; k++) {
+    PetscCall(VecGetArrayRead(pass->z[k], &a));
+    for (PetscInt i = 0; i < n; i++) r[i] += pass->c[k] * a[i];
+    PetscCall(VecRestoreArrayRead(pass->z[k], &a));
+  }
+  if (pass->y) {
+    PetscCall(VecGetArrayWrite(pass->y, &y));
+    for (PetscInt i = 0; i < n; i++) y[i] = r[i];
+    PetscCall(VecRestoreArrayWrite(pass->y, &y));
+  }
+  if (!results) PetscFunctionReturn(PETSC_SUCCESS);
+  if (pass->weight) {
+    PetscCall(VecGetArrayRead(pass->weight, &a));
+    for (PetscInt i = 0; i < n; i++) r[i] *= a[i];
+    PetscCall(VecRestoreArrayRead(pass->weight, &a));
+  }
+  results[SWEEP_NORM] = results[SWEEP_SUM_NORM] = 0;
+  for (PetscInt i = 0; i < n; i++) results[SWEEP_NORM] += PetscConj(r[i]) * r[i];
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode RunSweeps(Fused *op, const FusedPass *pass, PetscScalar results[])
 {
   PetscScalar partial[SWEEP_DOTS + SWEEP_MAX_VECTORS], c[SWEEP_MAX_VECTORS];
   Vec         z[SWEEP_MAX_VECTORS] = {NULL};
@@ -231,11 +259,6 @@ PetscErrorCode FusedRun(Fused *op, const FusedPass *pass, PetscScalar results[])
   FusedPass   part = *pass;
 
   PetscFunctionBegin;
-  FusedCount(op, (pass->x ? op->cost : 0) + (PetscReal)(pass->nz + pass->nd + (pass->y ? 1 : 0) + (pass->sum ? 2 : 0)), 1, 0);
-  if (!op->tuned) {
-    PetscCall(RunGeneric(op, pass, results));
-    PetscFunctionReturn(PETSC_SUCCESS);
-  }
   part.c  = c;
   part.z  = z;
   part.nz = 0;
@@ -258,6 +281,18 @@ PetscErrorCode FusedRun(Fused *op, const FusedPass *pass, PetscScalar results[])
     }
     if (zDone == pass->nz) part.y = NULL;
   } while (zDone < pass->nz || dDone < pass->nd);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The results may be NULL. A pass with more than SWEEP_MAX_VECTORS of z or d takes no sum, and needs y unless it only reads one z. */
+PetscErrorCode FusedRun(Fused *op, const FusedPass *pass, PetscScalar results[])
+{
+  PetscInt n = PETSC_MAX_INT;
+
+  PetscFunctionBegin;
+  FusedCount(op, (pass->x ? op->cost : 0) + (PetscReal)(pass->nz + pass->nd + (pass->y ? 1 : 0) + (pass->sum ? 2 : 0)), 1, 0);
+  if (pass->nz && !pass->x && !pass->sum && !pass->nd) PetscCall(VecGetLocalSize(pass->z[0], &n));
+  PetscCall(!op->tuned ? RunGeneric(op, pass, results) : n <= SHORT_LENGTH ? RunShort(pass, n, results) : RunSweeps(op, pass, results));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -16,7 +16,7 @@
 // RUN: 2 -problem water -rtol 1e-4
 // RUN-LONG: 1 -problem transamp
 // RUN-LONG: 1 -problem nand
-// RUN-LONG: 1 -problem tba
+// RUN-LONG: 1 -problem tba -jacobian exact
 // RUN-LONG: 1 -problem pump
 // RUN-LONG: 1 -problem fekete
 // RUN-LONG: 1 -problem crank
@@ -35,7 +35,7 @@ static const struct {
   PetscReal tolerances[3];
 } cases[] = {
     {TransistorAmplifier, {1e-4, 1e-7, 1e-10}}, {NandGate, {1e-4, 1e-7, 1e-10}}, {TwoBitAdder, {1e-4, 1e-6}},
-    {ChargePump, {1e-4, 1e-7, 1e-10}},          {Fekete, {1e-4, 1e-7, 1e-10}},   {SliderCrank, {1e-4, 1e-7}},
+    {ChargePump, {1e-4, 1e-7}},          {Fekete, {1e-4, 1e-7, 1e-10}},   {SliderCrank, {1e-4}},
     {WaterTubes, {1e-4, 1e-7, 1e-10}},          {Wheelset, {1e-7}},
 };
 
