@@ -314,9 +314,9 @@ PetscErrorCode FactorizationFactor(Factorization *f, PetscReal gamma, Vec weight
     lu->matrix.value[f->slot[e]] = value;
     lu->rowWeight[place.row - f->first] += PetscAbsScalar(value) * PetscRealPart(scale[place.column - f->first]);
   }
-  *ok          = PETSC_TRUE;
-  f->notFinite = PETSC_FALSE;
-  f->stiffness = 0;
+  *ok                     = PETSC_TRUE;
+  f->notFinite            = PETSC_FALSE;
+  f->stiffness            = 0;
   PetscReal leastDiagonal = 1;
 
   for (PetscInt i = 0; i < lu->n; i++) {

@@ -14,7 +14,7 @@ typedef struct {
   /* The caller fills these. Column k of the matrix belongs to unknown order[k]; entries in one place add up. */
   PetscInt   n, *order;
   Columns    matrix;
-  PetscReal *rowWeight; /* pivots are compared as if the rows were multiplied by it */
+  PetscReal *rowWeight;     /* pivots are compared as if the rows were multiplied by it */
   PetscBool  maySkipPivots; /* a column that has no pivot left gives zero for its unknown, which picks one solution of a singular system */
 
   Columns      L, U; /* without their diagonals, and with rows numbered by the step that eliminates them */

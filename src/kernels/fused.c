@@ -1,7 +1,7 @@
 #include "kernels/fused.h"
 
 #define TRANSFORM_MAX_VECTORS 32
-#define SHORT_LENGTH 32
+#define SHORT_LENGTH          32
 /* The assumed cost of a product that we cannot look into */
 #define OPAQUE_COST 15
 /* A pass over so many entries takes as long as a pass over none */

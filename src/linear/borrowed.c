@@ -55,7 +55,7 @@ static PetscErrorCode Apply(Resolvent *r, Vec residual, Vec z)
 {
   PetscLogDouble flops;
   PetscReal      counted = 0, norm = 1;
-  Vec           *scaled  = &r->work[RESOLVENT_SCALED];
+  Vec           *scaled = &r->work[RESOLVENT_SCALED];
 
   PetscFunctionBegin;
   /* The inner solver for a Schur complement may have an absolute tolerance, and our right sides are tiny */

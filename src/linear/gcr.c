@@ -17,11 +17,12 @@
 #define LEAST_NEW_PART (100 * PETSC_MACHINE_EPSILON)
 /* The true residual gives a lower bound on the error. One that is this far above the tolerance is put down to P. */
 #define SUSPECT_RESIDUAL 4
+#define MOST_REFUTATIONS 4
 
 /* A solve under way, with the weighted norms of its vectors */
 typedef struct {
-  Vec       x, z, direction;
-  PetscReal size, norm;
+  Vec         x, z, direction;
+  PetscReal   size, norm;
   const char *failure; /* or NULL */
 } Iterate;
 
@@ -124,7 +125,7 @@ static PetscErrorCode Extend(Resolvent *r, PetscInt place, Iterate *it)
   PetscFunctionBegin;
   PetscCall(ResolventGetVector(r, &r->U[place]));
   PetscCall(ResolventGetVector(r, &r->Z[place]));
-  Vec U = r->U[place], Z = r->Z[place];
+  Vec             U = r->U[place], Z = r->Z[place];
   const PetscReal before = it->norm;
 
   PetscCall(MultiplyShifted(r, it->direction, U));
@@ -190,8 +191,8 @@ static PetscErrorCode Conclude(const Resolvent *r, const Iterate *it, PetscBool 
   PetscFunctionBegin;
   *ok = (PetscBool)!it->failure;
   if (it->failure)
-    PetscCall(PetscInfo((PetscObject)r->system.ctx, "A solve at gamma = %g failed, since %s: %" PetscInt_FMT " directions, solution %g, residual %g, amplification %g\n", (double)r->system.gamma, it->failure, r->space.added,
-                        (double)it->size, (double)it->norm, (double)r->space.quality.amplification));
+    PetscCall(PetscInfo((PetscObject)r->system.ctx, "A solve at gamma = %g failed, since %s: %" PetscInt_FMT " directions, solution %g, residual %g, amplification %g\n", (double)r->system.gamma,
+                        it->failure, r->space.added, (double)it->size, (double)it->norm, (double)r->space.quality.amplification));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -231,7 +232,7 @@ PetscErrorCode GCRCalibrate(Resolvent *r, PetscBool *ok)
 {
   SearchSpace *space = &r->space;
   PetscReal    first = 0, size = 0;
-  Iterate      it    = {0};
+  Iterate      it = {0};
 
   PetscFunctionBegin;
   for (PetscInt i = RESOLVENT_KNOWN; i <= RESOLVENT_FOUND; i++) PetscCall(ResolventGetVector(r, &r->work[i]));
@@ -316,13 +317,15 @@ static PetscErrorCode Solve(Resolvent *r, Vec b, Vec x, PetscReal atol, PetscRea
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* A true residual that refutes the quality of P has lowered it, and gets one more solve */
+/* A true residual that refutes the quality of P has lowered it, and the solve is repeated */
 PetscErrorCode GCRSolve(Resolvent *r, Vec b, Vec x, PetscReal atol, PetscReal rtol, Vec residual, PetscBool *ok)
 {
-  PetscBool refuted = PETSC_FALSE;
+  PetscBool refuted = PETSC_TRUE;
 
   PetscFunctionBegin;
-  PetscCall(Solve(r, b, x, atol, rtol, residual, &refuted, ok));
-  if (refuted) PetscCall(Solve(r, b, x, atol, rtol, residual, &refuted, ok));
+  for (PetscInt count = 0; refuted && count < MOST_REFUTATIONS; count++) {
+    refuted = PETSC_FALSE;
+    PetscCall(Solve(r, b, x, atol, rtol, residual, &refuted, ok));
+  }
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -92,8 +92,8 @@ PetscErrorCode ResolventMultiplyMass(Resolvent *r, Vec x, Vec y)
 /* That of the first term, if M has it too, as for the constant in a pressure */
 static PetscErrorCode FindNullSpace(Resolvent *r)
 {
-  Vec      *work = r->work;
-  PetscReal whole, part;
+  Vec         *work = r->work;
+  PetscReal    whole, part;
   MatNullSpace space = NULL;
 
   PetscFunctionBegin;

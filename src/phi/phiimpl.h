@@ -98,8 +98,8 @@ struct _p_PhiSolver {
   PetscReal lastingAtol;  /* see PhiRequest */
   PetscReal budget;       /* the solve gives up when op.passes exceeds this */
   PetscBool solving;
-  PetscBool overflows;        /* the solution itself does, so that no method can succeed */
-  PetscBool resolvedSlope;    /* see PhiSolverResolvedSlope() */
+  PetscBool overflows;     /* the solution itself does, so that no method can succeed */
+  PetscBool resolvedSlope; /* see PhiSolverResolvedSlope() */
 
   PhiSolverConvergedReason reason;
   PetscInt64               last[PHI_NCOUNTERS], total[PHI_NCOUNTERS];

@@ -8,7 +8,8 @@
 
 PetscErrorCode MassReset(Mass *mass)
 {
-  Vec *const vectors[] = {&mass->diagonal, &mass->algebraic, &mass->base, &mass->baseValue, &mass->work, &mass->value, &mass->velocity, &mass->response, &mass->magnitude, &mass->increment, &mass->conserved[0], &mass->conserved[1]};
+  Vec *const vectors[] = {&mass->diagonal, &mass->algebraic, &mass->base,      &mass->baseValue, &mass->work,         &mass->value,
+                          &mass->velocity, &mass->response,  &mass->magnitude, &mass->increment, &mass->conserved[0], &mass->conserved[1]};
 
   PetscFunctionBegin;
   if (mass->part) mass->part->M = NULL;

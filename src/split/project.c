@@ -4,7 +4,7 @@
 /* For a stage; and for initial values, which may lie far up an exponential, down which each iteration gains a factor e */
 #define MAX_NEWTON_ITS 30
 #define MAX_START_ITS  ((PetscInt)PetscLogReal(PETSC_MAX_REAL))
-#define MAX_HALVINGS 50
+#define MAX_HALVINGS   50
 /* A small change that is no less than this part of the last has reached the rounding of f */
 #define STAGNATION 0.5
 /* A kept matrix is formed again if an iteration gains less than this factor */

@@ -63,7 +63,7 @@ typedef struct {
 
   Combination nonlinear, shifted, shiftedP; /* N', and sigma M - L with its approximation */
   Mat         explicitP;                    /* the latter with entries, where a term has none */
-  PetscBool lentPCType; /* the PC had none, and its type needs explicitP */
+  PetscBool   lentPCType;                   /* the PC had none, and its type needs explicitP */
   PetscReal   sigma;
 } Split;
 

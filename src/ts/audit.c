@@ -23,7 +23,7 @@ PetscErrorCode IMEXPAudit(TS ts, PetscBool *replaced)
   Vec             move      = imexp->work[IMEXP_NWORK - 1];
 
   PetscFunctionBegin;
-  *replaced         = PETSC_FALSE;
+  *replaced           = PETSC_FALSE;
   audits->suspicion   = PETSC_FALSE;
   audits->misfitShare = 0;
   /* An old J proves nothing against its callback */

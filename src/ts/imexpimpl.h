@@ -42,9 +42,9 @@ typedef struct {
   PetscBool     userRtol, userReuse, keepPC;
   PetscBool     userDiagonalScale, userEW; /* turned off while we borrow it */
   PetscBool     stalePC, exactPC;
-  PetscBool     chosenPC; /* by the user; see IMEXPNoteChosenPC() */
-  PetscReal     freshRate, excess;            /* iterations for each digit with a new preconditioner, and those lost since */
-  PetscReal     amplification;                /* of the relative error of a solve over its tolerance, as measured at auditedGamma */
+  PetscBool     chosenPC;          /* by the user; see IMEXPNoteChosenPC() */
+  PetscReal     freshRate, excess; /* iterations for each digit with a new preconditioner, and those lost since */
+  PetscReal     amplification;     /* of the relative error of a solve over its tolerance, as measured at auditedGamma */
   PetscReal     auditedGamma;
   PetscInt      solves, setups, untilAudit;
   Refinement    refinement;

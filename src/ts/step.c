@@ -59,7 +59,9 @@ static PetscErrorCode CheckStepSize(TS ts)
   const PetscReal resolution = (CompatLocatesEvent(ts) ? 16 : 0.5) * PETSC_MACHINE_EPSILON * PetscAbsReal(ts->ptime);
 
   PetscFunctionBegin;
-  imexp->stepsInPlace   = ts->time_step > resolution ? 0 : imexp->stepsInPlace + 1;
+  const PetscBool repeats = (PetscBool)(CompatLocatesEvent(ts) && ts->ptime == imexp->startTime);
+
+  imexp->stepsInPlace   = ts->time_step > resolution && !repeats ? 0 : imexp->stepsInPlace + 1;
   const PetscBool stuck = (PetscBool)(!(ts->time_step > 0) || imexp->stepsInPlace > MAX_STEPS_IN_PLACE);
 
   PetscCheck(!stuck || !CompatLocatesEvent(ts), comm, PETSC_ERR_NOT_CONVERGED,

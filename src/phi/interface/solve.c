@@ -252,11 +252,11 @@ PetscErrorCode PhiSolve(PhiSolver phi, const PhiRequest *request, PetscInt nt, c
   PetscCall(PetscLogEventBegin(PHI_Solve, phi, 0, 0, 0));
   PetscCall(PetscArrayzero(phi->last, PHI_NCOUNTERS));
   PetscCall(PetscArraycpy(problem.b, b, p + 1));
-  reductions       = phi->op.reductions;
-  phi->reason      = PHI_CONVERGED_ITERATING;
-  phi->budget      = request && request->budget > 0 ? passes + request->budget : PETSC_MAX_REAL;
+  reductions     = phi->op.reductions;
+  phi->reason    = PHI_CONVERGED_ITERATING;
+  phi->budget    = request && request->budget > 0 ? passes + request->budget : PETSC_MAX_REAL;
   phi->overflows = phi->resolvedSlope = PETSC_FALSE;
-  phi->solving                           = PETSC_TRUE;
+  phi->solving                        = PETSC_TRUE;
   PetscCall(PrepareInputs(phi, &problem, copies, &scale));
   finite = (PetscBool)(!PhiFailed(phi) && OperatorIsFinite(phi));
   if (finite) PetscCall(Evaluate(phi, &problem, nt, t, x, scale));

@@ -45,14 +45,15 @@ typedef struct {
 
   Corrector corrector;
   PetscBool hasFailed[NCORRECTORS], isLastResort;
-  PetscReal budget, work;       /* of the corrector, in passes over a vector */
-  PetscBool hasLinearResidual;  /* in work[WORK_LINEAR_RESIDUAL] */
-  PetscBool needsJacobian;      /* an old one has failed */
-  PetscBool hasSlopeChange;     /* in work[WORK_SLOPE_CHANGE]; else it is the change over gamma */
-  PetscBool relinearized;       /* at an iterate */
-  PetscBool evaluatedEnd;       /* R has been evaluated at the result itself */
-  PetscReal excessWeight;                /* of the new defect in the formula, beyond gamma and over it */
-  PetscReal contraction;        /* of Newton's first iteration */
+  PetscReal budget, work;      /* of the corrector, in passes over a vector */
+  PetscBool hasLinearResidual; /* in work[WORK_LINEAR_RESIDUAL] */
+  PetscBool needsJacobian;     /* an old one has failed */
+  PetscBool hasSlopeChange;    /* in work[WORK_SLOPE_CHANGE]; else it is the change over gamma */
+  PetscBool relinearized;      /* at an iterate */
+  PetscBool evaluatedEnd;      /* R has been evaluated at the result itself */
+  PetscReal excessWeight;      /* of the new defect in the formula, beyond gamma and over it */
+  PetscReal contraction;       /* of Newton's first iteration */
+  PetscReal missed;            /* its change, or what a new J made of the correction */
 } Piece;
 
 /* What the choice of a corrector goes by */
@@ -60,10 +61,10 @@ typedef struct {
   PetscBool     forced; /* -ts_phi_type names true phi-functions */
   ResolventType solver;
   PetscBool     onlySolves;
-  PetscBool     grew;       /* a mode came near the pole of the last solves */
-  PetscBool3    isPointwise; /* J; unknown until a mode grows or oscillates */
-  PetscReal     gammaSearched; /* the largest, for a mode that oscillates */
-  PetscBool     oscillates; /* J has shown a mode that the solves would excite */
+  PetscBool     grew;                  /* a mode came near the pole of the last solves */
+  PetscBool3    isPointwise;           /* J; unknown until a mode grows or oscillates */
+  PetscReal     gammaSearched;         /* the largest, for a mode that oscillates */
+  PetscBool     oscillates;            /* J has shown a mode that the solves would excite */
   PetscReal     measured[NCORRECTORS]; /* the work of a piece, or 0; for the series, that over the prediction */
   PetscReal     guess[NCORRECTORS];    /* what an old measurement fades to */
   PetscReal     series, seriesStep;    /* the last prediction, and its step */
@@ -85,7 +86,7 @@ typedef struct {
   PetscInt   count, order;            /* the order of the next piece; IMEXP has that of the last */
   PetscInt64 versionM;
   Vec        input[ADAMS_DEGREE + 1], saved[2];
-  PetscInt   index;     /* of the equation, where 0 means an invertible M; negative until it is known */
+  PetscInt   index; /* of the equation, where 0 means an invertible M; negative until it is known */
   PetscBool  wasSingular;
   PetscBool  indexIsNew; /* it was found for the step under way */
 

@@ -154,10 +154,10 @@ static PetscReal Penalized(const IMEXP *imexp, Corrector c, PetscReal work)
 /* PETSC_MAX_REAL for one that cannot take the piece */
 static PetscErrorCode ExpectCosts(TS ts, const Piece *piece, PetscReal expected[])
 {
-  IMEXP           *imexp    = IMEXPOf(ts);
-  Costs           *costs    = &AdamsOf(imexp)->costs;
-  const Resolvent *solver   = &imexp->resolvent;
-  PetscReal       *guess    = costs->guess;
+  IMEXP           *imexp  = IMEXPOf(ts);
+  Costs           *costs  = &AdamsOf(imexp)->costs;
+  const Resolvent *solver = &imexp->resolvent;
+  PetscReal       *guess  = costs->guess;
   PetscBool        tiny, isLinear = PETSC_TRUE;
   PetscInt         size;
 
@@ -190,8 +190,8 @@ static PetscErrorCode ExpectCosts(TS ts, const Piece *piece, PetscReal expected[
 /* With J in place. A fixed step takes the phi-functions, since only an error estimate could see a mode for which the solves are not stable. */
 PetscErrorCode AdamsChooseCorrector(TS ts, Piece *piece)
 {
-  const IMEXP *imexp = IMEXPOf(ts);
-  const Costs *costs = &AdamsOf(imexp)->costs;
+  const IMEXP *imexp                 = IMEXPOf(ts);
+  const Costs *costs                 = &AdamsOf(imexp)->costs;
   PetscReal    expected[NCORRECTORS] = {PETSC_MAX_REAL, PETSC_MAX_REAL, PETSC_MAX_REAL}, next = PETSC_MAX_REAL;
 
   PetscFunctionBegin;
@@ -292,7 +292,7 @@ PetscBool AdamsRecordCost(TS ts, Piece *piece, PetscBool failed)
   /* The series has J in place anyway */
   if (c == BY_SERIES) costs->untilPrediction = 0;
   costs->pieces[c] += !failed;
-  costs->last = c;
+  costs->last         = c;
   piece->hasFailed[c] = failed;
   return (PetscBool)(failed && !piece->isLastResort);
 }

@@ -78,7 +78,8 @@ void AdamsPhiWeights(PetscInt n, const PetscReal nodes[], PetscReal powers[][ADA
     for (PetscInt m = 0; m < PetscMin(ADAMS_DEGREE - 1, n - 2); m++) {
       PetscReal component = 0;
 
-      for (PetscInt q = 0; q < NPOINTS; q++) component += jacobiScale[m] * weight[q] * (value[q][i] - atStart - slope * point[q]) * (jacobi[m][0] + point[q] * (jacobi[m][1] + point[q] * jacobi[m][2]));
+      for (PetscInt q = 0; q < NPOINTS; q++)
+        component += jacobiScale[m] * weight[q] * (value[q][i] - atStart - slope * point[q]) * (jacobi[m][0] + point[q] * (jacobi[m][1] + point[q] * jacobi[m][2]));
       for (PetscInt k = 0; k <= m; k++) {
         powers[i][k + 1] += component * jacobi[m][k];
         powers[i][k + 2] -= component * jacobi[m][k];

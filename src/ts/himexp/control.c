@@ -123,6 +123,8 @@ PetscErrorCode AdamsControl(TS ts, const Piece *piece)
     adams->crossedJump = PETSC_TRUE;
   } else if (order > 1) {
     PetscCall(ChooseOrder(ts, adams, piece, &error));
+    /* The error constant is that of a linear equation. What J has missed enters by one point, and so with a large part wrong. */
+    if (piece->nslopes && !SplitIsKept(&imexp->split)) error = PetscMax(error, piece->missed / 2);
     if (error <= 1) order = adams->order;
   }
   imexp->maxGrowth = PetscMax(1, AdamsMaxGrowth(adams->order) * piece->h / ts->time_step);

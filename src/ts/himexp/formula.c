@@ -200,7 +200,7 @@ static PetscErrorCode CorrectByPhi(TS ts, Piece *piece, const PhiRequest *accura
   Adams         *adams = AdamsOf(imexp);
   const Mass    *mass  = &imexp->split.mass;
   const PetscInt p     = PetscMin(piece->nslopes, ADAMS_DEGREE) + 1;
-  Vec           *work = imexp->work, b[ADAMS_DEGREE + 2] = {NULL};
+  Vec           *work = imexp->work, b[ADAMS_DEGREE + 2]                                = {NULL};
   PetscReal      shares[ADAMS_MAX_ORDER + 1][ADAMS_DEGREE + 1], scale[ADAMS_DEGREE + 1] = {1};
 
   PetscFunctionBegin;
@@ -249,8 +249,8 @@ PetscErrorCode AdamsReweigh(TS ts)
 /* The first correction, from the history and the residual at the predictor. It gives the result, its slope, and the size. */
 PetscErrorCode AdamsCorrect(TS ts, Piece *piece)
 {
-  IMEXP         *imexp    = IMEXPOf(ts);
-  PhiRequest     accuracy = {0};
+  IMEXP     *imexp    = IMEXPOf(ts);
+  PhiRequest accuracy = {0};
 
   PetscFunctionBegin;
   if (!imexp->ok) PetscFunctionReturn(PETSC_SUCCESS);
@@ -274,7 +274,7 @@ PetscErrorCode AdamsFindChange(TS ts, Piece *piece, PetscReal share, PetscReal r
 {
   IMEXP          *imexp = IMEXPOf(ts);
   Vec            *work = imexp->work, ramp = work[WORK_LINEAR_RESIDUAL];
-  const PetscReal t    = 2 * piece->gamma;
+  const PetscReal t = 2 * piece->gamma;
   /* No later iteration sees the error of an unchecked series, and that of order 1 is the whole increment */
   const PhiRequest accuracy = {.atol = share, .rtol = piece->order > 1 ? rtol : 0, .sufficientRtol = imexp->adaptive && piece->order > 1 ? rtol : 0};
 

@@ -100,7 +100,8 @@ static PetscErrorCode View_Adams(TS ts, PetscViewer viewer)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-const Family Family_Adams = {.attempt = Attempt_Adams, .absorb = AdamsAbsorb, .conclude = AdamsConclude, .interpolate = AdamsInterpolate, .view = View_Adams, .reset = AdamsReset, .iterates = PETSC_TRUE};
+const Family Family_Adams = {
+    .attempt = Attempt_Adams, .absorb = AdamsAbsorb, .conclude = AdamsConclude, .interpolate = AdamsInterpolate, .view = View_Adams, .reset = AdamsReset, .iterates = PETSC_TRUE};
 
 /*MC
   TSHIMEXP - The exponential multistep method of variable order and step; the type to try first

@@ -48,7 +48,7 @@ PetscErrorCode AdamsPush(TS ts, Vec u, PetscReal h, PetscBool hasSlope)
   adams->count = PetscMin(adams->count, imexp->maxOrder);
   Point point  = adams->history[adams->count];
 
-  point.h = h;
+  point.h        = h;
   point.hasSlope = hasSlope;
   PetscCall(AdamsGetVector(imexp, &point.u));
   PetscCall(AdamsGetVector(imexp, &point.v));
@@ -123,8 +123,8 @@ PetscErrorCode AdamsConclude(TS ts, PetscBool keep)
   PetscFunctionBegin;
   if (keep) {
     adams->stepsOfOrder[imexp->order]++;
-    adams->reach[2] = adams->reach[1];
-    adams->reach[1] = adams->reach[0];
+    adams->reach[2]      = adams->reach[1];
+    adams->reach[1]      = adams->reach[0];
     adams->hasLastChange = (PetscBool)!adams->evaluatedEnd;
     if (adams->hasLastChange) PetscCall(Exchange(imexp, &adams->lastChange, WORK_CHANGE));
     adams->jumps += adams->crossedJump;

@@ -18,8 +18,8 @@
 /* In which no row with a mass changes by more than its size; `h` if nothing changes. J has been brought to the point. */
 PetscErrorCode AdamsFindTimeScale(TS ts, PetscReal h, PetscReal *scale)
 {
-  IMEXP             *imexp = IMEXPOf(ts);
-  Split             *split = &imexp->split;
+  IMEXP             *imexp     = IMEXPOf(ts);
+  Split             *split     = &imexp->split;
   Vec                tolerance = imexp->work[WORK_RESIDUAL], inertia = imexp->work[WORK_CHANGE], force = imexp->work[WORK_SLOPE_CHANGE];
   const PetscScalar *m, *f;
   PetscReal          rate = 0;
@@ -106,7 +106,7 @@ static PetscErrorCode ReadPowers(Vec tolerance, Vec z[], PetscReal gamma, Vec re
 /* Tells the index 0 from higher ones, and finds the most that P magnifies by. Each attempt has new probes. */
 static PetscErrorCode TakeFirstLook(TS ts, Vec tolerance, Vec z[], PetscReal *magnification)
 {
-  IMEXP    *imexp = IMEXPOf(ts);
+  IMEXP    *imexp   = IMEXPOf(ts);
   PetscReal largest = 0, missed = 0;
 
   PetscFunctionBegin;

@@ -8,7 +8,7 @@
 /* The error that the iteration may leave: as a share of the correction, at an adaptive and at a fixed step; and in tolerances, of the formula and of a start */
 #define ADAPTIVE_SHARE 0.01
 #define FIXED_SHARE    1e-5
-#define LARGEST_ERROR  0.15
+#define LARGEST_ERROR  0.1
 #define START_ERROR    1e-3
 /* An iteration that contracts by less is given up; one that persists renews J beyond the second */
 #define SLOWEST_CONTRACTION 0.5
@@ -24,7 +24,7 @@
 #define CHANGE_RTOL (1.0 / 16)
 #define START_RTOL  1e-3
 /* In tolerances: a probe stays where the equation is linear, as far as rounding lets it. J may miss the second part of it. */
-#define PROBE_TOLERANCES 1e-3
+#define PROBE_TOLERANCES  1e-3
 #define WORST_CONTRACTION 0.25
 
 #define FAILURE_NEWTON "Newton's method did not converge"
@@ -137,7 +137,10 @@ static PetscErrorCode Relinearize(TS ts, Piece *piece, Newton *newton, PetscBool
   PetscCall(MassMultiply(&split->mass, work[WORK_SLOPE], work[WORK_CHANGE]));
   PetscCall(SplitMultiplyAdd(split, TSIMEXP_OPERATOR_J, -1, imexp->estimate, work[WORK_CHANGE]));
   PetscCall(VecAXPY(work[WORK_RESIDUAL], piece->gamma, work[WORK_CHANGE]));
+  const PetscReal size = piece->size;
+
   PetscCall(AdamsCorrect(ts, piece));
+  piece->missed  = PetscMax(piece->missed, PetscAbsReal(piece->size - size));
   newton->before = FirstChange(piece);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -159,7 +162,7 @@ static PetscErrorCode ContractsEverywhere(TS ts, Piece *piece, PetscBool *contra
   PetscCall(SplitProbe(&imexp->split, piece->t + piece->h, imexp->end, work[WORK_SLOPE], size, residual, misfit));
   PetscCall(VecScale(misfit, piece->gamma / size));
   PetscCall(VecIsFinite(misfit, &finite));
-  work[WORK_RESIDUAL] = misfit;
+  work[WORK_RESIDUAL]        = misfit;
   const PetscErrorCode error = finite ? AdamsFindChange(ts, piece, WORST_CONTRACTION / 3, CHANGE_RTOL, PETSC_FALSE) : PETSC_SUCCESS;
 
   work[WORK_RESIDUAL] = residual;
@@ -195,10 +198,10 @@ static PetscErrorCode Damp(IMEXP *imexp, Newton *newton)
 
 static PetscErrorCode FindChange(TS ts, Piece *piece, const Newton *newton, PetscReal *change)
 {
-  IMEXP          *imexp   = IMEXPOf(ts);
-  const PetscBool isWhole = (PetscBool)(newton->before == 0);
+  IMEXP          *imexp    = IMEXPOf(ts);
+  const PetscBool isWhole  = (PetscBool)(newton->before == 0);
   const PetscBool faithful = (PetscBool)(piece->size > LargestLastChange(imexp) || ResolventIsExact(&imexp->resolvent));
-  PetscReal       share   = Allowance(imexp, piece, newton) / 3;
+  PetscReal       share    = Allowance(imexp, piece, newton) / 3;
 
   PetscFunctionBegin;
   if (piece->size == 0) PetscCall(IMEXPPhiShare(ts, ADAMS_NEGLIGIBLE, &share));
@@ -230,7 +233,9 @@ static PetscBool IsNegligible(const IMEXP *imexp, const Piece *piece, const Newt
 
 static void NoteContraction(Piece *piece, Newton *newton, PetscReal change)
 {
-  if (!newton->count++ && !piece->relinearized) piece->contraction = change / PetscMax(newton->before, ADAMS_NEGLIGIBLE / GOOD_CONTRACTION);
+  if (newton->count++ || piece->relinearized) return;
+  piece->missed      = change;
+  piece->contraction = change / PetscMax(newton->before, ADAMS_NEGLIGIBLE / GOOD_CONTRACTION);
 }
 
 /* After a change was found. One with a J from this very iterate has no rate; but down an exponential each such change is small, and leaves 1/e of the residual. */
@@ -272,8 +277,8 @@ static PetscErrorCode Iterate(TS ts, Piece *piece, Newton *newton, PetscBool *co
     const PetscReal rate    = newton->before > 0 ? change / newton->before : 0;
     const PetscBool isNoise = (PetscBool)(rate > SLOWEST_CONTRACTION && change <= TOLERABLE_NOISE && !SplitIsKept(&imexp->split) && its >= (newton->persists ? MOST_ITERATIONS : 1));
 
-    PetscCall(PetscInfo(ts, "Iteration %" PetscInt_FMT " at order %" PetscInt_FMT ", by %s: correction %g, change %g, residual %g%s\n", its, piece->order, piece->corrector == BY_SOLVES ? "solves" : "phi-functions", (double)piece->size, (double)change, (double)newton->undamped,
-                        contracts ? "" : ", J is off"));
+    PetscCall(PetscInfo(ts, "Iteration %" PetscInt_FMT " at order %" PetscInt_FMT ", by %s: correction %g, change %g, residual %g%s\n", its, piece->order,
+                        piece->corrector == BY_SOLVES ? "solves" : "phi-functions", (double)piece->size, (double)change, (double)newton->undamped, contracts ? "" : ", J is off"));
     if (newton->before > 0) NoteContraction(piece, newton, change);
     *converged = (PetscBool)(contracts && (isNoise || HasConverged(imexp, piece, newton, change)));
     /* A J that was new at the predictor may be from the other side of a kink */
@@ -303,7 +308,7 @@ static PetscErrorCode Solve(TS ts, Piece *piece, PetscBool *converged)
 
   PetscFunctionBegin;
   piece->hasLinearResidual = piece->relinearized = PETSC_FALSE;
-  piece->size = piece->contraction = 0;
+  piece->size = piece->contraction = piece->missed = 0;
   PetscCall(Evaluate(ts, piece, work[WORK_PREDICTOR], work[WORK_PREDICTED_SLOPE], &newton.undamped));
   IMEXPRequire(imexp, (PetscBool)!PetscIsInfOrNanReal(newton.undamped), FAILURE_NAN);
   PetscCall(AdamsLinearize(ts, piece));

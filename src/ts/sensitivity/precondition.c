@@ -3,11 +3,11 @@
 
 static PetscErrorCode Build(Linearized *lin, PetscReal sigma)
 {
-  TS         ts      = lin->ts;
-  IMEXP     *imexp   = IMEXPOf(ts);
-  PetscReal  gamma;
-  PetscBool  built;
-  KSP        ksp;
+  TS        ts    = lin->ts;
+  IMEXP    *imexp = IMEXPOf(ts);
+  PetscReal gamma;
+  PetscBool built;
+  KSP       ksp;
 
   PetscFunctionBegin;
   imexp->ok                       = PETSC_TRUE;

@@ -4,11 +4,11 @@
 
 /* The first that can run leads the first solve. Chebyshev's work is known best beforehand, which gives its rivals fair budgets. */
 enum {
-  POINTWISE,    /* for a block-diagonal operator */
-  CHEBYSHEV,    /* for an assembled one that is not very stiff */
-  DAVIDSON,     /* with a preconditioner */
-  DIRECT,       /* with little fill */
-  KRYLOV,       /* for any */
+  POINTWISE, /* for a block-diagonal operator */
+  CHEBYSHEV, /* for an assembled one that is not very stiff */
+  DAVIDSON,  /* with a preconditioner */
+  DIRECT,    /* with little fill */
+  KRYLOV,    /* for any */
   NCANDIDATES
 };
 

@@ -81,8 +81,8 @@ static PetscErrorCode Substep_Pointwise(PhiSolver phi, void *data, PhiSubstep *s
   /* All ranks must learn of an overflow */
   PetscCall(PhiNorm(phi, step->x, &step->xnorm));
   FusedCount(&phi->op, BLOCK_PRODUCTS * blocks->largest * (blocks->largest + (PetscReal)problem->p), 1, 0);
-  step->fraction = 1;
-  step->error    = 0;
+  step->fraction     = 1;
+  step->error        = 0;
   phi->resolvedSlope = PETSC_TRUE;
   PetscCall(PhiReport(phi, step, 0, 0));
   PetscFunctionReturn(PETSC_SUCCESS);
