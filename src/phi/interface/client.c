@@ -57,7 +57,7 @@ PetscErrorCode PhiSolverIsPointwise(PhiSolver phi, const PhiRequest *request, Pe
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Whether (1 - pole t A) x is as accurate as the last result x. Otherwise A may magnify its error. */
+/* Whether A x serves as the slope of the last result x: that was exact, or its error is spread evenly over the spectrum */
 PetscBool PhiSolverResolvedSlope(PhiSolver phi)
 {
   return phi->resolvedSlope;

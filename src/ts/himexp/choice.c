@@ -15,8 +15,8 @@
 /* A corrector is given up at this multiple of what the next is expected to cost, and a failure counts as so many pieces */
 #define PATIENCE 8
 #define PENALTY  16
-/* What is left of a measurement after each piece that does not repeat it, so that a corrector gets another chance */
-#define FORGETTING 0.95
+/* Each piece lowers the measurements of the others by this share of its own work. So they get another chance, and that wastes about as much of the run. */
+#define FORGETTING (1.0 / 32)
 /* In pieces. While another corrector is in use, the series is predicted from the step alone in between. */
 #define PREDICTION_INTERVAL 16
 /* A short series gives about this many digits */
@@ -174,6 +174,8 @@ static PetscErrorCode ExpectCosts(TS ts, const Piece *piece, PetscReal expected[
 
   guess[BY_SERIES] = 1;
   guess[BY_SOLVES] = solver->P == &Preconditioner_LU ? solver->buildCost + ITERATIONS_OF_SOLVES * solver->applyCost / 2 : ITERATIONS_OF_SOLVES * iteration;
+  /* The first preconditioner costs about two pieces more, with its calibration */
+  if (!solver->P && expected[BY_SERIES] < PETSC_MAX_REAL) guess[BY_SOLVES] *= 3;
   /* They gain on the solves where the preconditioner leaves a stiff N' out */
   guess[BY_PHI] = ITERATIONS_OF_PHI * iteration * (IMEXPKeptPCIsWhole(imexp) ? 2 : 1);
   for (Corrector c = BY_SOLVES; c < NCORRECTORS; c++) {
@@ -283,10 +285,14 @@ PetscBool AdamsRecordCost(TS ts, Piece *piece, PetscBool failed)
 
   /* Where complete factors fail, the system is to blame */
   if (failed && c == BY_SOLVES && solver->P == &Preconditioner_LU && solver->fresh) return PETSC_FALSE;
-  if (c == BY_SERIES) work /= costs->series * PetscSqrtReal(piece->h / costs->seriesStep);
+  const PetscReal series = costs->series * PetscSqrtReal(piece->h / costs->seriesStep);
+
   for (Corrector other = BY_SOLVES; other < NCORRECTORS; other++) {
-    if (other != c && costs->measured[other] > 0) costs->measured[other] += (1 - FORGETTING) * (costs->guess[other] - costs->measured[other]);
+    PetscReal *measured = &costs->measured[other];
+
+    if (other != c && *measured > 0) *measured = PetscMax(*measured - FORGETTING * work / (other == BY_SERIES ? series : 1), PetscMin(*measured, costs->guess[other]));
   }
+  if (c == BY_SERIES) work /= series;
   if (failed) costs->measured[c] = Penalized(imexp, c, work);
   else if (piece->order > 1) costs->measured[c] = costs->measured[c] > 0 ? (costs->measured[c] + work) / 2 : work;
   /* The series has J in place anyway */

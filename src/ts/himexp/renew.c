@@ -7,9 +7,8 @@
 
 /* With more, the one iteration that every step makes no longer suffices */
 #define TOLERABLE_CONTRACTION 0.02
-/* The shares of that for a J whose blocks are differenced, which costs less than that iteration; and for one that is factored anew at each step anyway */
-#define SHARE_FOR_SMALL  0.25
-#define SHARE_FOR_BLOCKS 0.05
+/* The share of that for a J that is factored anew at each step anyway */
+#define SHARE_FOR_SMALL 0.25
 /* The factor on what was measured, for each step that does not put it to the test */
 #define FORGETTING 0.8
 /* A new J that contracts no better than this may be wrong */
@@ -50,10 +49,12 @@ static PetscBool IsWorthKeeping(const IMEXP *imexp, const Piece *piece)
 {
   const Ageing   *ageing = &AdamsOf(imexp)->ageing;
   const Split    *split  = &imexp->split;
-  const PetscReal share  = split->lhs.blocks.ready || split->rhs.blocks.ready ? SHARE_FOR_BLOCKS : ResolventIsExact(&imexp->resolvent) ? SHARE_FOR_SMALL : 1;
+  const PetscReal share  = ResolventIsExact(&imexp->resolvent) ? SHARE_FOR_SMALL : 1;
 
   if (!imexp->adaptive || piece->order == 1 || piece->needsJacobian || split->mass.variable) return PETSC_FALSE;
   if (imexp->lag) return (PetscBool)(imexp->lag < 0 || ageing->age + 1 < imexp->lag);
+  /* Differencing them costs less than an iteration */
+  if (split->lhs.blocks.ready || split->rhs.blocks.ready) return PETSC_FALSE;
   /* The iteration then goes on for many digits, to keep linear invariants */
   if (SplitIsDifferenced(split) && imexp->weights.lastingShare < DIFFERENCE_SIZE) return PETSC_FALSE;
   if (piece->corrector == BY_SOLVES && ResolventIsWornOut(&imexp->resolvent, piece->gamma)) return PETSC_FALSE;

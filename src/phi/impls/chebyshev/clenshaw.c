@@ -207,7 +207,6 @@ PetscErrorCode ClenshawSum(PhiSolver phi, Clenshaw *clenshaw, Series *series)
   if (PhiFailed(phi) || misses || PetscIsInfOrNanReal(step->xnorm)) PetscFunctionReturn(PETSC_SUCCESS);
   step->error        = 0;
   step->fraction     = 1;
-  phi->resolvedSlope = PETSC_TRUE;
   clenshaw->sums++;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
