@@ -181,7 +181,7 @@ static PetscErrorCode Improve(Resolvent *r, PetscBool *ok)
     const PetscBool       old    = (PetscBool)(!r->fresh || r->provisional);
 
     if (!old && !(r->P->strengthen && r->P->strengthen(r))) {
-      PetscCall(TryComplete(r, PETSC_MAX_REAL));
+      PetscCall(TryComplete(r, r->system.budget > 0 ? r->system.budget : PETSC_MAX_REAL));
       if (r->P == before) break;
     }
     r->gammaOfP         = 0;

@@ -179,7 +179,7 @@ static PetscErrorCode NoAtol(Scheme scheme)
 
     Describe("%s, atol 0 and the second rate %g", scheme.type, (double)runs[i].rate);
     PetscCall(Solve(&problem, &setup, &result));
-    ExpectSolution(&setup, &result, 3, right, 300);
+    ExpectSolution(&setup, &result, 3, right, Is(setup.type, TSHIMEXP) ? 30 : 300);
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }

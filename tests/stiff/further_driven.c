@@ -145,7 +145,7 @@ int main(int argc, char **argv)
       {.name = "amplifier", .n = 4, .constraints = 1, .function = Amplifier, .start = {-3, 3, 6, 3}, .end = 0.05, .scale = 1},
       {.name = "modulator", .n = 15, .function = RingModulator, .end = 2e-4, .scale = 1e-2},
       {.name = "dosing", .n = 4, .function = Dosing, .start = {0, 0, 5}, .end = 44, .scale = 1e-3},
-      {.name = "ozone", .n = 2, .function = Ozone, .start = {1e6, 1e12}, .end = 194400, .scale = 1e6},
+      {.name = "ozone", .n = 2, .function = Ozone, .start = {1e6, 1e12}, .end = 194400, .scale = 1e6, .magnifies = PETSC_TRUE},
       {.name = "viscoplastic", .n = 2, .function = Viscoplastic, .end = 13, .scale = 10},
       {.name = "stick_slip", .n = 2, .function = StickSlip, .start = {1}, .end = 150, .scale = 1},
   };

@@ -120,7 +120,7 @@ int main(int argc, char **argv)
   const Trial trials[] = {
       {.name = "prothero", .n = 2, .function = Prothero, .start = {0, 1}, .end = 10, .scale = 1, .exact = Circle},
       {.name = "beam", .n = 2 * BEAM, .blockSize = 2, .function = Beam, .end = 2, .scale = 1},
-      {.name = "pendulum", .n = 4, .function = Pendulum, .start = {1}, .end = 2, .scale = 1},
+      {.name = "pendulum", .n = 4, .function = Pendulum, .start = {1}, .end = 2, .scale = 1, .magnifies = PETSC_TRUE},
       {.name = "burgers", .n = CELLS, .function = Burgers, .startOf = Wave, .end = 1, .scale = 1},
       {.name = "kuramoto", .n = CELLS, .function = KuramotoSivashinsky, .startOf = Wave, .end = 30, .scale = 1},
       {.name = "kdv", .n = CELLS, .function = KortewegDeVries, .startOf = Wave, .end = 0.3, .scale = 1},

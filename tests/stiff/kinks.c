@@ -112,7 +112,7 @@ static PetscErrorCode Supply(Scheme scheme)
     /* The reaction's rate of up to 200 holds an explicit N to steps of about 0.015 */
     setup.maxSteps = 2 * control.steps + (IsExplicitInN(scheme) ? 1300 : 0);
     PetscCall(Solve(&akzo.problem, &setup, &result));
-    if (ExpectFinished(&result)) ExpectBelow(PublishedError(&akzo, &setup, &result), PetscMax(300, PublishedError(&akzo, &setup, &control)), "the error in tolerances");
+    if (ExpectFinished(&result)) ExpectBelow(PublishedError(&akzo, &setup, &result), PetscMax(Is(setup.type, TSHIMEXP) ? 30 : 300, PublishedError(&akzo, &setup, &control)), "the error in tolerances");
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -13,7 +13,7 @@
 // RUN-LONG: 2 -seed 5001 -seeds 100
 #include "common/seeds.h"
 
-#define ALLOWED_ERROR 300 /* tolerances */
+#define ALLOWED_ERROR(type) (Is(type, TSHIMEXP) ? 30 : 300) /* tolerances */
 /* The rounding of a differenced J is a local error to a one-step scheme, which does not iterate, and so adds up over the steps */
 #define ALLOWED_DRIFT_OF_DIFFERENCES 10
 /* Of so many networks, one solve may fail to finish; each has two, so that is half the rate of the controls */
@@ -65,7 +65,7 @@ static PetscErrorCode Compare(const Random *random, const Chemistry *chemistry, 
     PetscCall(Solve(problem, &setup, &result));
     /* The same can befall us, which a long run may show as an error or a crawl, but never as a wrong answer */
     if (!result.finished && ++unfinished <= 2 * seeds / RARE) continue;
-    ExpectSolution(&setup, &result, right.size, right.y, PetscMax(ALLOWED_ERROR, ErrorInTolerances(&setup, &control, right.size, right.y)));
+    ExpectSolution(&setup, &result, right.size, right.y, PetscMax(ALLOWED_ERROR(setup.type), ErrorInTolerances(&setup, &control, right.size, right.y)));
     const PetscReal allowedDrift = none && !Is(type, TSHIMEXP) ? ALLOWED_DRIFT_OF_DIFFERENCES : 1;
 
     for (PetscInt element = 0; element < ELEMENTS && result.finished; element++)

@@ -1,5 +1,5 @@
 /*
-  On the published stiff test set, himexp ends within 300 tolerances or at the error of bdf of order 5, in at most twice its steps.
+  On the published stiff test set, himexp ends within 50 tolerances or at the error of bdf of order 5, in at most twice its steps.
 
   -problem hires|rober|orego|vdpol|pollu|e5|chemakzo|medakzo, -layout alone|ring, -jacobian exact|none, -rtol 1e-4,1e-7: only these
   -type exprb43, -form rhs|ifunction|split: in the place of the defaults
@@ -16,7 +16,9 @@
 // RUN-LONG: 1 -form ifunction
 #include "common/published.h"
 
-#define ALLOWED_ERROR 300 /* tolerances */
+/* In tolerances. The second is for the one-step types; and for E5 at a loose tolerance, whose invariant feels the rounding in a differenced Jacobian. */
+#define ALLOWED_ERROR 50
+#define WIDEST_ERROR  300
 #define RING_CELLS    10
 
 static Published (*const problems[])(void) = {Hires, Rober, Orego, Vdpol, Pollu, E5, ChemicalAkzo, MedicalAkzo};
@@ -77,7 +79,9 @@ static PetscErrorCode Compare(const Published *published, PetscInt cells, PetscR
     PetscCall(Solve(&published->problem, &setup, &ours[none]));
     error[none] = PublishedError(published, &setup, &ours[none]);
     if (!ExpectFinished(&ours[none])) continue;
-    ExpectBelow(error[none], PetscMax(ALLOWED_ERROR, bdfError), "the error in tolerances");
+    const PetscBool isWide = (PetscBool)(!Is(type, TSHIMEXP) || (none && rtol > 1e-5 && Is(published->problem.name, "e5")));
+
+    ExpectBelow(error[none], PetscMax(isWide ? WIDEST_ERROR : ALLOWED_ERROR, bdfError), "the error in tolerances");
     ExpectSteps(&ours[none], 2 * bdf.steps);
   }
 

@@ -75,7 +75,7 @@ static PetscErrorCode Compare(Random *random, const Problem *problem, Setup setu
   DescribeRun(random, problem, &setup, "nothing");
   PetscCall(SolveTightly(problem, setup, &right));
   PetscCall(Solve(problem, &setup, &plain));
-  ExpectSolution(&setup, &plain, right.size, right.y, 300);
+  ExpectSolution(&setup, &plain, right.size, right.y, Is(setup.type, TSHIMEXP) ? 30 : 300);
   if (!right.finished || !plain.finished) PetscFunctionReturn(PETSC_SUCCESS);
   plainError     = ErrorInTolerances(&setup, &plain, right.size, right.y);
   setup.maxSteps = 2 * plain.steps + 10;

@@ -194,7 +194,7 @@ static PetscErrorCode Test(void)
   for (PetscInt form = SPLIT; form <= IFUNCTION_ONLY; form++) {
     const Splitting splitting = (Splitting)form;
 
-    PetscCall(Check("pointwise", (Ring){.species = 2 + form % 2, .splitting = splitting, .rate = 10}, TSHIMEXP, "", kept, 0, 0.25));
+    PetscCall(Check("pointwise", (Ring){.species = 2 + form % 2, .splitting = splitting, .rate = 10}, TSHIMEXP, "", NULL, 0, 0.25));
     PetscCall(Check("crowding", (Ring){.species = 2, .splitting = splitting, .rate = 10, .crowding = 0.5}, TSHIMEXP, "", NULL, 0, 1.2));
   }
   PetscCall(Check("BAIJ", (Ring){.species = 3, .matType = MATBAIJ, .rate = 10}, TSHIMEXP, "", blocks, 0, 0.15));

@@ -212,8 +212,8 @@ PetscErrorCode AdamsChooseCorrector(TS ts, Piece *piece)
     if (best < NCORRECTORS) next = PetscMin(next, PetscMax(expected[best], expected[c]));
     if (best == NCORRECTORS || expected[c] < expected[best]) piece->corrector = c;
   }
-  piece->budget = next < PETSC_MAX_REAL && imexp->resolvent.P ? PATIENCE * next : 0;
-  if (piece->corrector == BY_SERIES && next < PETSC_MAX_REAL) piece->budget = PATIENCE * next;
+  /* Before any solve, only the series' work is more than a guess */
+  piece->budget       = next < PETSC_MAX_REAL && (imexp->resolvent.P || piece->corrector == BY_SERIES || next == expected[BY_SERIES]) ? PATIENCE * next : 0;
   piece->isLastResort = (PetscBool)(next == PETSC_MAX_REAL);
   piece->work         = 0;
   PetscFunctionReturn(PETSC_SUCCESS);

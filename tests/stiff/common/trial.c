@@ -2,7 +2,8 @@
 
 #define IMAGINARY_STEP 1e-100
 /* A trial passes within so many tolerances, or within a factor of the control's error; and within that factor of its steps */
-#define ALLOWED_ERROR 100
+#define ALLOWED_ERROR 30
+#define WIDEST_ERROR  100
 #define FACTOR        3
 
 Number Positive(Number x)
@@ -135,7 +136,7 @@ static PetscErrorCode FindReference(const Trial *trial, const Problem *problem, 
   if (!(trial->referenceAtol > 0)) setup.atol *= 10;
   PetscCall(Solve(problem, &setup, &other));
   setup = SetupOf(trial, TSROSW, rtol);
-  ExpectSolution(&setup, &other, trial->n, reference->y, ALLOWED_ERROR / 10.0);
+  ExpectSolution(&setup, &other, trial->n, reference->y, WIDEST_ERROR / 10.0);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -183,7 +184,7 @@ static PetscErrorCode Compare(const Trial *trial, const Problem *problem, TSType
   for (int none = 0; none < 2; none++) {
     if (!IsChosen("-jacobian", jacobians[none])) continue;
     Describe("%s, %s, rtol %g, Jacobian %s", type, trial->name, (double)rtol, jacobians[none]);
-    ExpectSolution(&setup, &results[none], trial->n, reference->y, PetscMax(ALLOWED_ERROR, hasStandard ? FACTOR * controlError : 0));
+    ExpectSolution(&setup, &results[none], trial->n, reference->y, PetscMax(Is(type, TSHIMEXP) && !trial->magnifies ? ALLOWED_ERROR : WIDEST_ERROR, hasStandard ? FACTOR * controlError : 0));
     if (hasStandard && Is(type, TSHIMEXP)) ExpectSteps(&results[none], FACTOR * control.steps);
   }
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -13,10 +13,11 @@ typedef struct {
   void (*function)(double t, const Number y[], Number f[]); /* f is zero on entry; a NaN must reach all that depends on it */
   double start[MAX_SPECIES];
   double (*startOf)(int i); /* in the place of `start` */
-  double end;
-  double scale;         /* atol / rtol */
-  double referenceAtol; /* if the reference has to resolve more than the trial does */
-  double loosestRtol;   /* if a looser one does not resolve the problem */
+  double    end;
+  double    scale;         /* atol / rtol */
+  double    referenceAtol; /* if the reference has to resolve more than the trial does */
+  double    loosestRtol;   /* if a looser one does not resolve the problem */
+  PetscBool magnifies;     /* the errors of its steps, so that it is allowed more */
   double (*exact)(int i, double t);
 } Trial;
 

@@ -207,7 +207,7 @@ static PetscErrorCode Substep_Chebyshev(PhiSolver phi, void *data, PhiSubstep *s
   PetscCall(SuitsSinglePrecision(phi, &series, &single));
   if (single) series.single = &chebyshev->single;
   if (ClenshawApplies(phi, &chebyshev->clenshaw, step)) PetscCall(ClenshawSum(phi, &chebyshev->clenshaw, &series));
-  phi->resolvedSlope = PETSC_TRUE;
+  phi->resolvedSlope             = PETSC_TRUE;
   chebyshev->clenshaw.untilCheck = PetscMax(chebyshev->clenshaw.untilCheck - 1, 0);
   if (series.single && step->fraction == 0 && !PhiFailed(phi)) PetscCall(SumSeries(phi, series));
   if (series.single && step->fraction == 1) chebyshev->singleSeries++;
