@@ -357,18 +357,6 @@ PetscErrorCode FactorizationSolve(Factorization *f, Vec b, Vec x)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* y = A x as if in twice the precision, so that what A conserves is not lost where large terms cancel; y may be x */
-PetscErrorCode FactorizationMultiply(Factorization *f, Vec x, Vec y)
-{
-  const PetscInt n = f->lu.n;
-
-  PetscFunctionBegin;
-  PetscCall(Load(f, x, f->work));
-  EntriesMultiplyExactly(FactoredEntries(f), f->first, n, f->work, f->work + n, f->work + 2 * n);
-  PetscCall(Store(f, f->work + n, y));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
 /*
   correction = S^-1 (b - S x), for iterative refinement; it may be b. The factors hold M only to the rounding of gamma A, so a solve may
   be wrong by eps |gamma A| in the slow modes. This residual is free of that error, and each correction gains the same factor again.

@@ -21,7 +21,7 @@
 /* Work is in passes over a vector, as Fused.passes counts them */
 typedef struct {
   PetscReal factor, solve;
-  PetscReal multiply; /* FactorizationMultiply(); a refinement costs this and a solve */
+  PetscReal multiply; /* a residual; a refinement costs this and a solve */
   PetscReal memory;   /* in vectors */
 } FactorizationCost;
 
@@ -54,5 +54,4 @@ PETSC_INTERN PetscErrorCode FactorizationFactor(Factorization *, PetscReal, Vec,
 PETSC_INTERN PetscErrorCode FactorizationGetRowWeights(Factorization *, Vec);
 PETSC_INTERN PetscErrorCode FactorizationSolve(Factorization *, Vec, Vec);
 PETSC_INTERN PetscErrorCode FactorizationCorrect(Factorization *, Vec, Vec, Vec);
-PETSC_INTERN PetscErrorCode FactorizationMultiply(Factorization *, Vec, Vec);
 PETSC_INTERN PetscErrorCode FactorizationReset(Factorization *);

@@ -296,26 +296,6 @@ PetscErrorCode FusedRun(Fused *op, const FusedPass *pass, PetscScalar results[])
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Of the sum of the terms, each of which must have MatGetDiagonal() */
-PetscErrorCode FusedGetDiagonal(Fused *op, Vec diagonal)
-{
-  PetscScalar *sum;
-
-  PetscFunctionBegin;
-  PetscCall(VecZeroEntries(diagonal));
-  for (PetscInt i = 0; i < op->nterms; i++) {
-    if (op->isFast[i]) {
-      PetscCall(VecGetArray(diagonal, &sum));
-      LayoutAddDiagonal(&op->fast[i].local, sum);
-      PetscCall(VecRestoreArray(diagonal, &sum));
-    } else {
-      PetscCall(MatGetDiagonal(op->term[i], op->work[0]));
-      PetscCall(VecAXPY(diagonal, 1, op->work[0]));
-    }
-  }
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
 /* Sums over the ranks the results of one or several passes */
 PetscErrorCode FusedReduce(Fused *op, MPI_Comm comm, PetscInt n, PetscScalar results[])
 {

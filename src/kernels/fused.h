@@ -54,7 +54,6 @@ PETSC_INTERN PetscErrorCode FusedSetUp(Fused *, PetscInt, const Mat[], Vec, Pets
 PETSC_INTERN PetscErrorCode FusedReset(Fused *);
 PETSC_INTERN PetscBool      FusedIsBoundary(const Fused *, PetscInt);
 PETSC_INTERN PetscErrorCode FusedRun(Fused *, const FusedPass *, PetscScalar[]);
-PETSC_INTERN PetscErrorCode FusedGetDiagonal(Fused *, Vec);
 PETSC_INTERN PetscErrorCode FusedReduce(Fused *, MPI_Comm, PetscInt, PetscScalar[]);
 PETSC_INTERN PetscErrorCode FusedTransformAbout(PetscInt, const Vec[], PetscInt, PetscInt, const Vec[], const PetscReal[]);
 PETSC_INTERN PetscErrorCode FusedTransform(PetscInt, const Vec[], PetscInt, const Vec[], const PetscReal[]);

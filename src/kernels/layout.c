@@ -210,10 +210,3 @@ PetscErrorCode LayoutUpdate(Layout *layout, const CSR *csr)
   ShareWithTwins(layout);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
-
-void LayoutAddDiagonal(const Layout *layout, PetscScalar sum[])
-{
-  for (PetscInt row = 0; row < layout->n; row++) {
-    if (layout->diagonal[row] >= 0) sum[row] += layout->value[layout->strip[layout->diagonal[row]].value + row % SLICE];
-  }
-}

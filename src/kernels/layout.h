@@ -36,5 +36,4 @@ typedef struct {
 } Layout;
 
 PETSC_INTERN PetscErrorCode LayoutUpdate(Layout *, const CSR *);
-PETSC_INTERN void           LayoutAddDiagonal(const Layout *, PetscScalar[]);
 PETSC_INTERN PetscErrorCode LayoutReset(Layout *);

@@ -14,7 +14,7 @@
 #include "algebra/incomplete.h"
 #include "kernels/fused.h"
 
-/* The search directions, at first and at most; further ones replace the last in turn */
+/* The search directions, at first and at most; further ones replace the second half in turn */
 #define GCR_FIRST_SPACE 16
 #define GCR_SPACE       128
 /* The part of a product or a solve that may be rounding */

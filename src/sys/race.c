@@ -61,12 +61,6 @@ void RaceQuoteSetUp(Race *race, PetscInt entrant, PetscReal work)
   race->entrant[entrant].setUp = work;
 }
 
-/* For the rest of this task, and with no blame */
-void RaceWithdraw(Race *race, PetscInt entrant)
-{
-  race->entrant[entrant].needs = PETSC_MAX_REAL;
-}
-
 /* What a rival gets for a task that the leader does with the given work */
 static PetscReal Earnings(const RaceEntrant *rival, PetscReal work)
 {

@@ -51,6 +51,5 @@ typedef struct {
 PETSC_INTERN void      RaceStart(Race *, PetscInt, const PetscReal[]);
 PETSC_INTERN void      RaceLimit(Race *, PetscReal);
 PETSC_INTERN void      RaceQuoteSetUp(Race *, PetscInt, PetscReal);
-PETSC_INTERN void      RaceWithdraw(Race *, PetscInt);
 PETSC_INTERN PetscBool RaceNext(Race *, PetscInt *, PetscReal *);
 PETSC_INTERN void      RaceReport(Race *, PetscReal, RaceOutcome);

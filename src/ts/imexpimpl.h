@@ -12,7 +12,7 @@ typedef struct _Tableau     Tableau;
 typedef struct _Sensitivity Sensitivity;
 
 typedef struct {
-  /* From imexp->start to imexp->end. Each stage passes through IMEXPCheckStage(), and f is evaluated at the end; an adaptive step also sets the error. */
+  /* From imexp->start to imexp->end. Each stage passes through IMEXPCheckStage(); an adaptive step also sets the error. */
   PetscErrorCode (*attempt)(TS, PetscReal h);
   /* These may be NULL. `conclude` follows each attempt, and again with `keep` false at a rollback. */
   PetscErrorCode (*conclude)(TS, PetscBool keep);

@@ -7,7 +7,7 @@
 
 /* The share of its fall by which f at zero may change an unknown, beyond what the linearisation knows */
 #define TOLERABLE_SHARE 0.5
-/* In tolerances: how far the errors of some steps may have taken a positive unknown below zero */
+/* In tolerances: how far a multistep method may have left a positive unknown below zero, since its corrections are that large */
 #define ERRORS_BELOW_ZERO 10
 /* A step that fails the test is about halved */
 #define ERROR_OF_FAILURE 4
@@ -24,10 +24,10 @@ static PetscErrorCode CountFields(TS ts, PetscInt n, PetscInt *nfields)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscBool IsNegativeSomewhere(PetscInt first, PetscInt stride, PetscInt n, const PetscScalar u[], const PetscScalar weight[])
+static PetscBool IsNegativeSomewhere(PetscInt first, PetscInt stride, PetscInt n, const PetscScalar u[], const PetscScalar weight[], PetscReal margin)
 {
   for (PetscInt i = first; i < n; i += stride) {
-    if (PetscRealPart(u[i] * weight[i]) < -ERRORS_BELOW_ZERO) return PETSC_TRUE;
+    if (PetscRealPart(u[i] * weight[i]) < -margin) return PETSC_TRUE;
   }
   return PETSC_FALSE;
 }
@@ -52,7 +52,7 @@ static PetscErrorCode FindFalls(TS ts, Vec from, Vec way, PetscBool *any)
   if (way) PetscCall(VecGetArray(way, &back));
   ActiveLoops()->range(n, after, &smallest, &largest);
   for (PetscInt field = 0; field < nfields && smallest < 0; field++) {
-    if (IsNegativeSomewhere(field, nfields, n, before, weight)) continue;
+    if (IsNegativeSomewhere(field, nfields, n, before, weight, imexp->family->iterates ? ERRORS_BELOW_ZERO : 1)) continue;
     for (PetscInt i = field; i < n; i += nfields) {
       if (PetscRealPart(after[i]) >= 0 || PetscRealPart((before[i] - after[i]) * weight[i]) <= 1) continue;
       *any = PETSC_TRUE;

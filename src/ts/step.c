@@ -33,18 +33,22 @@ static PetscErrorCode ContinuesLastStep(TS ts, PetscBool *continues)
   IMEXP          *imexp    = IMEXPOf(ts);
   const PetscInt  nevents  = ts->event ? ts->event->recorder.ctr : 0;
   const PetscBool hasHooks = (PetscBool)(ts->prestep || ts->poststep || ts->postevaluate);
-  PetscBool       touched;
+  enum {
+    RESTART,
+    TOUCHED
+  };
+  PetscBool flags[2] = {ts->steprestart, PETSC_FALSE};
 
   PetscFunctionBegin;
   /* An event that changes only parameters does not ask for a restart */
   *continues     = (PetscBool)(imexp->hasStep && ts->ptime == imexp->endTime && nevents == imexp->nevents);
   imexp->nevents = nevents;
-  if (*continues && ts->steprestart) {
-    /* PETSc asks for a restart whenever a step callback has had write access, which would cost a multistep scheme its order */
-    PetscCall(ObjectStampUpdate(&imexp->solutionStamp, (PetscObject)ts->vec_sol, &touched));
-    CompatAllreduce(&touched, 1, CompatMPIBool, MPI_LOR, PetscObjectComm((PetscObject)ts));
-    *continues = (PetscBool)(touched && hasHooks && ts->steps);
+  if (*continues && hasHooks && ts->steps) {
+    /* PETSc asks for a restart, on that rank alone, whenever a step callback has had write access. That would cost a multistep scheme its order. */
+    PetscCall(ObjectStampUpdate(&imexp->solutionStamp, (PetscObject)ts->vec_sol, &flags[TOUCHED]));
+    CompatAllreduce(flags, 2, CompatMPIBool, MPI_LOR, PetscObjectComm((PetscObject)ts));
   }
+  if (flags[RESTART] && !flags[TOUCHED]) *continues = PETSC_FALSE;
   if (!*continues) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(VecEqual(ts->vec_sol, imexp->end, continues));
   if (!*continues && imexp->weights.multiplier) PetscCall(imexp->family->absorb(ts, continues));

@@ -85,8 +85,9 @@ typedef struct {
   Point      history[ADAMS_CAPACITY]; /* the newest first */
   PetscInt   count, order;            /* the order of the next piece; IMEXP has that of the last */
   PetscInt64 versionM;
-  Vec        input[ADAMS_DEGREE + 1], saved[2];
-  PetscInt   index; /* of the equation, where 0 means an invertible M; negative until it is known */
+  Vec        input[ADAMS_DEGREE + 1];
+  Vec        saved[2], point[2]; /* an iterate and its slope: before the last change, and where J was renewed */
+  PetscInt   index;              /* of the equation, where 0 means an invertible M; negative until it is known */
   PetscBool  wasSingular;
   PetscBool  indexIsNew; /* it was found for the step under way */
 

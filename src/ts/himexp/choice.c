@@ -170,12 +170,13 @@ static PetscErrorCode ExpectCosts(TS ts, const Piece *piece, PetscReal expected[
   }
   expected[BY_SERIES] = PETSC_MAX_REAL;
   if (!tiny) PetscCall(PredictSeries(ts, piece, &expected[BY_SERIES]));
+  const PetscReal calls     = ITERATION_CALLS * imexp->vectors.callCost;
   const PetscReal iteration = solver->P ? ResolventIterationCost(solver) : PetscMax(costs->iteration, 1);
 
   guess[BY_SERIES] = 1;
   guess[BY_SOLVES] = solver->P == &Preconditioner_LU ? solver->buildCost + ITERATIONS_OF_SOLVES * solver->applyCost / 2 : ITERATIONS_OF_SOLVES * iteration;
-  /* The first preconditioner costs about two pieces more, with its calibration */
-  if (!solver->P && expected[BY_SERIES] < PETSC_MAX_REAL) guess[BY_SOLVES] *= 3;
+  /* The first preconditioner costs about two pieces more, with its calibration. But where calls count, it may well be an LU that needs few. */
+  if (!solver->P && expected[BY_SERIES] < PETSC_MAX_REAL) guess[BY_SOLVES] = 3 * ITERATIONS_OF_SOLVES * (iteration - calls) + calls;
   /* They gain on the solves where the preconditioner leaves a stiff N' out */
   guess[BY_PHI] = ITERATIONS_OF_PHI * iteration * (IMEXPKeptPCIsWhole(imexp) ? 2 : 1);
   for (Corrector c = BY_SOLVES; c < NCORRECTORS; c++) {
@@ -212,6 +213,7 @@ PetscErrorCode AdamsChooseCorrector(TS ts, Piece *piece)
     if (best < NCORRECTORS) next = PetscMin(next, PetscMax(expected[best], expected[c]));
     if (best == NCORRECTORS || expected[c] < expected[best]) piece->corrector = c;
   }
+  if (piece->corrector == NCORRECTORS) piece->corrector = BY_PHI;
   /* Before any solve, only the series' work is more than a guess */
   piece->budget       = next < PETSC_MAX_REAL && (imexp->resolvent.P || piece->corrector == BY_SERIES || next == expected[BY_SERIES]) ? PATIENCE * next : 0;
   piece->isLastResort = (PetscBool)(next == PETSC_MAX_REAL);

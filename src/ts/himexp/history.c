@@ -14,7 +14,10 @@ PetscErrorCode AdamsReset(TS ts)
     PetscCall(VecDestroy(&adams->history[j].v));
   }
   for (PetscInt k = 0; k <= ADAMS_DEGREE; k++) PetscCall(VecDestroy(&adams->input[k]));
-  for (PetscInt k = 0; k < 2; k++) PetscCall(VecDestroy(&adams->saved[k]));
+  for (PetscInt k = 0; k < 2; k++) {
+    PetscCall(VecDestroy(&adams->saved[k]));
+    PetscCall(VecDestroy(&adams->point[k]));
+  }
   PetscCall(VecDestroy(&adams->lastChange));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -169,6 +169,7 @@ PetscErrorCode AdamsFindIndex(TS ts, PetscReal t, Vec u, PetscReal h)
   PetscReal scale = h, largest = 0;
 
   PetscFunctionBegin;
+  adams->index = -1;
   PetscCall(VecDestroy(&imexp->weights.multiplier));
   PetscCall(IMEXPUpdateWeights(ts, u, u));
   PetscCall(AdamsLinearizeAt(ts, t, u, imexp->split.site.zero, h));

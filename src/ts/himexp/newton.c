@@ -110,27 +110,34 @@ static PetscReal FirstChange(const Piece *piece)
   return PetscMax(PetscMax(piece->size, 2 * piece->noise / SLOWEST_CONTRACTION), PETSC_MACHINE_EPSILON * ADAMS_NEGLIGIBLE);
 }
 
+/* With its slope */
+static PetscErrorCode CopyIterate(IMEXP *imexp, Vec copy[2])
+{
+  PetscFunctionBegin;
+  for (PetscInt i = 0; i < 2; i++) PetscCall(AdamsGetVector(imexp, &copy[i]));
+  PetscCall(VecCopy(imexp->end, copy[0]));
+  PetscCall(VecCopy(imexp->work[WORK_SLOPE], copy[1]));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* A new J at the iterate, whose residual is in place. The formula's own correction depends on J, and is found again from the defect that the new J gives the predictor. */
 static PetscErrorCode Relinearize(TS ts, Piece *piece, Newton *newton, PetscBool *moved)
 {
   IMEXP          *imexp = IMEXPOf(ts);
   Split          *split = &imexp->split;
   Vec            *work  = imexp->work;
+  Vec            *point = AdamsOf(imexp)->point;
   const PetscReal t     = piece->t + piece->h;
 
   PetscFunctionBegin;
   *moved              = (PetscBool)(!newton->persists && piece->nslopes && !piece->relinearized);
   piece->relinearized = PETSC_TRUE;
   newton->before      = 0;
-  if (!newton->persists) {
-    /* The iterate will move on, and the point of linearisation must not */
-    PetscCall(AdamsGetVector(imexp, &AdamsOf(imexp)->saved[0]));
-    PetscCall(VecCopy(imexp->end, AdamsOf(imexp)->saved[0]));
-  } else PetscCall(IMEXPUpdateWeights(ts, AdamsOf(imexp)->history[0].u, imexp->end));
-  Vec point = !newton->persists ? AdamsOf(imexp)->saved[0] : imexp->end;
-
-  PetscCall(SplitReviewJacobians(split, t, point, PETSC_FALSE));
-  PetscCall(AdamsLinearizeAt(ts, t, point, work[WORK_SLOPE], piece->gamma));
+  if (newton->persists) PetscCall(IMEXPUpdateWeights(ts, AdamsOf(imexp)->history[0].u, imexp->end));
+  /* The iterate will move on, and the point of linearisation must not */
+  PetscCall(CopyIterate(imexp, point));
+  PetscCall(SplitReviewJacobians(split, t, point[0], PETSC_FALSE));
+  PetscCall(AdamsLinearizeAt(ts, t, point[0], point[1], piece->gamma));
   PetscCall(AdamsPrepareCorrector(ts, piece));
   if (!*moved || !imexp->ok) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(VecAXPY(work[WORK_SLOPE], -1, work[WORK_PREDICTED_SLOPE]));
@@ -172,17 +179,6 @@ static PetscErrorCode ContractsEverywhere(TS ts, Piece *piece, PetscBool *contra
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode SaveIterate(IMEXP *imexp)
-{
-  Vec *saved = AdamsOf(imexp)->saved;
-
-  PetscFunctionBegin;
-  for (PetscInt i = 0; i < 2; i++) PetscCall(AdamsGetVector(imexp, &saved[i]));
-  PetscCall(VecCopy(imexp->end, saved[0]));
-  PetscCall(VecCopy(imexp->work[WORK_SLOPE], saved[1]));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
 /* Halves the last change */
 static PetscErrorCode Damp(IMEXP *imexp, Newton *newton)
 {
@@ -215,7 +211,7 @@ static PetscErrorCode TakeChange(TS ts, Piece *piece, Newton *newton, PetscReal 
   IMEXP *imexp = IMEXPOf(ts);
 
   PetscFunctionBegin;
-  if (newton->persists) PetscCall(SaveIterate(imexp));
+  if (newton->persists) PetscCall(CopyIterate(imexp, AdamsOf(imexp)->saved));
   PetscCall(AdamsApplyChange(ts, piece));
   if (piece->size == 0) PetscCall(AdamsReweigh(ts));
   PetscCall(IMEXPNorm(ts, imexp->estimate, &piece->size));
@@ -290,7 +286,7 @@ static PetscErrorCode Iterate(TS ts, Piece *piece, Newton *newton, PetscBool *co
     }
     if (!contracts || (!*converged && newton->persists && (rate > GOOD_CONTRACTION || newton->damping < 1))) {
       PetscCall(Relinearize(ts, piece, newton, &moved));
-      if (moved) continue;
+      if (moved || !imexp->ok) continue;
       PetscCall(FindChange(ts, piece, newton, &change));
       *converged = HasConverged(imexp, piece, newton, change);
     }
@@ -321,7 +317,7 @@ static PetscErrorCode Solve(TS ts, Piece *piece, PetscBool *converged)
     PetscCall(VecCopy(work[WORK_PREDICTOR], imexp->end));
     PetscCall(VecCopy(work[WORK_PREDICTED_SLOPE], work[WORK_SLOPE]));
     PetscCall(VecZeroEntries(imexp->estimate));
-    PetscCall(SaveIterate(imexp));
+    PetscCall(CopyIterate(imexp, AdamsOf(imexp)->saved));
   }
   if (piece->nslopes) {
     PetscCall(AdamsCorrect(ts, piece));

@@ -89,6 +89,7 @@ PetscErrorCode AdamsStart(TS ts, PetscReal h, PetscReal *done)
   /* Which unknowns are multipliers may change with the state */
   if (simple || !adams->indexIsNew || adams->index == 0 || adams->versionM != imexp->split.versionM) adams->index = simple ? 0 : -1;
   if (adams->index < 2) PetscCall(VecDestroy(&imexp->weights.multiplier));
+  if (adams->versionM != imexp->split.versionM) PetscCall(MatNullSpaceDestroy(&imexp->resolvent.nullSpace));
   adams->versionM    = imexp->split.versionM;
   adams->jumpBefore  = ts->ptime;
   adams->crossedJump = PETSC_FALSE;
