@@ -20,16 +20,19 @@ static PetscErrorCode Apply(TS ts, Vec z, Vec Pz)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* After a piece whose error is too large; and where solves are cheap, whenever the step has doubled */
+/* After a piece whose error is too large; and whenever the step has doubled, where one dense block makes a false alarm cheap */
 PetscErrorCode AdamsSearchOscillation(TS ts, const Piece *piece)
 {
-  IMEXP          *imexp   = IMEXPOf(ts);
-  Costs          *costs   = &AdamsOf(imexp)->costs;
-  const Vec       z[3]    = {imexp->work[WORK_LINEAR_RESIDUAL], imexp->work[WORK_RESIDUAL], imexp->work[WORK_SLOPE_CHANGE]};
-  const PetscBool doubled = (PetscBool)(ResolventIsExact(&imexp->resolvent) && piece->gamma > 2 * costs->gammaSearched);
-  PetscScalar     results[3][SWEEP_DOTS + 3];
+  IMEXP      *imexp = IMEXPOf(ts);
+  Costs      *costs = &AdamsOf(imexp)->costs;
+  const Vec   z[3]  = {imexp->work[WORK_LINEAR_RESIDUAL], imexp->work[WORK_RESIDUAL], imexp->work[WORK_SLOPE_CHANGE]};
+  PetscInt    size;
+  PetscScalar results[3][SWEEP_DOTS + 3];
 
   PetscFunctionBegin;
+  PetscCall(VecGetSize(imexp->start, &size));
+  const PetscBool doubled = (PetscBool)(size <= BLOCK_MAX_SIZE && piece->gamma > 2 * costs->gammaSearched);
+
   if (costs->onlySolves || !imexp->adaptive || !AdamsIsSemilinear(imexp)) PetscFunctionReturn(PETSC_SUCCESS);
   if (piece->order < 2 || !(doubled || (imexp->error > 1 && piece->order > 2))) PetscFunctionReturn(PETSC_SUCCESS);
   if (doubled) costs->gammaSearched = piece->gamma;
