@@ -101,7 +101,9 @@ PetscErrorCode AdamsStart(TS ts, PetscReal h, PetscReal *done)
   if (simple) PetscCall(IMEXPEvaluate(ts, ts->ptime, imexp->start, imexp->work[WORK_SLOPE]));
   if (simple && imexp->split.mass.M) PetscCall(VecPointwiseDivide(imexp->work[WORK_SLOPE], imexp->work[WORK_SLOPE], imexp->split.mass.diagonal));
   PetscCall(BeginHistory(ts, adams, imexp->start, simple));
-  imexp->split.site.isFarOff = (PetscBool)(imexp->failures % 2);
+  /* Every other retry differences J in larger increments, also at the same point */
+  imexp->split.site.isFarOff = (PetscBool)(!simple && imexp->failures % 2);
+  if (imexp->split.site.isFarOff && SplitIsDifferenced(&imexp->split)) PetscCall(SplitDistrust(&imexp->split));
   PetscCall(MeetConstraints(ts, adams, first / 4, done));
   imexp->split.site.isFarOff = PETSC_FALSE;
   if (imexp->ok) PetscCall(AdamsTakePiece(ts, ts->ptime + *done, first, PETSC_FALSE));
