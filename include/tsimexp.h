@@ -18,6 +18,8 @@
 #define TSEXPRB43  "exprb43"
 #define TSETDRK4   "etdrk4"
 
+#define PCCELLMG "cellmg"
+
 /*E
   TSIMEXPOperator - The matrix A whose phi-functions a scheme takes
 

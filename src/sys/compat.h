@@ -103,3 +103,9 @@ typedef PetscScalar CompatIndicator;
 #else
 typedef PetscReal         CompatIndicator;
 #endif
+
+#if PETSC_VERSION_LT(3, 22, 0)
+  #define CompatVecSetInf(v) VecSetInf(v)
+#else
+  #define CompatVecSetInf(v) VecFlag(v, 1)
+#endif

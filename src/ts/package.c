@@ -1,4 +1,5 @@
 #include "ts/imexpimpl.h"
+#include "linear/multigrid/multigrid.h"
 
 PetscLogEvent IMEXP_Solve, IMEXP_Linearize, IMEXP_Estimate;
 
@@ -48,6 +49,7 @@ PetscErrorCode TSIMEXPInitializePackage(void)
   PetscCall(PetscLogEventRegister("TSIMEXPEstimate", TS_CLASSID, &IMEXP_Estimate));
   PetscCall(TSRegister(TSHIMEXP, TSCreate_HIMEXP));
   PetscCall(TSRegister(TSSBDF2, TSCreate_SBDF2));
+  PetscCall(PCRegister(PCCELLMG, PCCreate_CellMG));
   PetscCall(TableauRegisterAll());
   PetscCall(PetscRegisterFinalize(TSIMEXPFinalizePackage));
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -1,0 +1,400 @@
+/* Reads the matrices into the finest level. No map of their entries is kept, so a new pattern needs no notice unless it joins new cells. */
+#include "linear/multigrid/multigridimpl.h"
+#include "kernels/csr.h"
+
+/* A row sum below this share of the row's entries is rounding, and would hide that the constants are in the null space */
+#define ROUNDING (8 * PETSC_MACHINE_EPSILON)
+/* A division by up to CELL_MAX_SPECIES is a product and this shift, exactly, for up to MAX_CELLS cells */
+#define DIVISION_SHIFT 37
+#define MAX_CELLS      (1 << 27)
+
+typedef struct {
+  PetscScalar value;
+  int32_t     cell, species; /* the cell in our numbering, or -1 for a ghost that the graph lacks */
+} Entry;
+
+typedef struct {
+  CSRView        view;
+  int            nspecies;
+  uint64_t       reciprocal;
+  const int32_t *cell;
+  PetscInt       nremote;
+  Entry         *remote; /* for each remote column */
+  Entry         *entry;  /* of the last row */
+} Reader;
+
+static PetscInt SpeciesOf(Multigrid mg, const Mat A[])
+{
+  PetscInt n = mg->blockSize;
+
+  for (int k = 0; k < MULTIGRID_TERMS; k++) {
+    PetscInt size = 1;
+
+    if (A[k]) PetscCallAbort(PETSC_COMM_SELF, MatGetBlockSize(A[k], &size));
+    n = PetscMax(n, size);
+  }
+  return n;
+}
+
+PetscErrorCode MultigridRefusal(Multigrid mg, const Mat A[MULTIGRID_TERMS], const char **refusal)
+{
+  const PetscInt  nspecies = SpeciesOf(mg, A);
+  const PetscInt *first, *rows, *columns;
+  PetscMPIInt     size;
+  PetscBool       readable;
+
+  PetscFunctionBegin;
+  *refusal = NULL;
+  PetscCallMPI(MPI_Comm_size(mg->comm, &size));
+  PetscCall(MatGetOwnershipRanges(A[MULTIGRID_A0], &first));
+  for (int k = 0; k < MULTIGRID_TERMS && !*refusal; k++) {
+    if (!A[k]) continue;
+    PetscCall(CSRViewIsPossible(A[k], &readable));
+    PetscCall(MatGetOwnershipRanges(A[k], &rows));
+    PetscCall(MatGetOwnershipRangesColumn(A[k], &columns));
+    for (PetscMPIInt r = 1; r <= size; r++) {
+      if (rows[r] % nspecies) *refusal = "a cell is divided among ranks: make the local sizes multiples of the block size";
+      if ((rows[r] - rows[r - 1]) / nspecies >= MAX_CELLS / 2 || rows[r] - rows[r - 1] >= INT32_MAX / 2) *refusal = "a rank has too many rows: use more ranks";
+      if (rows[r] != first[r] || columns[r] != first[r]) *refusal = "it needs square matrices whose rows and columns are distributed alike: give them the same local sizes";
+    }
+    if (nspecies > CELL_MAX_SPECIES) *refusal = "it takes block sizes up to " PetscStringize(CELL_MAX_SPECIES) ": set a smaller one";
+    if (!readable) *refusal = "it reads only AIJ and BAIJ matrices: assemble one of these, or use MatConvert()";
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static inline PetscInt RemoteColumn(const Reader *reader, PetscInt column)
+{
+  const PetscInt bs = reader->view.remote.bs;
+
+  return reader->view.remoteMap[column / bs] * bs + column % bs;
+}
+
+static PetscErrorCode ReaderOpen(Multigrid mg, Mat A, Reader *reader)
+{
+  PetscInt longest = 0;
+
+  PetscFunctionBegin;
+  *reader = (Reader){.nspecies = mg->nspecies, .reciprocal = ((uint64_t)1 << DIVISION_SHIFT) / mg->nspecies + 1, .cell = mg->cell};
+  PetscCall(CSRViewOpen(A, &reader->view));
+  if (reader->view.remote.mat) PetscCall(MatGetLocalSize(reader->view.remote.mat, NULL, &reader->nremote));
+  for (PetscInt i = 0; i < reader->view.local.nblockrows; i++) longest = PetscMax(longest, reader->view.local.start[i + 1] - reader->view.local.start[i]);
+  PetscCall(PetscMalloc2(reader->nremote, &reader->remote, longest * reader->view.local.bs + reader->nremote, &reader->entry));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode ReaderFindGhosts(Multigrid mg, const Graph *graph, Reader *reader)
+{
+  PetscFunctionBegin;
+  for (PetscInt c = 0, at; c < reader->nremote; c++) {
+    const PetscInt global = RemoteColumn(reader, c);
+
+    PetscCall(PetscFindInt(global / mg->nspecies, graph->nghosts, mg->ghost, &at));
+    reader->remote[c] = (Entry){0, (int32_t)(at < 0 ? -1 : graph->padded + at), (int32_t)(global % mg->nspecies)};
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode ReaderClose(Reader *reader)
+{
+  PetscFunctionBegin;
+  PetscCall(CSRViewClose(&reader->view));
+  PetscCall(PetscFree2(reader->remote, reader->entry));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+ALWAYS_INLINE Entry LocalEntry(const Reader *reader, PetscInt column, PetscScalar value)
+{
+  const int32_t j = (int32_t)((uint64_t)column * reader->reciprocal >> DIVISION_SHIFT);
+
+  return (Entry){value, reader->cell ? reader->cell[j] : j, (int32_t)column - j * reader->nspecies};
+}
+
+/* Leaves the entries of a row in the reader, with the stored zeros or without, and returns their number */
+ALWAYS_INLINE int ReadRow(const Reader *source, PetscInt row, PetscBool zeros)
+{
+  const Reader reader = *source;
+  const CSR   *local = &reader.view.local, *remote = &reader.view.remote;
+  int          n = 0;
+
+  if (local->bs == 1) {
+    for (PetscInt k = local->start[row], end = local->start[row + 1]; k < end; k++)
+      if (zeros || local->value[k] != 0) reader.entry[n++] = LocalEntry(&reader, local->column[k], local->value[k]);
+  } else {
+    CSRForEachEntry (local, row, column, k)
+      if (zeros || local->value[k] != 0) reader.entry[n++] = LocalEntry(&reader, column, local->value[k]);
+  }
+  if (!reader.nremote) return n;
+  CSRForEachEntry (remote, row, column, k)
+    if (zeros || remote->value[k] != 0) reader.entry[n++] = (Entry){remote->value[k], reader.remote[column].cell, reader.remote[column].species};
+  return n;
+}
+
+/* The finest level, on the cells that any term joins, by nonzeros or also by stored zeros */
+static PetscErrorCode CreateFinest(Multigrid mg, const Mat A[], PetscBool zeros)
+{
+  Reader     reader[MULTIGRID_TERMS];
+  Graph      graph;
+  PetscInt   nreaders = 0, nrows, nremote = 0, *global;
+  PetscInt64 room = 0;
+
+  PetscFunctionBegin;
+  for (int k = 0; k < MULTIGRID_TERMS; k++) {
+    if (!A[k]) continue;
+    PetscCall(ReaderOpen(mg, A[k], reader + nreaders));
+    const CSRView *view = &reader[nreaders].view;
+
+    room += (PetscInt64)(view->local.start[view->local.nblockrows] + (view->remote.mat ? view->remote.start[view->remote.nblockrows] : 0)) * view->local.bs * view->local.bs;
+    nremote += reader[nreaders++].nremote;
+  }
+  PetscCheck(room < INT32_MAX, PETSC_COMM_SELF, PETSC_ERR_SUP, "Too many matrix entries on one rank: use more ranks");
+  PetscCall(MatGetLocalSize(A[MULTIGRID_A0], &nrows, NULL));
+  PetscCall(GraphCreate(mg->comm, nrows / mg->nspecies, (PetscInt)room, &graph));
+  PetscCall(PetscMalloc1(nremote, &global));
+  for (PetscInt k = 0, m = 0; k < nreaders; k++)
+    for (PetscInt c = 0; c < reader[k].nremote; c++) global[m++] = RemoteColumn(reader + k, c) / mg->nspecies;
+  PetscCall(GraphSetGhosts(&graph, nremote, global, NULL));
+  PetscCall(PetscArraycpy(global, graph.ghost, graph.nghosts));
+  mg->ghost = global;
+  for (PetscInt k = 0; k < nreaders; k++) PetscCall(ReaderFindGhosts(mg, &graph, reader + k));
+  for (int32_t i = 0, end = 0; i < graph.n; i++) {
+    for (PetscInt k = 0; k < nreaders; k++)
+      for (int s = 0; s < mg->nspecies; s++)
+        for (int m = 0, n = ReadRow(reader + k, i * mg->nspecies + s, zeros); m < n; m++)
+          if (reader[k].entry[m].cell != i) end = RowInsert(graph.column, graph.start[i], end, reader[k].entry[m].cell);
+    graph.start[i + 1] = end;
+  }
+  for (PetscInt k = 0; k < nreaders; k++) PetscCall(ReaderClose(reader + k));
+  PetscCall(GraphRenumber(&graph, &mg->place, &mg->cell));
+  PetscCall(LevelCreate(mg, &graph, 1, &mg->finest));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* This rank's row sums of a term, and its largest entries */
+static PetscErrorCode SumRows(Multigrid mg, Mat A, Term *term)
+{
+  const Graph *graph = &mg->finest->graph;
+  const int    ns    = mg->nspecies;
+  Reader       reader;
+
+  PetscFunctionBegin;
+  term->present = (PetscBool)(A != NULL);
+  for (int k = 0; k < ns * ns; k++) {
+    term->largestSum[k] = term->largestCoupling[k] = 0;
+    if (term->sums[k]) PetscCall(PetscArrayzero(term->sums[k], graph->padded));
+  }
+  if (!A) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(ReaderOpen(mg, A, &reader));
+  PetscCall(ReaderFindGhosts(mg, graph, &reader));
+  for (PetscInt place = 0, row = 0; place < graph->n; place++)
+    for (int s = 0; s < ns; s++, row++) {
+      const PetscInt i    = mg->cell ? mg->cell[place] : place;
+      PetscScalar  **sums = term->sums + s * ns, own = 0;
+      PetscReal      size = 0, largest = 0;
+
+      for (int m = 0, n = ReadRow(&reader, row, PETSC_FALSE); m < n; m++) {
+        const Entry     entry     = reader.entry[m];
+        const int       t         = entry.species;
+        const PetscReal magnitude = PetscAbsScalar(entry.value);
+
+        if (PetscUnlikely(!sums[t])) {
+          PetscCall(ArenaMalloc(graph->padded, sums + t));
+          PetscCall(PetscArrayzero(sums[t], graph->padded));
+        }
+        if (t == s) {
+          own += entry.value;
+          size += magnitude;
+          if (entry.cell != i) largest = PetscMax(largest, magnitude);
+        } else {
+          PetscReal *bound = (entry.cell == i ? term->largestSum : term->largestCoupling) + s * ns + t;
+
+          sums[t][i] += entry.value;
+          if (!(magnitude <= *bound)) *bound = magnitude;
+        }
+      }
+      if (largest > term->largestCoupling[s * ns + s]) term->largestCoupling[s * ns + s] = largest;
+      if (size == 0 || PetscAbsScalar(own) < ROUNDING * size) continue;
+      sums[s][i] = own;
+      if (!(PetscAbsScalar(own) <= term->largestSum[s * ns + s])) term->largestSum[s * ns + s] = PetscAbsScalar(own);
+    }
+  PetscCall(ReaderClose(&reader));
+  /* A NaN would not pass through the reduction reliably */
+  for (int k = 0; k < 2 * ns * ns; k++)
+    if (PetscIsInfOrNanReal(term->largestSum[k])) term->largestSum[k] = PETSC_MAX_REAL;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscBool Couples(Multigrid mg, int k)
+{
+  for (int m = 0; m < mg->nspecies * mg->nspecies; m++)
+    if (mg->term[k].largestCoupling[m] > 0) return PETSC_TRUE;
+  return PETSC_FALSE;
+}
+
+/* The pattern only grows, so that entries that come and go do not rebuild the levels each time */
+static PetscErrorCode UpdatePattern(Multigrid mg, PetscBool *grown)
+{
+  BlockPattern *p  = &mg->pattern;
+  const int     ns = mg->nspecies;
+  PetscBool    *nonzero, *coupled;
+
+  PetscFunctionBegin;
+  *grown = (PetscBool)(!p->entry || (!mg->consistentMass && Couples(mg, MULTIGRID_M)));
+  PetscCall(PetscCalloc2(ns * ns, &nonzero, ns * ns, &coupled));
+  for (int e = 0; e < p->nentries; e++) nonzero[p->row[e] * ns + p->column[e]] = PETSC_TRUE;
+  for (int q = 0; q < p->ncouplings; q++) coupled[p->row[p->coupled[q]] * ns + p->column[p->coupled[q]]] = PETSC_TRUE;
+  for (int k = 0; k < MULTIGRID_TERMS; k++)
+    for (int m = 0; m < ns * ns; m++) {
+      if (mg->term[k].largestSum[m] > 0 && !nonzero[m]) nonzero[m] = *grown = PETSC_TRUE;
+      if (mg->term[k].largestCoupling[m] > 0 && !coupled[m]) coupled[m] = *grown = PETSC_TRUE;
+    }
+  if (*grown) {
+    mg->consistentMass = Couples(mg, MULTIGRID_M);
+    PetscCall(BlockPatternDestroy(p));
+    PetscCall(BlockPatternCreate(ns, nonzero, coupled, p));
+    PetscCall(LevelDestroyCoarser(mg->finest));
+    PetscCall(LevelAllocateValues(mg, mg->finest));
+  }
+  PetscCall(PetscFree2(nonzero, coupled));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Stores the couplings of the sum of the terms from first to last, each in a unit near its largest, or 0. Notes if an edge is missing. */
+static PetscErrorCode CopyCouplings(Multigrid mg, const Mat A[], int first, int last, PetscReal unit[], Single value[], PetscInt *missing)
+{
+  const BlockPattern *p      = &mg->pattern;
+  const Graph        *graph  = &mg->finest->graph;
+  const int32_t      *slot   = mg->finest->slot;
+  const ptrdiff_t     nslots = mg->finest->S.strips.nslots;
+  const int           ns     = mg->nspecies;
+  PetscReal          *scale;
+  Single            **to;
+
+  PetscFunctionBegin;
+  PetscCall(PetscArrayzero(value, p->ncouplings * nslots));
+  PetscCall(PetscCalloc2(ns * ns, &scale, ns * ns, &to));
+  for (int q = 0; q < p->ncouplings; q++) {
+    const int       m       = p->row[p->coupled[q]] * ns + p->column[p->coupled[q]];
+    const PetscReal largest = PetscMax(mg->term[first].largestCoupling[m], mg->term[last].largestCoupling[m]);
+
+    unit[q]  = largest > 0 ? PowerOfTwo(largest) : 0;
+    scale[m] = 1 / PowerOfTwo(largest);
+    to[m]    = value + q * nslots;
+  }
+  for (int k = first; k <= last; k++) {
+    Reader reader;
+
+    if (!Couples(mg, k)) continue;
+    PetscCall(ReaderOpen(mg, A[k], &reader));
+    PetscCall(ReaderFindGhosts(mg, graph, &reader));
+    for (PetscInt place = 0, row = 0; place < graph->n; place++)
+      for (int s = 0; s < ns; s++, row++) {
+        const PetscInt i = mg->cell ? mg->cell[place] : place;
+
+        for (int32_t m = 0, n = ReadRow(&reader, row, PETSC_FALSE), e = graph->start[i], end = graph->start[i + 1]; m < n; m++) {
+          const Entry entry = reader.entry[m];
+          const int   pair  = s * ns + entry.species;
+
+          if (entry.cell == i || !to[pair]) continue;
+          if (e == end || graph->column[e] != entry.cell) e = GraphFindEdge(graph, i, entry.cell);
+          if (e < 0) {
+            *missing = 1;
+            break;
+          }
+          to[pair][slot[e++]] += (Single)(scale[pair] * entry.value);
+        }
+      }
+    PetscCall(ReaderClose(&reader));
+  }
+  PetscCall(PetscFree2(scale, to));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Says, for all ranks, whether the graph lacks an edge */
+static PetscErrorCode ReadTerms(Multigrid mg, const Mat A[], const PetscBool changed[], PetscInt *missing)
+{
+  Level     level                   = mg->finest;
+  PetscBool recopy[MULTIGRID_TERMS] = {PETSC_FALSE}, grown;
+
+  PetscFunctionBegin;
+  for (int k = 0; k < MULTIGRID_TERMS; k++) {
+    recopy[k] = (PetscBool)(changed[k] && Couples(mg, k));
+    if (changed[k]) PetscCall(SumRows(mg, A[k], mg->term + k));
+  }
+  CompatAllreduce(mg->term[0].largestSum, 2 * MULTIGRID_TERMS * mg->nspecies * mg->nspecies, MPIU_REAL, MPIU_MAX, mg->comm);
+  PetscCall(UpdatePattern(mg, &grown));
+  for (int k = 0; k < MULTIGRID_TERMS; k++)
+    if (grown || (changed[k] && Couples(mg, k))) recopy[k] = PETSC_TRUE;
+  const int nq = mg->pattern.ncouplings;
+
+  *missing = 0;
+  if (!recopy[MULTIGRID_M] && !recopy[MULTIGRID_A0] && !recopy[MULTIGRID_A1]) PetscFunctionReturn(PETSC_SUCCESS);
+  if (recopy[MULTIGRID_M] && mg->consistentMass) PetscCall(CopyCouplings(mg, A, MULTIGRID_M, MULTIGRID_M, mg->couplingUnit + nq, level->value + (ptrdiff_t)nq * level->S.strips.nslots, missing));
+  if (recopy[MULTIGRID_A0] || recopy[MULTIGRID_A1]) {
+    PetscCall(CopyCouplings(mg, A, MULTIGRID_A0, MULTIGRID_A1, mg->couplingUnit, level->value, missing));
+    level->transfer.summed = PETSC_FALSE;
+    for (Level coarse = level; coarse; coarse = coarse->next) coarse->irreducible = PETSC_FALSE;
+  }
+  StripsShareValues(&level->S.strips, mg->consistentMass ? 2 * nq : nq, level->value);
+  CompatAllreduce(missing, 1, MPIU_INT, MPI_MAX, mg->comm);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode ForgetOperators(Multigrid mg)
+{
+  PetscFunctionBegin;
+  if (!mg->finest) PetscFunctionReturn(PETSC_SUCCESS);
+  for (int m = 0; m < MULTIGRID_TERMS * mg->nspecies * mg->nspecies; m++) PetscCall(ArenaFree(mg->term[0].sums[m]));
+  PetscCall(PetscFree3(mg->term[0].sums, mg->term[0].largestSum, mg->couplingUnit));
+  PetscCall(BlockPatternDestroy(&mg->pattern));
+  PetscCall(ArenaFree(mg->place));
+  PetscCall(ArenaFree(mg->cell));
+  PetscCall(PetscFree(mg->ghost));
+  PetscCall(LevelDestroy(&mg->finest));
+  PetscCall(MultigridFreePool(mg));
+  mg->formed = PETSC_FALSE;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode ReadAnew(Multigrid mg, const Mat A[], PetscBool zeros)
+{
+  const PetscBool all[MULTIGRID_TERMS] = {PETSC_TRUE, PETSC_TRUE, PETSC_TRUE};
+  const char     *refusal;
+  PetscInt        missing;
+
+  PetscFunctionBegin;
+  PetscCall(ForgetOperators(mg));
+  PetscCall(MultigridRefusal(mg, A, &refusal));
+  PetscCheck(!refusal, mg->comm, PETSC_ERR_SUP, "The multigrid cannot take these matrices, as %s", refusal);
+  mg->nspecies     = (int)SpeciesOf(mg, A);
+  const int npairs = mg->nspecies * mg->nspecies;
+
+  /* In one piece, for one reduction */
+  PetscCall(PetscCalloc3(MULTIGRID_TERMS * npairs, &mg->term[0].sums, 2 * MULTIGRID_TERMS * npairs, &mg->term[0].largestSum, 2 * npairs, &mg->couplingUnit));
+  for (int k = 0; k < MULTIGRID_TERMS; k++) mg->term[k] = (Term){PETSC_FALSE, mg->term[0].sums + k * npairs, mg->term[0].largestSum + 2 * k * npairs, mg->term[0].largestSum + (2 * k + 1) * npairs};
+  PetscCall(CreateFinest(mg, A, zeros));
+  PetscCall(ReadTerms(mg, A, all, &missing));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode MultigridSetOperators(Multigrid mg, const Mat A[MULTIGRID_TERMS], const PetscBool changed[MULTIGRID_TERMS])
+{
+  PetscInt missing = 0;
+
+  PetscFunctionBegin;
+  mg->formed = PETSC_FALSE;
+  if (mg->finest) PetscCall(ReadTerms(mg, A, changed, &missing));
+  else PetscCall(ReadAnew(mg, A, PETSC_FALSE));
+  /* Where some zeros have come to life, others will */
+  if (missing) PetscCall(ReadAnew(mg, A, PETSC_TRUE));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode MultigridReset(Multigrid mg)
+{
+  PetscFunctionBegin;
+  PetscCall(ForgetOperators(mg));
+  PetscCall(VecDestroy(&mg->weights));
+  for (int s = 0; s < CELL_MAX_SPECIES; s++) mg->unit[s] = 1;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

@@ -1,0 +1,1 @@
+#include "../../phi/common/testing.c" /* NOLINT(bugprone-suspicious-include) */
