@@ -51,6 +51,7 @@ typedef struct {
   int  order[CELL_MAX_SPECIES];                                                 /* of elimination, which also sorts each row */
   int  begin[CELL_MAX_SPECIES], pivot[CELL_MAX_SPECIES], end[CELL_MAX_SPECIES]; /* the entries of a row */
   int  firstCoupling[CELL_MAX_SPECIES + 1];
+  PetscBool crossed; /* some coupling joins different species */
   int *row, *column; /* of an entry */
   int *entry;        /* at row nspecies + column, or -1 */
   int *coupled;      /* the entry of a coupling */
@@ -74,7 +75,7 @@ typedef struct {
 
 /* The extremes over all cells */
 typedef struct {
-  PetscReal deficit, excess; /* how far the pivots of R fall below and rise above those of D, as a share of the latter */
+  PetscReal deficit; /* how far the lowest eigenvalue of D^-1 R seems to lie below 1 */
   PetscReal radius;          /* sum_j |S_ij| / |D_i| within a species */
   PetscReal zeroPivots;      /* their number, with those of the padding */
   PetscBool finite;
@@ -98,6 +99,7 @@ typedef struct {
   void (*store)(PetscInt ncells, int nspecies, ptrdiff_t stride, const int32_t place[], const PetscReal scale[], const Single x[], PetscScalar y[]);
   /* The largest modulus of each species, in PETSc's order */
   void (*largest)(PetscInt ncells, int nspecies, const PetscScalar x[], PetscReal largest[]);
+  PetscInt (*countNonzeros)(PetscInt n, const PetscScalar x[]);
 } CellLoops;
 
 PETSC_INTERN const CellLoops *CellLoopsPortable(void);

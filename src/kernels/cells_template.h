@@ -189,12 +189,12 @@ static TARGET void Residual(const CellMatrix *S, const Single b[], const Single 
 INLINE void FactorBlocks(const int dense, const CellMatrix S, Single work[], CellBounds *bounds)
 {
   const BlockPattern *p       = S.pattern;
-  Pack                deficit = ZERO, excess = ZERO, radius = ZERO, zeros = ZERO, poison = ZERO;
+  Pack                deficit = ZERO, radius = ZERO, zeros = ZERO, poison = ZERO;
 
 #define D(e) AT(S.factors + (slice * ENTRIES + (e)) * CELL_SLICE + l)
 #define R(e) AT(work + (e)*CELL_SLICE)
   FOR_PACKS (&S.strips) {
-    const CellSlice *at = S.strips.slice + slice;
+    const CellSlice *at    = S.strips.slice + slice;
 
     UNROLL for (int e = 0; e < ENTRIES; e++) D(e) = R(e) = AT(S.sums + e * S.stride + i);
     for (int q = 0; q < p->ncouplings; q++) {
@@ -206,8 +206,10 @@ INLINE void FactorBlocks(const int dense, const CellMatrix S, Single work[], Cel
         sum += AT(value);
         size += PackAbs(AT(value));
       }
-      D(e) -= S.scale[q] * sum;
-      if (dense == 1 || p->row[e] == p->column[e]) radius = PackMax(PackAbs(S.scale[q] * size * PackInverseOrZero(D(e))), radius);
+      sum *= -S.scale[q];
+      D(e) += sum;
+      /* Growth can cancel a diagonal entry in a sound block */
+      if (dense == 1 || p->row[e] == p->column[e]) radius = PackMax(PackAbs(S.scale[q] * size) * PackInverseOrZero(PackMax(PackAbs(D(e)), sum)), radius);
     }
     UNROLL for (int k = 0; k < SPECIES; k++)
     {
@@ -230,7 +232,6 @@ INLINE void FactorBlocks(const int dense, const CellMatrix S, Single work[], Cel
       const Pack pivot = D(PIVOT(s)), inverse = PackInverseOrZero(pivot), change = (pivot - R(PIVOT(s))) * inverse;
 
       deficit = PackMax(change, deficit);
-      excess  = PackMax(-change, excess);
       zeros += PackWhere(pivot == 0, ZERO + 1, ZERO);
       D(PIVOT(s)) = inverse;
       if (k < SPECIES - 1) R(PIVOT(s)) = PackInverseOrZero(R(PIVOT(s)));
@@ -238,7 +239,7 @@ INLINE void FactorBlocks(const int dense, const CellMatrix S, Single work[], Cel
   }
 #undef D
 #undef R
-  *bounds = (CellBounds){PackLargest(deficit), PackLargest(excess), PackLargest(radius), PetscRealPart(PackSum(zeros)), (PetscBool)(PackSum(poison) == 0)};
+  *bounds = (CellBounds){PackLargest(deficit), PackLargest(radius), PetscRealPart(PackSum(zeros)), (PetscBool)(PackSum(poison) == 0)};
 }
 
 static TARGET void Factor(const CellMatrix *S, Single work[], CellBounds *bounds)
@@ -356,9 +357,20 @@ static TARGET void Largest(PetscInt n, int nspecies, const PetscScalar x[], Pets
   }
 }
 
+static TARGET PetscInt CountNonzeros(PetscInt n, const PetscScalar x[])
+{
+  PetscInt64 lane[CELL_SLICE / 2] = {0}, count = 0, i = 0;
+
+  for (; i + CELL_SLICE / 2 <= n; i += CELL_SLICE / 2)
+    for (int l = 0; l < CELL_SLICE / 2; l++) lane[l] += x[i + l] != 0;
+  for (; i < n; i++) count += x[i] != 0;
+  for (int l = 0; l < CELL_SLICE / 2; l++) count += lane[l];
+  return (PetscInt)count;
+}
+
 const CellLoops *LOOPS_FUNCTION(void)
 {
-  static const CellLoops loops = {Relax, Residual, Factor, Transfer, NarrowSum, Combine, Load, Store, Largest};
+  static const CellLoops loops = {Relax, Residual, Factor, Transfer, NarrowSum, Combine, Load, Store, Largest, CountNonzeros};
 
   return &loops;
 }

@@ -11,12 +11,14 @@
 /* A cell pairs only along an edge with this share of its strongest */
 #define STRONG 0.25f
 /* A later neighbour must be this much better than an earlier one, so that smooth coefficients give regular aggregates */
-#define PREFERENCE 1.25f
+#define PREFERENCE 1.5f
 /* No pair is formed whose diagonal exceeds its link by this and the length of the row, as the smoother would miss what differs within it */
 #define LOOSEST 8
-/* Cells are paired twice, and once more if the pairs are linked this well beside those before, as in three dimensions */
+/* Pairs are paired again while they are linked this well beside those before: once for each direction of strong diffusion */
 #define MAX_PAIRINGS 3
 #define AS_TIGHT     0.6
+/* A coarse edge keeps at least this share of its sum, so that a correction is at most twice too large, and still does no harm */
+#define LEAST_SHARE 0.5f
 
 typedef struct {
   Graph  graph;
@@ -181,6 +183,7 @@ static PetscErrorCode Contract(const Graph *fine, const float weight[], const fl
     if (partner[i] < i) continue;
     const int32_t member[2] = {i, partner[i]}, size = partner[i] == i ? 1 : 2, own = pairs->ofCell[i], begin = graph->start[own];
     int32_t       end       = begin;
+    const float   both = diagonal[i] + (size > 1 ? diagonal[partner[i]] : 0), lever[2] = {2 - 2 * diagonal[i] / both, -2 * diagonal[i] / both};
     float         inside    = 0;
 
     for (int m = 0; m < size; m++)
@@ -191,7 +194,7 @@ static PetscErrorCode Contract(const Graph *fine, const float weight[], const fl
       }
     graph->start[own + 1] = end;
     for (int32_t e = begin; e < end; e++) link[where[graph->column[e]] = e] = (Link){0, 0};
-    /* An edge that both members share alike sends no current through the pair: first sum what they differ by */
+    /* An edge that the members share as they do the diagonal sends no current through the pair: first sum that current */
     for (int m = 0; m < size; m++)
       for (int32_t e = fine->start[member[m]], last = fine->start[member[m] + 1]; e < last; e++) {
         const int32_t other = pairs->ofCell[fine->column[e]], to = other >= 0 && other != own ? where[other] : -1;
@@ -200,10 +203,10 @@ static PetscErrorCode Contract(const Graph *fine, const float weight[], const fl
         if (other == own) inside += weight[e];
         if (to < 0) continue;
         link[to].weight += weight[e];
-        link[to].resistance += m ? -weight[e] : weight[e];
+        link[to].resistance += lever[m] * weight[e];
       }
     for (int32_t e = begin; e < end; e++) link[e].resistance = inside > 0 && link[e].weight > 0 ? PetscMin(link[e].resistance / link[e].weight * link[e].resistance / inside, 0.5f) : 0;
-    coarse->diagonal[own] = diagonal[i] + (size > 1 ? diagonal[partner[i]] : 0);
+    coarse->diagonal[own] = both;
   }
   PetscCall(ArenaFree(where));
   PetscCall(ArenaMalloc(graph->start[graph->n], &coarse->weight));
@@ -224,7 +227,7 @@ PetscErrorCode AggregatesCreate(const Graph *graph, const float weight[], Aggreg
   Network       network;
   int32_t      *partner;
   float        *diagonal;
-  PetscReal     tightness, before = 0;
+  PetscReal     tightness, before;
 
   PetscFunctionBegin;
   PetscCall(ArenaMalloc(graph->n, &partner));
@@ -235,7 +238,7 @@ PetscErrorCode AggregatesCreate(const Graph *graph, const float weight[], Aggreg
     for (int32_t e = graph->start[i]; e < graph->start[i + 1]; e++) sum += fabsf(weight[e]);
     diagonal[i] = sum;
   }
-  PetscCall(Match(graph, weight, diagonal, partner, &tightness));
+  PetscCall(Match(graph, weight, diagonal, partner, &before));
   PetscCall(Contract(graph, weight, diagonal, partner, &network, aggregates));
   PetscCall(ArenaFree(diagonal));
   for (int pairing = 1; pairing < MAX_PAIRINGS; pairing++) {
@@ -260,7 +263,7 @@ PetscErrorCode AggregatesCreate(const Graph *graph, const float weight[], Aggreg
   PetscCall(PetscArrayzero(aggregates->share, aggregates->nedges));
   for (int32_t e = 0; e < nedges; e++)
     if (aggregates->ofEdge[e] >= 0) aggregates->share[aggregates->ofEdge[e]] += weight[e];
-  for (PetscInt e = 0; e < aggregates->nedges; e++) aggregates->share[e] = aggregates->share[e] == 0 ? 1 : PetscClipInterval(network.weight[e] / aggregates->share[e], 0, 1);
+  for (PetscInt e = 0; e < aggregates->nedges; e++) aggregates->share[e] = aggregates->share[e] == 0 ? 1 : PetscClipInterval(network.weight[e] / aggregates->share[e], LEAST_SHARE, 1);
   PetscCall(NetworkDestroy(&network));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

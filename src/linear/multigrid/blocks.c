@@ -54,6 +54,7 @@ PetscErrorCode BlockPatternCreate(int n, PetscBool nonzero[], const PetscBool co
   }
   for (int k = 0; k < n * n; k++) {
     if (coupled[k] || n == 1) p->coupled[p->ncouplings++] = p->entry[k];
+    if (coupled[k] && k / n != k % n) p->crossed = PETSC_TRUE;
     p->firstCoupling[k / n + 1] = p->ncouplings;
   }
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -11,9 +11,9 @@ static void ScaleRows(Multigrid mg)
 
   for (int s = 0; s < mg->nspecies; s++) {
     const int       m    = s * mg->nspecies + s;
-    const PetscReal mass = PetscAbsReal(mg->alpha) * (term[MULTIGRID_M].present ? term[MULTIGRID_M].largestSum[m] : 1);
+    const PetscReal mass = PetscAbsReal(mg->alpha) * (term[MULTIGRID_M].present ? PetscMax(term[MULTIGRID_M].largestSum[m], 0) : 1);
     const PetscReal bulk = mass + PetscAbsReal(mg->gamma) * (term[MULTIGRID_A0].largestCoupling[m] + term[MULTIGRID_A1].largestCoupling[m]);
-    const PetscReal all  = bulk + PetscAbsReal(mg->gamma) * (term[MULTIGRID_A0].largestSum[m] + term[MULTIGRID_A1].largestSum[m]);
+    const PetscReal all  = bulk + PetscAbsReal(mg->gamma) * PetscMax(PetscMax(term[MULTIGRID_A0].largestSum[m], term[MULTIGRID_A1].largestSum[m]), 0);
 
     mg->rowScale[s] = 1 / (PowerOfTwo(bulk > 0 ? PetscSqrtReal(bulk) * PetscSqrtReal(all) : all) * mg->unit[s]);
   }
@@ -44,7 +44,7 @@ static void FormFinest(Multigrid mg)
     PetscInt           n = 0;
 
     for (int k = 0; k < MULTIGRID_TERMS; k++) {
-      if (!mg->term[k].sums[m] || (mg->term[k].largestSum[m] == 0 && p->row[e] == p->column[e])) continue;
+      if (!mg->term[k].sums[m]) continue;
       x[n]   = mg->term[k].sums[m];
       c[n++] = (k == MULTIGRID_M ? mg->alpha : -mg->gamma) * EntryScale(mg, e);
     }
@@ -71,17 +71,13 @@ static PetscErrorCode Factor(Multigrid mg, Level level, Single work[])
   mg->loops->factor(&level->S, work, &bounds);
   /* Below the finest level a zero pivot is a null space, or a fixed row, and gets no correction */
   const PetscBool singular   = (PetscBool)(level == mg->finest && bounds.zeroPivots > (PetscReal)((level->graph.padded - level->graph.n) * p->nspecies));
-  PetscReal       largest[3] = {bounds.deficit, PetscMax(bounds.excess, bounds.radius), !bounds.finite ? MULTIGRID_NOT_FINITE : singular ? MULTIGRID_SINGULAR : MULTIGRID_READY};
+  PetscReal       largest[3] = {PetscMin(bounds.deficit, 1), bounds.radius, !bounds.finite ? MULTIGRID_NOT_FINITE : singular ? MULTIGRID_SINGULAR : MULTIGRID_READY};
 
   CompatAllreduce(largest, 3, MPIU_REAL, MPIU_MAX, mg->comm);
   mg->status = (MultigridStatus)largest[2];
   if (mg->status == MULTIGRID_READY && PetscIsInfOrNanReal(largest[0] + largest[1])) mg->status = MULTIGRID_NOT_FINITE;
-  /* Two species that diffuse each other have a pair of eigenvalues, whose product is what the pivots show */
-  for (int q = 0; q < p->ncouplings; q++)
-    if (p->row[p->coupled[q]] != p->column[p->coupled[q]] && largest[0] < 1) {
-      largest[0] = PetscSqrtReal(largest[0]);
-      break;
-    }
+  /* With cross-diffusion eigenvalues come in pairs, whose product is what the pivots show */
+  if (mg->pattern.crossed) largest[0] = PetscSqrtReal(largest[0]);
   /* Gershgorin's bound is useless for a consistent mass matrix, whose lowest eigenvalue is above 1 / highest^2 for linear and multilinear elements */
   level->highest = 1 + PetscMax(largest[0], largest[1]);
   level->lowest  = PetscMax(2 - level->highest, PetscMin(1 - largest[0], 1 / PetscSqr(level->highest)));
@@ -94,23 +90,32 @@ static PetscReal Reach(PetscInt degree)
   return PetscSqr(PetscTanhReal(PetscAcoshReal(1 / COARSEST_TOLERANCE) / (PetscReal)(2 * degree)));
 }
 
+/* Ends the cycle on this level if a polynomial can invert it, or must. Cross-diffusion fills a disc with eigenvalues, where plain Jacobi is best. */
+static void ChooseDegree(Multigrid mg, Level level)
+{
+  const PetscInt  most = mg->settings.coarsestDegree;
+  const PetscBool disc = mg->pattern.crossed;
+
+  for (level->degree = 1; level->degree <= most; level->degree++) {
+    if (disc ? PetscPowRealInt(level->highest - 1, level->degree) > COARSEST_TOLERANCE : level->lowest < Reach(level->degree) * level->highest) continue;
+    if (disc) level->lowest = level->highest = 1;
+    return;
+  }
+  level->degree = level->irreducible || mg->status != MULTIGRID_READY ? most : 0;
+  if (level->degree) level->lowest = Reach(most) * level->highest;
+}
+
 static PetscErrorCode FormLevels(Multigrid mg, Single work[])
 {
-  const PetscInt most = mg->settings.coarsestDegree;
-
   PetscFunctionBegin;
   ScaleRows(mg);
   FormFinest(mg);
   for (Level level = mg->finest;; level = level->next) {
     PetscCall(Factor(mg, level, work));
-    for (level->degree = 1; level->degree < most && level->lowest < Reach(level->degree) * level->highest;) level->degree++;
-    if (mg->status != MULTIGRID_READY || level->lowest >= Reach(most) * level->highest) break;
-    if (!level->next && !level->irreducible) PetscCall(LevelCoarsen(mg, level));
-    if (!level->next) {
-      level->lowest = Reach(most) * level->highest;
-      break;
-    }
-    level->degree = 0;
+    ChooseDegree(mg, level);
+    if (!level->degree && !level->next) PetscCall(LevelCoarsen(mg, level));
+    if (level->irreducible && !level->degree) ChooseDegree(mg, level);
+    if (level->degree) break;
     ScaleCouplings(mg, level->next);
     PetscCall(LevelFormCoarser(mg, level));
   }

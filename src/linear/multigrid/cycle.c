@@ -31,6 +31,9 @@ static PetscErrorCode Smooth(Multigrid mg, Level level, PetscInt degree, PetscRe
 
     if (k || !fromZero) PetscCall(UpdateGhosts(level, from));
     mg->loops->relax(&level->S, (Single)(1 / root), b, k || !fromZero ? from : NULL, to);
+    /* Fixed rows are solved at once, or their neighbours would be corrected for the wrong boundary values */
+    for (int s = 0; !k && fromZero && !level->degree && s < mg->nspecies; s++)
+      for (int32_t m = level->transfer.firstFixed[s]; m < level->transfer.firstFixed[s + 1]; m++) to[s * level->S.stride + level->transfer.fixed[m]] *= (Single)root;
     *x = to;
     *y = from;
   }

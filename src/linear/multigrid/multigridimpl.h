@@ -70,7 +70,7 @@ struct _n_Level {
 typedef struct {
   PetscBool     present;
   PetscScalar **sums;                         /* over each row, or NULL while this rank has met no nonzero */
-  PetscReal    *largestSum, *largestCoupling; /* on all ranks */
+  PetscReal    *largestSum, *largestCoupling; /* on all ranks; the first is -1 if none has sums */
 } Term;
 
 struct _n_Multigrid {

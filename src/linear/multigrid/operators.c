@@ -170,57 +170,114 @@ static PetscErrorCode CreateFinest(Multigrid mg, const Mat A[], PetscBool zeros)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* This rank's row sums of a term, and its largest entries */
-static PetscErrorCode SumRows(Multigrid mg, Mat A, Term *term)
+static PetscErrorCode CreateSums(const Graph *graph, PetscScalar **sums)
+{
+  PetscFunctionBegin;
+  PetscCall(ArenaMalloc(graph->padded, sums));
+  PetscCall(PetscArrayzero(*sums, graph->padded));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode SumRows(Multigrid mg, Reader *reader, Term *term)
 {
   const Graph *graph = &mg->finest->graph;
   const int    ns    = mg->nspecies;
-  Reader       reader;
 
   PetscFunctionBegin;
-  term->present = (PetscBool)(A != NULL);
-  for (int k = 0; k < ns * ns; k++) {
-    term->largestSum[k] = term->largestCoupling[k] = 0;
-    if (term->sums[k]) PetscCall(PetscArrayzero(term->sums[k], graph->padded));
-  }
-  if (!A) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(ReaderOpen(mg, A, &reader));
-  PetscCall(ReaderFindGhosts(mg, graph, &reader));
+  PetscCall(ReaderFindGhosts(mg, graph, reader));
   for (PetscInt place = 0, row = 0; place < graph->n; place++)
     for (int s = 0; s < ns; s++, row++) {
       const PetscInt i    = mg->cell ? mg->cell[place] : place;
       PetscScalar  **sums = term->sums + s * ns, own = 0;
-      PetscReal      size = 0, largest = 0;
+      PetscReal     *couplings = term->largestCoupling + s * ns, size = 0, largest = couplings[s];
 
-      for (int m = 0, n = ReadRow(&reader, row, PETSC_FALSE); m < n; m++) {
-        const Entry     entry     = reader.entry[m];
-        const int       t         = entry.species;
-        const PetscReal magnitude = PetscAbsScalar(entry.value);
+      for (int m = 0, n = ReadRow(reader, row, PETSC_FALSE); m < n; m++) {
+        const Entry     entry = reader->entry[m];
+        const int       t     = entry.species;
+        const PetscReal magnitude = PetscAbsScalar(entry.value), coupling = (PetscReal)(entry.cell != i) * magnitude;
 
-        if (PetscUnlikely(!sums[t])) {
-          PetscCall(ArenaMalloc(graph->padded, sums + t));
-          PetscCall(PetscArrayzero(sums[t], graph->padded));
-        }
         if (t == s) {
           own += entry.value;
           size += magnitude;
-          if (entry.cell != i) largest = PetscMax(largest, magnitude);
-        } else {
-          PetscReal *bound = (entry.cell == i ? term->largestSum : term->largestCoupling) + s * ns + t;
-
-          sums[t][i] += entry.value;
-          if (!(magnitude <= *bound)) *bound = magnitude;
+          largest = PetscMax(largest, coupling);
+          continue;
         }
+        if (!sums[t]) PetscCall(CreateSums(graph, sums + t));
+        sums[t][i] += entry.value;
+        couplings[t] = PetscMax(couplings[t], coupling);
       }
-      if (largest > term->largestCoupling[s * ns + s]) term->largestCoupling[s * ns + s] = largest;
+      couplings[s] = largest;
       if (size == 0 || PetscAbsScalar(own) < ROUNDING * size) continue;
+      if (!sums[s]) PetscCall(CreateSums(graph, sums + s));
       sums[s][i] = own;
-      if (!(PetscAbsScalar(own) <= term->largestSum[s * ns + s])) term->largestSum[s * ns + s] = PetscAbsScalar(own);
     }
-  PetscCall(ReaderClose(&reader));
-  /* A NaN would not pass through the reduction reliably */
-  for (int k = 0; k < 2 * ns * ns; k++)
-    if (PetscIsInfOrNanReal(term->largestSum[k])) term->largestSum[k] = PETSC_MAX_REAL;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The short way for reactions: copies the cells' own blocks of an AIJ matrix, and says whether they hold all its nonzeros */
+static PetscErrorCode CopyBlocks(Multigrid mg, const CSRView *view, Term *term, PetscBool *complete)
+{
+  const Graph    *graph = &mg->finest->graph;
+  const CSR       csr   = view->local;
+  const int32_t  *cell  = mg->cell;
+  const PetscInt  ns = mg->nspecies, n = graph->n;
+  PetscInt        count = 0;
+
+  PetscFunctionBegin;
+  for (PetscInt place = 0, row = 0, offset = 0; place < n; place++)
+    for (PetscScalar **sums = term->sums; row < (place + 1) * ns; row++, sums += ns) {
+      const PetscInt first = place * ns, end = csr.start[row + 1];
+      PetscInt       k     = csr.start[row] + offset;
+
+      /* Most likely the block is where it was in the row before */
+      if (k >= end || csr.column[k] != first) {
+        for (k = csr.start[row]; k < end && csr.column[k] < first;) k++;
+        offset = k - csr.start[row];
+      }
+      for (PetscInt t; k < end && (t = csr.column[k] - first) < ns; k++) {
+        if (csr.value[k] == 0) continue;
+        if (PetscUnlikely(!sums[t])) PetscCall(CreateSums(graph, sums + t));
+        sums[t][cell ? cell[place] : place] = csr.value[k];
+        count++;
+      }
+    }
+  if (view->remote.mat) count -= mg->loops->countNonzeros(view->remote.start[n * ns], view->remote.value);
+  *complete = (PetscBool)(count == mg->loops->countNonzeros(csr.start[n * ns], csr.value));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode ClearSums(Multigrid mg, Term *term)
+{
+  PetscFunctionBegin;
+  for (int m = 0; m < mg->nspecies * mg->nspecies; m++) {
+    term->largestSum[m] = -1;
+    term->largestCoupling[m] = 0;
+    if (term->sums[m]) PetscCall(PetscArrayzero(term->sums[m], mg->finest->graph.padded));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* This rank's row sums of a term, and its largest entries */
+static PetscErrorCode ReadSums(Multigrid mg, Mat A, PetscBool likelyPointwise, Term *term)
+{
+  Reader    reader;
+  PetscBool complete = PETSC_FALSE;
+
+  PetscFunctionBegin;
+  term->present = (PetscBool)(A != NULL);
+  PetscCall(ClearSums(mg, term));
+  if (!A) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(CSRViewOpen(A, &reader.view));
+  if (likelyPointwise && reader.view.local.bs == 1) PetscCall(CopyBlocks(mg, &reader.view, term, &complete));
+  PetscCall(CSRViewClose(&reader.view));
+  if (!complete) {
+    PetscCall(ClearSums(mg, term));
+    PetscCall(ReaderOpen(mg, A, &reader));
+    PetscCall(SumRows(mg, &reader, term));
+    PetscCall(ReaderClose(&reader));
+  }
+  for (int m = 0; m < mg->nspecies * mg->nspecies; m++)
+    if (term->sums[m]) mg->loops->largest(mg->finest->graph.padded, 1, term->sums[m], term->largestSum + m);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -245,7 +302,7 @@ static PetscErrorCode UpdatePattern(Multigrid mg, PetscBool *grown)
   for (int q = 0; q < p->ncouplings; q++) coupled[p->row[p->coupled[q]] * ns + p->column[p->coupled[q]]] = PETSC_TRUE;
   for (int k = 0; k < MULTIGRID_TERMS; k++)
     for (int m = 0; m < ns * ns; m++) {
-      if (mg->term[k].largestSum[m] > 0 && !nonzero[m]) nonzero[m] = *grown = PETSC_TRUE;
+      if (mg->term[k].largestSum[m] >= 0 && !nonzero[m]) nonzero[m] = *grown = PETSC_TRUE;
       if (mg->term[k].largestCoupling[m] > 0 && !coupled[m]) coupled[m] = *grown = PETSC_TRUE;
     }
   if (*grown) {
@@ -269,10 +326,13 @@ static PetscErrorCode CopyCouplings(Multigrid mg, const Mat A[], int first, int 
   const int           ns     = mg->nspecies;
   PetscReal          *scale;
   Single            **to;
+  int32_t            *edge; /* to each cell from the present one, if it lies in that one's row */
 
   PetscFunctionBegin;
   PetscCall(PetscArrayzero(value, p->ncouplings * nslots));
   PetscCall(PetscCalloc2(ns * ns, &scale, ns * ns, &to));
+  PetscCall(ArenaMalloc(graph->padded + graph->nghosts, &edge));
+  for (PetscInt j = 0; j < graph->padded + graph->nghosts; j++) edge[j] = -1;
   for (int q = 0; q < p->ncouplings; q++) {
     const int       m       = p->row[p->coupled[q]] * ns + p->column[p->coupled[q]];
     const PetscReal largest = PetscMax(mg->term[first].largestCoupling[m], mg->term[last].largestCoupling[m]);
@@ -290,23 +350,24 @@ static PetscErrorCode CopyCouplings(Multigrid mg, const Mat A[], int first, int 
     for (PetscInt place = 0, row = 0; place < graph->n; place++)
       for (int s = 0; s < ns; s++, row++) {
         const PetscInt i = mg->cell ? mg->cell[place] : place;
+        const int32_t  begin = graph->start[i], end = graph->start[i + 1];
 
-        for (int32_t m = 0, n = ReadRow(&reader, row, PETSC_FALSE), e = graph->start[i], end = graph->start[i + 1]; m < n; m++) {
+        for (int32_t e = begin; !s && e < end; e++) edge[graph->column[e]] = e;
+        for (int m = 0, n = ReadRow(&reader, row, PETSC_FALSE); m < n; m++) {
           const Entry entry = reader.entry[m];
           const int   pair  = s * ns + entry.species;
 
           if (entry.cell == i || !to[pair]) continue;
-          if (e == end || graph->column[e] != entry.cell) e = GraphFindEdge(graph, i, entry.cell);
-          if (e < 0) {
-            *missing = 1;
-            break;
-          }
-          to[pair][slot[e++]] += (Single)(scale[pair] * entry.value);
+          const int32_t e = entry.cell < 0 ? -1 : edge[entry.cell];
+
+          if (e < begin || e >= end) *missing = 1;
+          else to[pair][slot[e]] += (Single)(scale[pair] * entry.value);
         }
       }
     PetscCall(ReaderClose(&reader));
   }
   PetscCall(PetscFree2(scale, to));
+  PetscCall(ArenaFree(edge));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -319,7 +380,7 @@ static PetscErrorCode ReadTerms(Multigrid mg, const Mat A[], const PetscBool cha
   PetscFunctionBegin;
   for (int k = 0; k < MULTIGRID_TERMS; k++) {
     recopy[k] = (PetscBool)(changed[k] && Couples(mg, k));
-    if (changed[k]) PetscCall(SumRows(mg, A[k], mg->term + k));
+    if (changed[k]) PetscCall(ReadSums(mg, A[k], (PetscBool)(!recopy[k] && (k != MULTIGRID_A0 || mg->pattern.entry)), mg->term + k));
   }
   CompatAllreduce(mg->term[0].largestSum, 2 * MULTIGRID_TERMS * mg->nspecies * mg->nspecies, MPIU_REAL, MPIU_MAX, mg->comm);
   PetscCall(UpdatePattern(mg, &grown));
