@@ -47,14 +47,14 @@ typedef struct {
 
 /* Which species meet in the block of a cell, with the fill of its LU factors, and which meet between cells */
 typedef struct {
-  int  nspecies, nentries, ncouplings;
-  int  order[CELL_MAX_SPECIES];                                                 /* of elimination, which also sorts each row */
-  int  begin[CELL_MAX_SPECIES], pivot[CELL_MAX_SPECIES], end[CELL_MAX_SPECIES]; /* the entries of a row */
-  int  firstCoupling[CELL_MAX_SPECIES + 1];
-  PetscBool crossed; /* some coupling joins different species */
-  int *row, *column; /* of an entry */
-  int *entry;        /* at row nspecies + column, or -1 */
-  int *coupled;      /* the entry of a coupling */
+  int       nspecies, nentries, ncouplings;
+  int       order[CELL_MAX_SPECIES];                                                 /* of elimination, which also sorts each row */
+  int       begin[CELL_MAX_SPECIES], pivot[CELL_MAX_SPECIES], end[CELL_MAX_SPECIES]; /* the entries of a row */
+  int       firstCoupling[CELL_MAX_SPECIES + 1];
+  PetscBool crossed;      /* some coupling joins different species */
+  int      *row, *column; /* of an entry */
+  int      *entry;        /* at row nspecies + column, or -1 */
+  int      *coupled;      /* the entry of a coupling */
 } BlockPattern;
 
 /*
@@ -75,9 +75,9 @@ typedef struct {
 
 /* The extremes over all cells */
 typedef struct {
-  PetscReal deficit; /* how far the lowest eigenvalue of D^-1 R seems to lie below 1 */
-  PetscReal radius;          /* sum_j |S_ij| / |D_i| within a species */
-  PetscReal zeroPivots;      /* their number, with those of the padding */
+  PetscReal deficit;    /* how far the lowest eigenvalue of D^-1 R seems to lie below 1 */
+  PetscReal radius;     /* sum_j |S_ij| / |D_i| within a species */
+  PetscReal zeroPivots; /* their number, with those of the padding */
   PetscBool finite;
 } CellBounds;
 

@@ -6,8 +6,8 @@
 
 /* A Pack holds one species of WIDTH cells */
 #if WIDTH > 1
-typedef Single      Pack __attribute__((vector_size(WIDTH * sizeof(Single)), aligned(sizeof(Single)), may_alias));
-typedef int32_t     PackMask __attribute__((vector_size(WIDTH * sizeof(Single))));
+typedef Single  Pack __attribute__((vector_size(WIDTH * sizeof(Single)), aligned(sizeof(Single)), may_alias));
+typedef int32_t PackMask __attribute__((vector_size(WIDTH * sizeof(Single))));
 
   #define PackLane(a, l)        ((a)[l])
   #define PackConj(a)           (a)
@@ -15,7 +15,7 @@ typedef int32_t     PackMask __attribute__((vector_size(WIDTH * sizeof(Single)))
   #define PackAbove(a, b)       ((a) > (b))
   #define PackWhere(test, a, b) ((Pack)(((test) & (PackMask)(a)) | (~(test) & (PackMask)(b))))
 #else
-typedef Single      Pack;
+typedef Single Pack;
 
   #define PackLane(a, l)        (a)
   #define PackConj(a)           PetscConj(a)
@@ -29,7 +29,7 @@ typedef Single      Pack;
 
 /* `dense` is the size of a full block, known at compile time, or 0 for the general pattern */
 #define SPECIES     Choose(dense, dense, p->nspecies)
-#define ENTRIES     Choose(dense, dense * dense, p->nentries)
+#define ENTRIES     Choose(dense, dense *dense, p->nentries)
 #define ORDER(k)    (dense ? (k) : p->order[k])
 #define BEGIN(s)    (dense ? (s)*dense : p->begin[s])
 #define PIVOT(s)    Choose(dense, (s)*dense + (s), p->pivot[s])
@@ -102,7 +102,7 @@ INLINE Pack Neighbours(const Strips *strips, ptrdiff_t slice, ptrdiff_t l, const
 {
   const CellSlice *at     = strips->slice + slice;
   const int32_t   *origin = strips->origin + at->strip, *end = strips->origin + at[1].strip;
-  Pack             sum    = ZERO;
+  Pack             sum = ZERO;
 
   value += at->slot + l;
   if (at->kind == STRIPS_DIAGONAL) {
@@ -133,7 +133,8 @@ INLINE void RelaxBlocks(const int dense, const CellMatrix S, Single omega, const
 {
   const BlockPattern *p = S.pattern;
 
-  FOR_PACKS (&S.strips) {
+  FOR_PACKS(&S.strips)
+  {
     const Single *lu = S.factors + slice * ENTRIES * CELL_SLICE + l;
     Pack          z[CELL_MAX_SPECIES];
 
@@ -168,7 +169,8 @@ INLINE void ResidualBlocks(const int dense, const CellMatrix S, const Single b[]
 {
   const BlockPattern *p = S.pattern;
 
-  FOR_PACKS (&S.strips) {
+  FOR_PACKS(&S.strips)
+  {
     UNROLL for (int s = 0; s < SPECIES; s++)
     {
       Pack sum = Couplings(dense, PETSC_TRUE, &S, slice, l, s, x);
@@ -193,8 +195,9 @@ INLINE void FactorBlocks(const int dense, const CellMatrix S, Single work[], Cel
 
 #define D(e) AT(S.factors + (slice * ENTRIES + (e)) * CELL_SLICE + l)
 #define R(e) AT(work + (e)*CELL_SLICE)
-  FOR_PACKS (&S.strips) {
-    const CellSlice *at    = S.strips.slice + slice;
+  FOR_PACKS(&S.strips)
+  {
+    const CellSlice *at = S.strips.slice + slice;
 
     UNROLL for (int e = 0; e < ENTRIES; e++) D(e) = R(e) = AT(S.sums + e * S.stride + i);
     for (int q = 0; q < p->ncouplings; q++) {
@@ -251,7 +254,8 @@ static TARGET void Transfer(const Strips *strips, PetscBool add, const Single x[
 {
   const Strips P = *strips;
 
-  FOR_PACKS (&P) {
+  FOR_PACKS(&P)
+  {
     const CellSlice *at    = P.slice + slice;
     const int32_t   *index = P.index + at->index + l;
     Pack             sum   = add ? AT(y + i) : ZERO;
@@ -272,7 +276,8 @@ static TARGET void NarrowSum(PetscInt n, PetscReal constant, PetscInt nx, const 
   }
 }
 
-static TARGET void Combine(ptrdiff_t offset, PetscInt n, PetscInt nz, const PetscScalar c[], const Single *const z[], Single y[], const Single w[], PetscInt nd, const Single *const d[], PetscScalar results[])
+static TARGET void Combine(ptrdiff_t offset, PetscInt n, PetscInt nz, const PetscScalar c[], const Single *const z[], Single y[], const Single w[], PetscInt nd, const Single *const d[],
+                           PetscScalar results[])
 {
   for (ptrdiff_t first = offset; first < offset + n; first += CHUNK * WIDTH) {
     const ptrdiff_t count = PetscMin(CHUNK, (offset + n - first) / WIDTH);

@@ -64,7 +64,7 @@ PetscErrorCode StripsCreate(PetscInt n, const int32_t start[], const int32_t col
   for (int32_t s = 0; s < strips->nslices; s++) {
     const int32_t first = s * CELL_SLICE, last = (int32_t)PetscMin(first + CELL_SLICE, n);
     int32_t       longest = 0, count = -1;
-    StripKind     kind    = STRIPS_DIAGONAL;
+    StripKind     kind = STRIPS_DIAGONAL;
 
     for (int32_t i = first; i < last; i++) longest = PetscMax(longest, start[i + 1] - start[i]);
     if (slots) count = CutDiagonals(first, last, start, column, DIAGONAL_SURPLUS * longest, nstrips, origin + nstrips, slot);

@@ -178,10 +178,10 @@ static PetscErrorCode Test(void)
 {
   const char *const kernels[] = {"portable", "avx2", "avx512"};
   const Mesh        meshes[]  = {
-    {.dim = 2, .side = 23, .nspecies = 1},
-    {.dim = 2, .side = 20, .nspecies = 2, .boundary = ELIMINATED, .units = 1e24, .blocked = PETSC_TRUE},
-    {.dim = 2, .side = 17, .nspecies = 3, .units = 1e-24, .shuffled = PETSC_TRUE, .lopsided = PETSC_TRUE},
-    {.dim = 3, .side = 7, .nspecies = 6, .units = 1e24},
+              {.dim = 2, .side = 23, .nspecies = 1},
+              {.dim = 2, .side = 20, .nspecies = 2, .boundary = ELIMINATED, .units = 1e24, .blocked = PETSC_TRUE},
+              {.dim = 2, .side = 17, .nspecies = 3, .units = 1e-24, .shuffled = PETSC_TRUE, .lopsided = PETSC_TRUE},
+              {.dim = 3, .side = 7, .nspecies = 6, .units = 1e24},
   };
 
   PetscFunctionBeginUser;

@@ -89,7 +89,8 @@ static PetscErrorCode CheckRandom(PetscInt number)
     mesh.mass     = Pick(8) ? Magnitude(1e-2, 1e2) : -Magnitude(1, 1e3);
     mesh.reaction = (PetscReal)Pick(2) * Magnitude(1e-2, 1e3);
     mesh.flow     = (PetscReal)Pick(2) * mesh.diffusion * Magnitude(1, 300);
-    Describe("case %d, pass %d: %dD, side %d, %d species, medium %d, boundary %d, mass %g, diffusion %g, reaction %g, flow %g", (int)number, pass, (int)mesh.dim, (int)mesh.side, (int)mesh.nspecies, mesh.medium, mesh.boundary, (double)mesh.mass, (double)mesh.diffusion, (double)mesh.reaction, (double)mesh.flow);
+    Describe("case %d, pass %d: %dD, side %d, %d species, medium %d, boundary %d, mass %g, diffusion %g, reaction %g, flow %g", (int)number, pass, (int)mesh.dim, (int)mesh.side, (int)mesh.nspecies,
+             mesh.medium, mesh.boundary, (double)mesh.mass, (double)mesh.diffusion, (double)mesh.reaction, (double)mesh.flow);
     if (pass) PetscCall(MeshAssemble(&mesh, &s.A));
     else PetscCall(SolverCreate(&mesh, &s));
     PetscCall(CheckSolve(&s, (PetscBool)(mesh.mass > 0)));

@@ -20,10 +20,16 @@
 /* A coarse edge keeps at least this share of its sum, so that a correction is at most twice too large, and still does no harm */
 #define LEAST_SHARE 0.5f
 
+/* Summed over the level's own cells */
+typedef struct {
+  float diagonal; /* the weights of their edges */
+  float anchor;   /* their row sums */
+} Node;
+
 typedef struct {
   Graph  graph;
-  float *weight;   /* of the edges */
-  float *diagonal; /* of the cells, summed from the level's own */
+  float *weight;
+  Node  *node;
 } Network;
 
 /* An edge between two pairs */
@@ -37,20 +43,29 @@ static PetscErrorCode NetworkDestroy(Network *network)
   PetscFunctionBegin;
   PetscCall(GraphDestroy(&network->graph));
   PetscCall(ArenaFree(network->weight));
-  PetscCall(ArenaFree(network->diagonal));
+  PetscCall(ArenaFree(network->node));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Link over diagonal with the row sums, which keeps an island that floats from a neighbour that a boundary holds */
+static inline float AnchoredTightness(float weight, Node a, Node b)
+{
+  const float link = weight + (a.anchor > 0 ? a.anchor / (a.anchor + b.anchor) * b.anchor : 0);
+
+  return link / (a.diagonal + a.anchor) + link / (b.diagonal + b.anchor);
+}
+
 /* Each cell's partner is another, itself, or -1 if it has no couplings. Gives the mean of link over diagonal in the pairs of all ranks. */
-static PetscErrorCode Match(const Graph *graph, const float weight[], const float diagonal[], int32_t partner[], PetscReal *tightness)
+static PetscErrorCode Match(const Graph *graph, const float weight[], const Node node[], int32_t partner[], PetscReal *tightness)
 {
   const int32_t n        = (int32_t)graph->n;
   PetscReal     total[2] = {0, 0};
 
   PetscFunctionBegin;
-  for (int32_t i = 0; i < n; i++) partner[i] = diagonal[i] > 0 ? i : -1;
+  for (int32_t i = 0; i < n; i++) partner[i] = node[i].diagonal > 0 ? i : -1;
   for (int32_t i = 0; i < n; i++) {
     const int32_t begin = graph->start[i], end = graph->start[i + 1];
+    const float   loosest   = 1 / (float)(LOOSEST + end - begin);
     float         strongest = 0, best = 0;
     int32_t       choice = -1;
 
@@ -60,13 +75,13 @@ static PetscErrorCode Match(const Graph *graph, const float weight[], const floa
       const int32_t j = graph->column[e];
 
       if (j >= n || partner[j] != j || weight[e] <= STRONG * strongest) continue;
-      const float tight = weight[e] / diagonal[i] + weight[e] / diagonal[j];
+      const float tight = weight[e] / node[i].diagonal + weight[e] / node[j].diagonal;
 
-      if (tight <= PREFERENCE * best) continue;
+      if (tight <= PREFERENCE * best || tight < loosest || AnchoredTightness(weight[e], node[i], node[j]) < loosest) continue;
       best   = tight;
       choice = j;
     }
-    if (choice < 0 || best * (float)(LOOSEST + end - begin) < 1) continue;
+    if (choice < 0) continue;
     partner[i]      = choice;
     partner[choice] = i;
     total[0] += PetscMin(best, 1);
@@ -92,7 +107,7 @@ static PetscErrorCode WeakenBetweenRanks(const Graph *graph, const Link link[], 
   struct {
     PetscInt64 from;
     Link       link;
-  } *sent, *received;
+  } * sent, *received;
   PetscInt        n = 0, nreceived = 0, *to;
   const PetscInt *degree;
   PetscSF         sf;
@@ -165,7 +180,7 @@ static PetscErrorCode NumberPairs(const Graph *fine, const int32_t partner[], in
 }
 
 /* Makes the network of the pairs, and says where the cells and the edges went */
-static PetscErrorCode Contract(const Graph *fine, const float weight[], const float diagonal[], const int32_t partner[], Network *coarse, Aggregates *pairs)
+static PetscErrorCode Contract(const Graph *fine, const float weight[], const Node node[], const int32_t partner[], Network *coarse, Aggregates *pairs)
 {
   Graph   *graph = &coarse->graph;
   int32_t *where;
@@ -175,16 +190,17 @@ static PetscErrorCode Contract(const Graph *fine, const float weight[], const fl
   PetscCall(ArenaMalloc(fine->padded + fine->nghosts, &pairs->ofCell));
   PetscCall(ArenaMalloc(fine->start[fine->n], &pairs->ofEdge));
   PetscCall(NumberPairs(fine, partner, pairs->ofCell, graph));
-  PetscCall(ArenaMalloc(graph->n, &coarse->diagonal));
+  PetscCall(ArenaMalloc(graph->n, &coarse->node));
   PetscCall(ArenaMalloc(graph->padded + graph->nghosts, &where));
   PetscCall(ArenaMalloc(fine->start[fine->n], &link));
   for (int32_t i = 0; i < fine->n; i++) {
     for (int32_t e = fine->start[i]; partner[i] < 0 && e < fine->start[i + 1]; e++) pairs->ofEdge[e] = -1;
     if (partner[i] < i) continue;
     const int32_t member[2] = {i, partner[i]}, size = partner[i] == i ? 1 : 2, own = pairs->ofCell[i], begin = graph->start[own];
-    int32_t       end       = begin;
-    const float   both = diagonal[i] + (size > 1 ? diagonal[partner[i]] : 0), lever[2] = {2 - 2 * diagonal[i] / both, -2 * diagonal[i] / both};
-    float         inside    = 0;
+    int32_t       end    = begin;
+    const Node    second = size > 1 ? node[partner[i]] : (Node){0, 0};
+    const float   both = node[i].diagonal + second.diagonal, lever[2] = {2 * second.diagonal / both, -2 * node[i].diagonal / both};
+    float         inside = 0;
 
     for (int m = 0; m < size; m++)
       for (int32_t e = fine->start[member[m]], last = fine->start[member[m] + 1]; e < last; e++) {
@@ -206,7 +222,7 @@ static PetscErrorCode Contract(const Graph *fine, const float weight[], const fl
         link[to].resistance += lever[m] * weight[e];
       }
     for (int32_t e = begin; e < end; e++) link[e].resistance = inside > 0 && link[e].weight > 0 ? PetscMin(link[e].resistance / link[e].weight * link[e].resistance / inside, 0.5f) : 0;
-    coarse->diagonal[own] = both;
+    coarse->node[own] = (Node){both, node[i].anchor + second.anchor};
   }
   PetscCall(ArenaFree(where));
   PetscCall(ArenaMalloc(graph->start[graph->n], &coarse->weight));
@@ -220,35 +236,35 @@ static void Compose(PetscInt n, int32_t first[], const int32_t then[])
   for (PetscInt k = 0; k < n; k++) first[k] = first[k] < 0 ? -1 : then[first[k]];
 }
 
-/* From the weight of each edge, which is positive where it diffuses. Also gives the graph of the aggregates. */
-PetscErrorCode AggregatesCreate(const Graph *graph, const float weight[], Aggregates *aggregates, Graph *coarse)
+/* From the weight of each edge, which is positive where it diffuses, and the row sums in the same unit. Also gives the graph of the aggregates. */
+PetscErrorCode AggregatesCreate(const Graph *graph, const float weight[], const float anchor[], Aggregates *aggregates, Graph *coarse)
 {
   const int32_t nedges = graph->start[graph->n];
   Network       network;
   int32_t      *partner;
-  float        *diagonal;
+  Node         *node;
   PetscReal     tightness, before;
 
   PetscFunctionBegin;
   PetscCall(ArenaMalloc(graph->n, &partner));
-  PetscCall(ArenaMalloc(graph->n, &diagonal));
+  PetscCall(ArenaMalloc(graph->n, &node));
   for (PetscInt i = 0; i < graph->n; i++) {
     float sum = 0;
 
     for (int32_t e = graph->start[i]; e < graph->start[i + 1]; e++) sum += fabsf(weight[e]);
-    diagonal[i] = sum;
+    node[i] = (Node){sum, anchor[i]};
   }
-  PetscCall(Match(graph, weight, diagonal, partner, &before));
-  PetscCall(Contract(graph, weight, diagonal, partner, &network, aggregates));
-  PetscCall(ArenaFree(diagonal));
+  PetscCall(Match(graph, weight, node, partner, &before));
+  PetscCall(Contract(graph, weight, node, partner, &network, aggregates));
+  PetscCall(ArenaFree(node));
   for (int pairing = 1; pairing < MAX_PAIRINGS; pairing++) {
     Network    fine  = network;
     Aggregates pairs = {0};
 
-    PetscCall(Match(&fine.graph, fine.weight, fine.diagonal, partner, &tightness));
+    PetscCall(Match(&fine.graph, fine.weight, fine.node, partner, &tightness));
     if (tightness <= AS_TIGHT * before) break;
     before = tightness;
-    PetscCall(Contract(&fine.graph, fine.weight, fine.diagonal, partner, &network, &pairs));
+    PetscCall(Contract(&fine.graph, fine.weight, fine.node, partner, &network, &pairs));
     Compose(graph->n, aggregates->ofCell, pairs.ofCell);
     Compose(nedges, aggregates->ofEdge, pairs.ofEdge);
     PetscCall(AggregatesDestroy(&pairs));

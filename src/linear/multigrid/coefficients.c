@@ -3,6 +3,12 @@
 
 /* What the polynomial on the last level may leave of an error */
 #define COARSEST_TOLERANCE 0.1
+/* The smoother damps the eigenvalues down to the highest over this, and leaves the rest to the coarser levels */
+#define SMOOTHED_RANGE 4
+/* The same for a level that is the last only because it cannot be coarsened */
+#define IRREDUCIBLE_RANGE 30
+/* Coarse edges are weakened for diffusion and not for flow, so the aggregates are renewed when the asymmetry has changed by this */
+#define ASYMMETRY_DRIFT 0.25
 
 /* Brings each species' diagonal near 1. Row sums that dwarf the rest, such as penalties, get half of the range. */
 static void ScaleRows(Multigrid mg)
@@ -19,14 +25,9 @@ static void ScaleRows(Multigrid mg)
   }
 }
 
-static PetscReal EntryScale(Multigrid mg, int e)
-{
-  return mg->rowScale[mg->pattern.row[e]] * mg->unit[mg->pattern.column[e]];
-}
-
 static void ScaleCouplings(Multigrid mg, Level level)
 {
-  for (int q = 0; q < mg->pattern.ncouplings; q++) level->S.scale[q] = (Single)(-mg->gamma * mg->couplingUnit[q] * EntryScale(mg, mg->pattern.coupled[q]));
+  for (int q = 0; q < mg->pattern.ncouplings; q++) level->S.scale[q] = (Single)CouplingScale(mg, q);
 }
 
 static void FormFinest(Multigrid mg)
@@ -62,7 +63,7 @@ static void FormFinest(Multigrid mg)
 }
 
 /* Factors the blocks of a level, and estimates the spectrum of D^-1 S */
-static PetscErrorCode Factor(Multigrid mg, Level level, Single work[])
+static PetscErrorCode Factor(Multigrid mg, Level level, Single work[], PetscReal *asymmetry)
 {
   const BlockPattern *p = &mg->pattern;
   CellBounds          bounds;
@@ -71,10 +72,15 @@ static PetscErrorCode Factor(Multigrid mg, Level level, Single work[])
   mg->loops->factor(&level->S, work, &bounds);
   /* Below the finest level a zero pivot is a null space, or a fixed row, and gets no correction */
   const PetscBool singular   = (PetscBool)(level == mg->finest && bounds.zeroPivots > (PetscReal)((level->graph.padded - level->graph.n) * p->nspecies));
-  PetscReal       largest[3] = {PetscMin(bounds.deficit, 1), bounds.radius, !bounds.finite ? MULTIGRID_NOT_FINITE : singular ? MULTIGRID_SINGULAR : MULTIGRID_READY};
+  PetscReal       largest[4] = {PetscMin(bounds.deficit, 1), bounds.radius,
+                          !bounds.finite ? MULTIGRID_NOT_FINITE
+                                : singular     ? MULTIGRID_SINGULAR
+                                               : MULTIGRID_READY,
+                          p->crossed ? 1 : PetscMin(level->asymmetry, 1)};
 
-  CompatAllreduce(largest, 3, MPIU_REAL, MPIU_MAX, mg->comm);
+  CompatAllreduce(largest, 4, MPIU_REAL, MPIU_MAX, mg->comm);
   mg->status = (MultigridStatus)largest[2];
+  *asymmetry = largest[3];
   if (mg->status == MULTIGRID_READY && PetscIsInfOrNanReal(largest[0] + largest[1])) mg->status = MULTIGRID_NOT_FINITE;
   /* With cross-diffusion eigenvalues come in pairs, whose product is what the pivots show */
   if (mg->pattern.crossed) largest[0] = PetscSqrtReal(largest[0]);
@@ -84,42 +90,47 @@ static PetscErrorCode Factor(Multigrid mg, Level level, Single work[])
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The lowest eigenvalue, over the highest, for which Chebyshev's polynomial of this degree meets the tolerance */
-static PetscReal Reach(PetscInt degree)
+/*
+  Aims Chebyshev's polynomial at the eigenvalues above the lowest, and returns what it leaves of their errors. They fill an ellipse:
+  an interval for diffusion, and a disc for flow, where the polynomial is that of damped Jacobi.
+*/
+static PetscReal Aim(Level level, PetscReal lowest, PetscReal asymmetry, PetscInt degree)
 {
-  return PetscSqr(PetscTanhReal(PetscAcoshReal(1 / COARSEST_TOLERANCE) / (PetscReal)(2 * degree)));
-}
+  const PetscReal width = (level->highest - lowest) / 2, height = asymmetry * width;
 
-/* Ends the cycle on this level if a polynomial can invert it, or must. Cross-diffusion fills a disc with eigenvalues, where plain Jacobi is best. */
-static void ChooseDegree(Multigrid mg, Level level)
-{
-  const PetscInt  most = mg->settings.coarsestDegree;
-  const PetscBool disc = mg->pattern.crossed;
+  level->centre = lowest + width;
+  level->focus  = PetscSqrtReal((width - height) * (width + height));
+  if (lowest <= 0) return 1;
+  const PetscReal origin = level->centre + PetscSqrtReal((level->centre - level->focus) * (level->centre + level->focus));
+  const PetscReal along = PetscPowRealInt((width + height) / origin, degree), across = PetscPowRealInt((width - height) / origin, degree);
 
-  for (level->degree = 1; level->degree <= most; level->degree++) {
-    if (disc ? PetscPowRealInt(level->highest - 1, level->degree) > COARSEST_TOLERANCE : level->lowest < Reach(level->degree) * level->highest) continue;
-    if (disc) level->lowest = level->highest = 1;
-    return;
-  }
-  level->degree = level->irreducible || mg->status != MULTIGRID_READY ? most : 0;
-  if (level->degree) level->lowest = Reach(most) * level->highest;
+  return (along + across) / (1 + along * across);
 }
 
 static PetscErrorCode FormLevels(Multigrid mg, Single work[])
 {
+  const PetscInt most = mg->settings.coarsestDegree;
+
   PetscFunctionBegin;
   ScaleRows(mg);
   FormFinest(mg);
   for (Level level = mg->finest;; level = level->next) {
-    PetscCall(Factor(mg, level, work));
-    ChooseDegree(mg, level);
-    if (!level->degree && !level->next) PetscCall(LevelCoarsen(mg, level));
-    if (level->irreducible && !level->degree) ChooseDegree(mg, level);
-    if (level->degree) break;
+    PetscReal asymmetry;
+
+    PetscCall(Factor(mg, level, work, &asymmetry));
+    for (level->degree = 1; level->degree <= most; level->degree++)
+      if (mg->status != MULTIGRID_READY || Aim(level, level->lowest, asymmetry, level->degree) <= COARSEST_TOLERANCE) PetscFunctionReturn(PETSC_SUCCESS);
+    if (level->next && PetscAbsReal(asymmetry - level->transfer.asymmetry) > ASYMMETRY_DRIFT) PetscCall(LevelDestroyCoarser(level));
+    if (!level->next && !level->irreducible) {
+      level->transfer.asymmetry = asymmetry;
+      PetscCall(LevelCoarsen(mg, level));
+    }
+    level->degree = level->next ? 0 : most;
+    Aim(level, PetscMax(level->lowest, level->highest / (level->next ? SMOOTHED_RANGE : IRREDUCIBLE_RANGE)), asymmetry, 1);
+    if (!level->next) PetscFunctionReturn(PETSC_SUCCESS);
     ScaleCouplings(mg, level->next);
     PetscCall(LevelFormCoarser(mg, level));
   }
-  PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 PetscErrorCode MultigridSetCoefficients(Multigrid mg, PetscReal alpha, PetscReal gamma, MultigridStatus *status)

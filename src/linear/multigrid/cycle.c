@@ -1,8 +1,6 @@
 /* The cycle and the product, and what they cost */
 #include "linear/multigrid/multigridimpl.h"
 
-/* The smoother damps the eigenvalues down to the highest over this; the coarse levels take the rest */
-#define SMOOTHED_RANGE 4
 /* A level is visited twice only if it is this much smaller, which bounds the work of a cycle */
 #define SHRINKAGE 3
 /* Of reading one single-precision array, in passes over a Vec of its length */
@@ -20,13 +18,13 @@ PetscInt LevelVisits(Multigrid mg, Level level)
 }
 
 /* Chebyshev's polynomial, root by root. Each step goes from *x to *y, and exchanges the two. */
-static PetscErrorCode Smooth(Multigrid mg, Level level, PetscInt degree, PetscReal lowest, const Single b[], PetscBool fromZero, Single **x, Single **y)
+static PetscErrorCode Smooth(Multigrid mg, Level level, PetscInt degree, const Single b[], PetscBool fromZero, Single **x, Single **y)
 {
   PetscFunctionBegin;
   for (PetscInt k = 0; k < degree; k++) {
     /* From both ends in turn, so that no error grows much in between */
     const PetscInt  number = k % 2 ? degree - 1 - k / 2 : k / 2;
-    const PetscReal root   = (level->highest + lowest + (level->highest - lowest) * PetscCosReal(PETSC_PI * (PetscReal)(2 * number + 1) / (PetscReal)(2 * degree))) / 2;
+    const PetscReal root   = level->centre + level->focus * PetscCosReal(PETSC_PI * (PetscReal)(2 * number + 1) / (PetscReal)(2 * degree));
     Single         *from = *x, *to = *y;
 
     if (k || !fromZero) PetscCall(UpdateGhosts(level, from));
@@ -47,16 +45,16 @@ static PetscErrorCode Visit(Multigrid mg, Level level, const Single b[], PetscBo
 
   PetscFunctionBegin;
   if (level->degree) {
-    PetscCall(Smooth(mg, level, level->degree, level->lowest, b, PETSC_TRUE, &x, &y));
+    PetscCall(Smooth(mg, level, level->degree, b, PETSC_TRUE, &x, &y));
     PetscFunctionReturn(PETSC_SUCCESS);
   }
-  PetscCall(Smooth(mg, level, mg->settings.smoothingDegree, level->highest / SMOOTHED_RANGE, b, fromZero, &x, &y));
+  PetscCall(Smooth(mg, level, mg->settings.smoothingDegree, b, fromZero, &x, &y));
   PetscCall(UpdateGhosts(level, x));
   mg->loops->residual(&level->S, b, x, y);
   PetscCall(LevelRestrict(mg, level, y));
   for (PetscInt k = 0; k < LevelVisits(mg, level); k++) PetscCall(Visit(mg, level->next, level->next->b, (PetscBool)(k == 0), level->next->x));
   PetscCall(LevelProlong(mg, level, x));
-  PetscCall(Smooth(mg, level, mg->settings.smoothingDegree, level->highest / SMOOTHED_RANGE, b, PETSC_FALSE, &x, &y));
+  PetscCall(Smooth(mg, level, mg->settings.smoothingDegree, b, PETSC_FALSE, &x, &y));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

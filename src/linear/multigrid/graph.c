@@ -110,7 +110,7 @@ static PetscBool IsRegular(const Graph *graph)
 /* Numbers an irregular graph breadth first, which puts the neighbours of a slice in few windows. Gives the old numbers and the new, or leaves NULL. */
 PetscErrorCode GraphRenumber(Graph *graph, int32_t **oldOfNew, int32_t **newOfOld)
 {
-  const int32_t n = (int32_t)graph->n;
+  const int32_t n   = (int32_t)graph->n;
   int32_t      *old = NULL, *renamed = NULL, *start, *column;
   PetscInt     *global;
 

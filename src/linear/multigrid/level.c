@@ -1,6 +1,9 @@
 /* The storage of a level */
 #include "linear/multigrid/multigridimpl.h"
 
+/* Enough to tell flow from diffusion */
+#define SAMPLED_CELLS 97
+
 /* So many arrays at a stride, all zero, with the margins that the kernels read */
 PetscErrorCode NativeCreate(ptrdiff_t stride, PetscInt count, Single **v)
 {
@@ -73,6 +76,31 @@ PetscErrorCode LevelAllocateValues(Multigrid mg, Level level)
   PetscCall(NativeCreate(level->S.stride, (p->nentries + p->nspecies - 1) / p->nspecies * p->nspecies, &level->S.sums));
   PetscCall(PetscMalloc1(p->ncouplings, &level->S.scale));
   PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* After its couplings have changed */
+void LevelTakeValues(Multigrid mg, Level level)
+{
+  const Graph *graph = &level->graph;
+
+  StripsShareValues(&level->S.strips, (level->S.value == level->value ? 1 : 2) * mg->pattern.ncouplings, level->value);
+  level->transfer.summed = level->irreducible = PETSC_FALSE;
+  level->asymmetry                            = 0;
+  for (ptrdiff_t q = 0; q < mg->pattern.ncouplings; q++) {
+    const Single *value = level->value + q * level->S.strips.nslots;
+    PetscReal     odd = 0, all = 0;
+
+    for (PetscInt i = 0; i < graph->n; i += graph->n / SAMPLED_CELLS + 1)
+      for (int32_t e = graph->start[i]; e < graph->start[i + 1]; e++) {
+        if (graph->column[e] >= graph->n) continue;
+        const int32_t reverse = GraphFindEdge(graph, graph->column[e], (int32_t)i);
+        const Single  there = value[level->slot[e]], back = reverse < 0 ? 0 : value[level->slot[reverse]];
+
+        odd += PetscAbsScalar(there - PetscConj(back));
+        all += PetscAbsScalar(there) + PetscAbsScalar(back);
+      }
+    if (odd > level->asymmetry * all) level->asymmetry = odd / all;
+  }
 }
 
 PetscErrorCode LevelDestroyCoarser(Level level)

@@ -47,7 +47,9 @@ PetscErrorCode MultigridView(Multigrid mg, PetscViewer viewer)
   for (Level level = mg->finest;; level = level->next) {
     const PetscLayout layout = level->graph.layout;
 
-    PetscCall(PetscViewerASCIIPrintf(viewer, "  level %" PetscInt_FMT ": cells %" PetscInt_FMT ", stored neighbours %.1f, ranks %" PetscInt_FMT ", visits %" PetscInt_FMT ", eigenvalues [%.2g, %.2g]\n", number++, layout->N, (double)level->nslots / (double)PetscMax(layout->N, 1), (layout->size + level->spacing - 1) / level->spacing, visits, (double)level->lowest, (double)level->highest));
+    PetscCall(PetscViewerASCIIPrintf(
+        viewer, "  level %" PetscInt_FMT ": cells %" PetscInt_FMT ", stored neighbours %.1f, ranks %" PetscInt_FMT ", visits %" PetscInt_FMT ", eigenvalues [%.2g, %.2g]\n", number++, layout->N,
+        (double)level->nslots / (double)PetscMax(layout->N, 1), (layout->size + level->spacing - 1) / level->spacing, visits, (double)level->lowest, (double)level->highest));
     if (level->degree) {
       PetscCall(PetscViewerASCIIPrintf(viewer, "  the last level is solved by a polynomial of degree %" PetscInt_FMT "%s\n", level->degree, level->irreducible ? ", as it cannot be coarsened" : ""));
       PetscFunctionReturn(PETSC_SUCCESS);

@@ -56,7 +56,10 @@ PETSC_INTERN PetscErrorCode MultigridReset(Multigrid);
 
 /* The terms are M, or NULL for the identity; A_0; and A_1 or NULL. The refusal names cause and remedy, or is NULL. Not collective, yet equal on all ranks. */
 PETSC_INTERN PetscErrorCode MultigridRefusal(Multigrid, const Mat[MULTIGRID_TERMS], const char **);
-/* Copies the terms that have changed, in values or in pattern but not in layout; the first call copies all. The aggregates stay unless new cells or species meet. */
+/*
+  Copies the terms that have changed in values or pattern, which all ranks must name alike; the first call copies all. The others may be read again,
+  so they must still hold their values. The aggregates stay unless new cells or species meet, or flow comes or goes.
+*/
 PETSC_INTERN PetscErrorCode MultigridSetOperators(Multigrid, const Mat[MULTIGRID_TERMS], const PetscBool changed[MULTIGRID_TERMS]);
 /* For when the couplings have changed so much that cycles contract badly. MultigridSetCoefficients() must follow. */
 PETSC_INTERN PetscErrorCode MultigridForgetAggregates(Multigrid);

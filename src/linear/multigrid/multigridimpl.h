@@ -35,12 +35,13 @@ typedef struct {
 typedef struct {
   Aggregates aggregates;
   Strips     restriction, prolongation;
-  PetscBool  summed; /* the next level's couplings, the fixed rows and the leak are up to date */
+  PetscReal  asymmetry; /* of the couplings for which the aggregates were made */
+  PetscBool  summed;    /* the next level's couplings, the fixed rows and the leak are up to date */
 
   /* Rows without couplings, such as Dirichlet rows, take no part in the correction */
-  int32_t  firstFixed[CELL_MAX_SPECIES + 1], *fixed;
-  Single  *hidden; /* their entries meanwhile */
-  Single  *leak;   /* [coupling][aggregate]: the sum of the couplings to them, or NULL */
+  int32_t firstFixed[CELL_MAX_SPECIES + 1], *fixed;
+  Single *hidden; /* their entries meanwhile */
+  Single *leak;   /* [coupling][aggregate]: the sum of the couplings to them, or NULL */
 
   /* If the next level is on fewer ranks: from the aggregates to its vectors and edges, and a vector of aggregates */
   PetscSF   gatherVector, gatherEdges;
@@ -59,7 +60,9 @@ struct _n_Level {
   PetscSF    halo; /* for all species */
   Single    *b, *x, *spare;
 
+  PetscReal asymmetry;       /* of this rank's couplings: 0 for diffusion, and 1 for flow */
   PetscReal lowest, highest; /* estimated eigenvalues of D^-1 S */
+  PetscReal centre, focus;   /* of the ellipse of those that the polynomial damps */
   PetscInt  degree;          /* of the polynomial if the cycle ends here, else 0 */
   PetscBool irreducible;     /* no coarser level can be made */
   Transfer  transfer;
@@ -104,6 +107,18 @@ static inline PetscReal PowerOfTwo(PetscReal size)
   return isnormal((double)size) ? (PetscReal)ldexp(1, ilogb((double)size)) : 1;
 }
 
+/* Of an entry of the blocks, from PETSc's units to ours */
+static inline PetscReal EntryScale(Multigrid mg, int e)
+{
+  return mg->rowScale[mg->pattern.row[e]] * mg->unit[mg->pattern.column[e]];
+}
+
+/* From the stored values of A_0 + A_1 to those of S */
+static inline PetscReal CouplingScale(Multigrid mg, int q)
+{
+  return -mg->gamma * mg->couplingUnit[q] * EntryScale(mg, mg->pattern.coupled[q]);
+}
+
 PETSC_INTERN PetscErrorCode GraphCreate(MPI_Comm, PetscInt, PetscInt, Graph *);
 PETSC_INTERN PetscErrorCode GraphDestroy(Graph *);
 PETSC_INTERN PetscErrorCode GraphSetGhosts(Graph *, PetscInt, const PetscInt[], int32_t[]);
@@ -140,7 +155,7 @@ static inline int32_t GraphFindEdge(const Graph *graph, PetscInt i, int32_t j)
 PETSC_INTERN PetscErrorCode BlockPatternCreate(int, PetscBool[], const PetscBool[], BlockPattern *);
 PETSC_INTERN PetscErrorCode BlockPatternDestroy(BlockPattern *);
 
-PETSC_INTERN PetscErrorCode AggregatesCreate(const Graph *, const float[], Aggregates *, Graph *);
+PETSC_INTERN PetscErrorCode AggregatesCreate(const Graph *, const float[], const float[], Aggregates *, Graph *);
 PETSC_INTERN PetscErrorCode AggregatesDestroy(Aggregates *);
 
 PETSC_INTERN PetscErrorCode NativeCreate(ptrdiff_t, PetscInt, Single **);
@@ -148,6 +163,7 @@ PETSC_INTERN PetscErrorCode NativeDestroy(Single **);
 
 PETSC_INTERN PetscErrorCode LevelCreate(Multigrid, Graph *, PetscInt, Level *);
 PETSC_INTERN PetscErrorCode LevelAllocateValues(Multigrid, Level);
+PETSC_INTERN void           LevelTakeValues(Multigrid, Level);
 PETSC_INTERN PetscErrorCode LevelDestroy(Level *);
 PETSC_INTERN PetscErrorCode LevelDestroyCoarser(Level);
 PETSC_INTERN PetscErrorCode LevelCoarsen(Multigrid, Level);

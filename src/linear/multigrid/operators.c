@@ -121,12 +121,10 @@ ALWAYS_INLINE int ReadRow(const Reader *source, PetscInt row, PetscBool zeros)
     for (PetscInt k = local->start[row], end = local->start[row + 1]; k < end; k++)
       if (zeros || local->value[k] != 0) reader.entry[n++] = LocalEntry(&reader, local->column[k], local->value[k]);
   } else {
-    CSRForEachEntry (local, row, column, k)
-      if (zeros || local->value[k] != 0) reader.entry[n++] = LocalEntry(&reader, column, local->value[k]);
+    CSRForEachEntry(local, row, column, k) if (zeros || local->value[k] != 0) reader.entry[n++] = LocalEntry(&reader, column, local->value[k]);
   }
   if (!reader.nremote) return n;
-  CSRForEachEntry (remote, row, column, k)
-    if (zeros || remote->value[k] != 0) reader.entry[n++] = (Entry){remote->value[k], reader.remote[column].cell, reader.remote[column].species};
+  CSRForEachEntry(remote, row, column, k) if (zeros || remote->value[k] != 0) reader.entry[n++] = (Entry){remote->value[k], reader.remote[column].cell, reader.remote[column].species};
   return n;
 }
 
@@ -192,8 +190,8 @@ static PetscErrorCode SumRows(Multigrid mg, Reader *reader, Term *term)
       PetscReal     *couplings = term->largestCoupling + s * ns, size = 0, largest = couplings[s];
 
       for (int m = 0, n = ReadRow(reader, row, PETSC_FALSE); m < n; m++) {
-        const Entry     entry = reader->entry[m];
-        const int       t     = entry.species;
+        const Entry     entry     = reader->entry[m];
+        const int       t         = entry.species;
         const PetscReal magnitude = PetscAbsScalar(entry.value), coupling = (PetscReal)(entry.cell != i) * magnitude;
 
         if (t == s) {
@@ -217,17 +215,17 @@ static PetscErrorCode SumRows(Multigrid mg, Reader *reader, Term *term)
 /* The short way for reactions: copies the cells' own blocks of an AIJ matrix, and says whether they hold all its nonzeros */
 static PetscErrorCode CopyBlocks(Multigrid mg, const CSRView *view, Term *term, PetscBool *complete)
 {
-  const Graph    *graph = &mg->finest->graph;
-  const CSR       csr   = view->local;
-  const int32_t  *cell  = mg->cell;
-  const PetscInt  ns = mg->nspecies, n = graph->n;
-  PetscInt        count = 0;
+  const Graph   *graph = &mg->finest->graph;
+  const CSR      csr   = view->local;
+  const int32_t *cell  = mg->cell;
+  const PetscInt ns = mg->nspecies, n = graph->n;
+  PetscInt       count = 0;
 
   PetscFunctionBegin;
   for (PetscInt place = 0, row = 0, offset = 0; place < n; place++)
     for (PetscScalar **sums = term->sums; row < (place + 1) * ns; row++, sums += ns) {
       const PetscInt first = place * ns, end = csr.start[row + 1];
-      PetscInt       k     = csr.start[row] + offset;
+      PetscInt       k = csr.start[row] + offset;
 
       /* Most likely the block is where it was in the row before */
       if (k >= end || csr.column[k] != first) {
@@ -250,7 +248,7 @@ static PetscErrorCode ClearSums(Multigrid mg, Term *term)
 {
   PetscFunctionBegin;
   for (int m = 0; m < mg->nspecies * mg->nspecies; m++) {
-    term->largestSum[m] = -1;
+    term->largestSum[m]      = -1;
     term->largestCoupling[m] = 0;
     if (term->sums[m]) PetscCall(PetscArrayzero(term->sums[m], mg->finest->graph.padded));
   }
@@ -349,7 +347,7 @@ static PetscErrorCode CopyCouplings(Multigrid mg, const Mat A[], int first, int 
     PetscCall(ReaderFindGhosts(mg, graph, &reader));
     for (PetscInt place = 0, row = 0; place < graph->n; place++)
       for (int s = 0; s < ns; s++, row++) {
-        const PetscInt i = mg->cell ? mg->cell[place] : place;
+        const PetscInt i     = mg->cell ? mg->cell[place] : place;
         const int32_t  begin = graph->start[i], end = graph->start[i + 1];
 
         for (int32_t e = begin; !s && e < end; e++) edge[graph->column[e]] = e;
@@ -391,12 +389,8 @@ static PetscErrorCode ReadTerms(Multigrid mg, const Mat A[], const PetscBool cha
   *missing = 0;
   if (!recopy[MULTIGRID_M] && !recopy[MULTIGRID_A0] && !recopy[MULTIGRID_A1]) PetscFunctionReturn(PETSC_SUCCESS);
   if (recopy[MULTIGRID_M] && mg->consistentMass) PetscCall(CopyCouplings(mg, A, MULTIGRID_M, MULTIGRID_M, mg->couplingUnit + nq, level->value + (ptrdiff_t)nq * level->S.strips.nslots, missing));
-  if (recopy[MULTIGRID_A0] || recopy[MULTIGRID_A1]) {
-    PetscCall(CopyCouplings(mg, A, MULTIGRID_A0, MULTIGRID_A1, mg->couplingUnit, level->value, missing));
-    level->transfer.summed = PETSC_FALSE;
-    for (Level coarse = level; coarse; coarse = coarse->next) coarse->irreducible = PETSC_FALSE;
-  }
-  StripsShareValues(&level->S.strips, mg->consistentMass ? 2 * nq : nq, level->value);
+  if (recopy[MULTIGRID_A0] || recopy[MULTIGRID_A1]) PetscCall(CopyCouplings(mg, A, MULTIGRID_A0, MULTIGRID_A1, mg->couplingUnit, level->value, missing));
+  LevelTakeValues(mg, level);
   CompatAllreduce(missing, 1, MPIU_INT, MPI_MAX, mg->comm);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -420,13 +414,10 @@ static PetscErrorCode ForgetOperators(Multigrid mg)
 static PetscErrorCode ReadAnew(Multigrid mg, const Mat A[], PetscBool zeros)
 {
   const PetscBool all[MULTIGRID_TERMS] = {PETSC_TRUE, PETSC_TRUE, PETSC_TRUE};
-  const char     *refusal;
   PetscInt        missing;
 
   PetscFunctionBegin;
   PetscCall(ForgetOperators(mg));
-  PetscCall(MultigridRefusal(mg, A, &refusal));
-  PetscCheck(!refusal, mg->comm, PETSC_ERR_SUP, "The multigrid cannot take these matrices, as %s", refusal);
   mg->nspecies     = (int)SpeciesOf(mg, A);
   const int npairs = mg->nspecies * mg->nspecies;
 
@@ -440,9 +431,14 @@ static PetscErrorCode ReadAnew(Multigrid mg, const Mat A[], PetscBool zeros)
 
 PetscErrorCode MultigridSetOperators(Multigrid mg, const Mat A[MULTIGRID_TERMS], const PetscBool changed[MULTIGRID_TERMS])
 {
-  PetscInt missing = 0;
+  PetscInt    missing = 0, nrows;
+  const char *refusal;
 
   PetscFunctionBegin;
+  PetscCall(MultigridRefusal(mg, A, &refusal));
+  PetscCheck(!refusal, mg->comm, PETSC_ERR_SUP, "The multigrid cannot take these matrices, as %s", refusal);
+  PetscCall(MatGetLocalSize(A[MULTIGRID_A0], &nrows, NULL));
+  PetscCheck(!mg->finest || nrows == mg->finest->graph.n * mg->nspecies, PETSC_COMM_SELF, PETSC_ERR_ARG_SIZ, "The matrices have changed their size: call MultigridReset() first");
   mg->formed = PETSC_FALSE;
   if (mg->finest) PetscCall(ReadTerms(mg, A, changed, &missing));
   else PetscCall(ReadAnew(mg, A, PETSC_FALSE));

@@ -27,7 +27,8 @@ static PetscErrorCode SetUpMultigrid(PC pc, Mat P, Multigrid *mg, MultigridStatu
   PetscCall(MultigridSetOperators(*mg, term, changed));
   PetscCall(MultigridSetCoefficients(*mg, 0, -1, status));
   if (*status == MULTIGRID_READY) PetscFunctionReturn(PETSC_SUCCESS);
-  const char *cause = *status == MULTIGRID_SINGULAR ? "The diagonal block of a cell has a zero pivot: choose a -pc_type that exchanges rows, or fieldsplit" : "The matrix has an entry that is not finite in single precision";
+  const char *cause = *status == MULTIGRID_SINGULAR ? "The diagonal block of a cell has a zero pivot: choose a -pc_type that exchanges rows, or fieldsplit"
+                                                    : "The matrix has an entry that is not finite in single precision";
 
   PetscCheck(!pc->erroriffailure, PetscObjectComm((PetscObject)pc), *status == MULTIGRID_SINGULAR ? PETSC_ERR_MAT_LU_ZRPVT : PETSC_ERR_FP, "%s", cause);
   PetscCall(PetscInfo(pc, "%s\n", cause));
@@ -108,8 +109,10 @@ static PetscErrorCode PCSetFromOptions_CellMG(PC pc, CompatOptionItems PetscOpti
 
   PetscFunctionBegin;
   PetscOptionsHeadBegin(PetscOptionsObject, "Cell multigrid options");
-  PetscCall(PetscOptionsRangeInt("-pc_cellmg_smoothing_degree", "Degree of the smoother before and after a coarse correction", "PCCELLMG", s->smoothingDegree, &s->smoothingDegree, NULL, 1, MAX_DEGREE));
-  PetscCall(PetscOptionsRangeInt("-pc_cellmg_coarsest_degree", "A level is the last if a polynomial of this degree inverts it", "PCCELLMG", s->coarsestDegree, &s->coarsestDegree, NULL, 1, MAX_DEGREE));
+  PetscCall(
+      PetscOptionsRangeInt("-pc_cellmg_smoothing_degree", "Degree of the smoother before and after a coarse correction", "PCCELLMG", s->smoothingDegree, &s->smoothingDegree, NULL, 1, MAX_DEGREE));
+  PetscCall(
+      PetscOptionsRangeInt("-pc_cellmg_coarsest_degree", "A level is the last if a polynomial of this degree inverts it", "PCCELLMG", s->coarsestDegree, &s->coarsestDegree, NULL, 1, MAX_DEGREE));
   PetscCall(PetscOptionsRangeInt("-pc_cellmg_visits", "1 for V cycles, 2 for W cycles", "PCCELLMG", s->maxVisits, &s->maxVisits, NULL, 1, 2));
   PetscCall(PetscOptionsBoundedInt("-pc_cellmg_cells_per_rank", "Levels with fewer are gathered on fewer ranks", "PCCELLMG", s->cellsPerRank, &s->cellsPerRank, NULL, 1));
   PetscCall(PetscOptionsBool("-pc_cellmg_reuse_aggregates", "Keep the aggregates when only the values change", "PCCELLMG", cellmg->reuseAggregates, &cellmg->reuseAggregates, NULL));
@@ -126,7 +129,8 @@ static PetscErrorCode PCView_CellMG(PC pc, PetscViewer viewer)
   PetscFunctionBegin;
   PetscCall(PetscObjectTypeCompare((PetscObject)viewer, PETSCVIEWERASCII, &ascii));
   if (!ascii) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(PetscViewerASCIIPrintf(viewer, "  %s cycles, smoothing degree %" PetscInt_FMT ", coarsest degree up to %" PetscInt_FMT "\n", s->maxVisits > 1 ? "W" : "V", s->smoothingDegree, s->coarsestDegree));
+  PetscCall(PetscViewerASCIIPrintf(viewer, "  %s cycles, smoothing degree %" PetscInt_FMT ", coarsest degree up to %" PetscInt_FMT "\n", s->maxVisits > 1 ? "W" : "V", s->smoothingDegree,
+                                   s->coarsestDegree));
   PetscCall(PetscViewerASCIIPrintf(viewer, "  gathers below %" PetscInt_FMT " cells a rank, and %s its aggregates for new values\n", s->cellsPerRank, cellmg->reuseAggregates ? "keeps" : "renews"));
   if (cellmg->mg) PetscCall(MultigridView(cellmg->mg, viewer));
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -3,12 +3,14 @@
 
 /* A level that keeps more than this share of the cells is not worth its cost */
 #define STALLED 0.8
+/* Beside weights near 1, this holds a cell as well as any more, and sums of it cannot overflow */
+#define FIRMEST_ANCHOR 1e20
 
 /*
   An edge is as weak as it is for any species, since an aggregate must suit them all. Couplings between different species count
   only if there are no others. The sign of a row's sum tells which sign diffuses.
 */
-static void WeighEdges(Multigrid mg, Level level, float weight[])
+static void WeighEdges(Multigrid mg, Level level, float weight[], float anchor[])
 {
   const BlockPattern *p     = &mg->pattern;
   const Graph        *graph = &level->graph;
@@ -17,13 +19,16 @@ static void WeighEdges(Multigrid mg, Level level, float weight[])
   for (int q = 0; q < p->ncouplings; q++)
     if (p->row[p->coupled[q]] == p->column[p->coupled[q]] && mg->couplingUnit[q] > 0) own = PETSC_TRUE;
   for (int32_t e = 0; e < graph->start[graph->n]; e++) weight[e] = 0;
+  for (PetscInt i = 0; i < graph->n; i++) anchor[i] = 0;
   for (int q = 0; q < p->ncouplings; q++) {
-    const Single *value = level->value + (ptrdiff_t)q * level->S.strips.nslots;
+    const Single   *value = level->value + (ptrdiff_t)q * level->S.strips.nslots, *sums = level->S.sums + p->coupled[q] * level->S.stride;
+    const PetscReal scale = PetscAbsReal(CouplingScale(mg, q));
 
-    if (own && p->row[p->coupled[q]] != p->column[p->coupled[q]]) continue;
+    if (scale == 0 || (own && p->row[p->coupled[q]] != p->column[p->coupled[q]])) continue;
     for (PetscInt i = 0; i < graph->n; i++) {
       Single sum = 0;
 
+      anchor[i] = PetscMax(anchor[i], (float)PetscMin(PetscAbsScalar(sums[i]) / scale, FIRMEST_ANCHOR));
       for (int32_t e = graph->start[i]; e < graph->start[i + 1]; e++) sum += value[level->slot[e]];
       const Single sign = sum == 0 ? 1 : PetscConj(sum) / (Single)PetscAbsScalar(sum);
 
@@ -71,13 +76,15 @@ PetscErrorCode LevelCoarsen(Multigrid mg, Level level)
   PetscInt       spacing  = level->spacing;
   PetscSF        gather   = NULL;
   Graph          coarse;
-  float         *weight;
+  float         *weight, *anchor;
 
   PetscFunctionBegin;
   PetscCall(ArenaMalloc(level->graph.start[level->graph.n], &weight));
-  WeighEdges(mg, level, weight);
-  PetscCall(AggregatesCreate(&level->graph, weight, &transfer->aggregates, &coarse));
+  PetscCall(ArenaMalloc(level->graph.n, &anchor));
+  WeighEdges(mg, level, weight, anchor);
+  PetscCall(AggregatesCreate(&level->graph, weight, anchor, &transfer->aggregates, &coarse));
   PetscCall(ArenaFree(weight));
+  PetscCall(ArenaFree(anchor));
   const PetscInt  N       = coarse.layout->N;
   const PetscBool stalled = (PetscBool)(N > STALLED * level->graph.layout->N);
 
@@ -170,11 +177,10 @@ static PetscErrorCode SumCouplings(Multigrid mg, Level level)
     PetscCall(Exchange(transfer->gatherEdges, MPIU_SINGLE, sum, gathered));
     for (PetscInt e = 0; e < nedges; e++) next->value[q * next->S.strips.nslots + next->slot[e]] = (gathered ? gathered : sum)[e];
   }
-  StripsShareValues(&next->S.strips, p->ncouplings, next->value);
+  LevelTakeValues(mg, next);
   PetscCall(ArenaFree(sum));
   PetscCall(ArenaFree(gathered));
-  transfer->summed      = PETSC_TRUE;
-  next->transfer.summed = PETSC_FALSE;
+  transfer->summed = PETSC_TRUE;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
