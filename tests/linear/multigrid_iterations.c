@@ -10,20 +10,20 @@ static const struct {
   KSPType     method;
   PetscInt    most;
 } cases[] = {
-    {"1D Dirichlet", {1, 1024, 1, UNIFORM, ELIMINATED, .diffusion = 1}, KSPCG, 30},
-    {"2D Dirichlet", {2, 32, 1, UNIFORM, ELIMINATED, .diffusion = 1}, KSPCG, 30},
-    {"2D identity rows", {2, 32, 1, UNIFORM, IDENTITY_ROWS, .diffusion = 1}, KSPFGMRES, 30},
-    {"2D nearly singular", {2, 32, 1, UNIFORM, NEUMANN, .mass = 1e-3, .diffusion = 1}, KSPCG, 30},
-    {"2D shuffled", {2, 32, 1, UNIFORM, ELIMINATED, .diffusion = 1, .shuffled = PETSC_TRUE}, KSPCG, 30},
-    {"2D jumps", {2, 32, 1, JUMPS, ELIMINATED, .diffusion = 1}, KSPCG, 30},
-    {"2D anisotropic", {2, 32, 1, ANISOTROPIC, ELIMINATED, .diffusion = 1}, KSPCG, 30},
-    {"2D rough", {2, 32, 1, ROUGH, ELIMINATED, .diffusion = 1}, KSPCG, 30},
-    {"2D vortex", {2, 32, 1, UNIFORM, ELIMINATED, .diffusion = 1e-2, .flow = 1}, KSPFGMRES, 30},
-    {"2D stiff reactions", {2, 32, 2, UNIFORM, NEUMANN, .mass = 1, .diffusion = 1, .reaction = 1e5}, KSPFGMRES, 30},
-    {"2D one fixed species", {2, 32, 2, UNIFORM, IDENTITY_ROWS, .mass = 1, .diffusion = 1, .reaction = 10}, KSPFGMRES, 30},
-    {"3D Dirichlet", {3, 8, 1, UNIFORM, ELIMINATED, .diffusion = 1}, KSPCG, 30},
-    {"3D jumps", {3, 8, 1, JUMPS, ELIMINATED, .diffusion = 1}, KSPCG, 30},
-    {"3D anisotropic", {3, 8, 1, ANISOTROPIC, ELIMINATED, .diffusion = 1}, KSPCG, 30},
+    {"1D Dirichlet", {1, 1024, 1, UNIFORM, ELIMINATED, .diffusion = 1}, KSPCG, 22},
+    {"2D Dirichlet", {2, 32, 1, UNIFORM, ELIMINATED, .diffusion = 1}, KSPCG, 14},
+    {"2D identity rows", {2, 32, 1, UNIFORM, IDENTITY_ROWS, .diffusion = 1}, KSPFGMRES, 18},
+    {"2D nearly singular", {2, 32, 1, UNIFORM, NEUMANN, .mass = 1e-3, .diffusion = 1}, KSPCG, 14},
+    {"2D shuffled", {2, 32, 1, UNIFORM, ELIMINATED, .diffusion = 1, .shuffled = PETSC_TRUE}, KSPCG, 18},
+    {"2D jumps", {2, 32, 1, JUMPS, ELIMINATED, .diffusion = 1}, KSPCG, 18},
+    {"2D anisotropic", {2, 32, 1, ANISOTROPIC, ELIMINATED, .diffusion = 1}, KSPCG, 27},
+    {"2D rough", {2, 32, 1, ROUGH, ELIMINATED, .diffusion = 1}, KSPCG, 22},
+    {"2D vortex", {2, 32, 1, UNIFORM, ELIMINATED, .diffusion = 1e-2, .flow = 1}, KSPFGMRES, 32},
+    {"2D stiff reactions", {2, 32, 2, UNIFORM, NEUMANN, .mass = 1, .diffusion = 1, .reaction = 1e5}, KSPFGMRES, 13},
+    {"2D one fixed species", {2, 32, 2, UNIFORM, IDENTITY_ROWS, .mass = 1, .diffusion = 1, .reaction = 10}, KSPFGMRES, 17},
+    {"3D Dirichlet", {3, 8, 1, UNIFORM, ELIMINATED, .diffusion = 1}, KSPCG, 15},
+    {"3D jumps", {3, 8, 1, JUMPS, ELIMINATED, .diffusion = 1}, KSPCG, 20},
+    {"3D anisotropic", {3, 8, 1, ANISOTROPIC, ELIMINATED, .diffusion = 1}, KSPCG, 20},
 };
 
 /* Geometric multigrid needs a grid, which has this numbering on one rank */

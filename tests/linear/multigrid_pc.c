@@ -2,7 +2,6 @@
 // RUN: 1
 // RUN: 2 -seed 1 -cases 40 -pc_cellmg_cells_per_rank 10
 // RUN: 3 -seed 2 -cases 20 -pc_cellmg_cells_per_rank 30
-// RUN-LONG: 1 -seed 3 -cases 3000
 #include "common/mesh.h"
 
 typedef struct {

@@ -16,15 +16,15 @@ static const struct {
   PetscInt    nspecies, most; /* iterations; 0 where the solve may fail */
   Block       block[2][2];
 } cases[] = {
-    {"mass", 1, 99, {{{.mass = 1}}}},
-    {"stiffness", 1, 99, {{{.stiffness = {1, 1}}}}},
-    {"negated", 1, 99, {{{.stiffness = {-1, -1}}}}},
-    {"anisotropy along x", 1, 99, {{{.stiffness = {1, 1e-3}}}}},
-    {"anisotropy at 30 degrees", 1, 99, {{{.stiffness = {0.753, 0.258, 0.429}}}}},
-    {"mild central flow", 1, 99, {{{.stiffness = {1, 1}, .flow = 1}}}},
+    {"mass", 1, 9, {{{.mass = 1}}}},
+    {"stiffness", 1, 13, {{{.stiffness = {1, 1}}}}},
+    {"negated", 1, 13, {{{.stiffness = {-1, -1}}}}},
+    {"anisotropy along x", 1, 65, {{{.stiffness = {1, 1e-3}}}}},
+    {"anisotropy at 30 degrees", 1, 50, {{{.stiffness = {0.753, 0.258, 0.429}}}}},
+    {"mild central flow", 1, 13, {{{.stiffness = {1, 1}, .flow = 1}}}},
     {"strong central flow", 1, 0, {{{.stiffness = {1, 1}, .flow = 100}}}},
-    {"Cahn-Hilliard", 2, 99, {{{.mass = 1}, {.stiffness = {100, 100}}}, {{.stiffness = {-1, -1}}, {.mass = 1}}}},
-    {"activator and inhibitor", 2, 99, {{{-0.01, .stiffness = {1, 1}}, {.mass = -0.1}}, {{.mass = 0.1}, {0.1, .stiffness = {10, 10}}}}},
+    {"Cahn-Hilliard", 2, 12, {{{.mass = 1}, {.stiffness = {100, 100}}}, {{.stiffness = {-1, -1}}, {.mass = 1}}}},
+    {"activator and inhibitor", 2, 11, {{{-0.01, .stiffness = {1, 1}}, {.mass = -0.1}}, {{.mass = 0.1}, {0.1, .stiffness = {10, 10}}}}},
     {"saddle point", 2, 0, {{{.stiffness = {1, 1}}, {.flow = 1}}, {{.flow = -1}, {.mass = 0}}}},
 };
 
