@@ -104,7 +104,7 @@ PetscErrorCode MeshAssemble(const Mesh *mesh, Mat *A)
   PetscCall(PetscMalloc1(ncells, &number));
   for (PetscInt cell = 0, rank = 0; cell < ncells; cell++) {
     while (cell * ns >= ranges[rank + 1]) rank++;
-    const PetscInt other = mesh->shuffled ? cell - (PetscInt)(Noise(cell) * (PetscReal)(cell + 1 - ranges[rank] / ns)) : cell;
+    const PetscInt choices = cell + 1 - ranges[rank] / ns, other = mesh->shuffled ? cell - (PetscInt)(Noise(cell) * (PetscReal)choices) : cell;
 
     number[cell]  = other == cell ? cell : number[other];
     number[other] = cell;
