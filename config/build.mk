@@ -69,6 +69,7 @@ $(foreach source,$(wildcard tests/*/*.c),$(eval $(BUILD)/$(source:.c=): $(call t
 $(filter $(BUILD)/tests/output/%,$(TEST_PROGRAMS)): $(TUTORIAL_OBJECTS)
 # It calls what the library does not export, and sets of loops that one file cannot include together
 $(BUILD)/tests/linear/multigrid_native: $(LIBRARY_OBJECTS)
+$(BUILD)/tests/linear/multigrid_native: PROGRAM_LIBS = $(EXTERNAL_LIBS) -ldl
 $(TEST_PROGRAMS): $(BUILD)/%: $(BUILD)/obj/%.o | $(LIBRARY)
 	$(call brief,LINK) $(LINK) -o $@ $^ $(PROGRAM_LIBS)
 
