@@ -45,41 +45,18 @@ static PetscErrorCode Realize(Split *split, ShiftedKind kind, const Terms *terms
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Whether the preconditioner is other than PETSc makes it by default */
-PetscErrorCode PCIsChosen(PC pc, PetscBool *chosen)
-{
-  const char *const names[] = {"-pc_type", "-pc_factor_levels", "-pc_factor_mat_ordering_type", "-sub_pc_type", "-sub_pc_factor_levels", "-sub_pc_factor_mat_ordering_type"};
-  PetscBool         isDefault;
-
-  PetscFunctionBegin;
-  PetscCall(PetscObjectTypeCompareAny((PetscObject)pc, &isDefault, PCILU, PCICC, PCBJACOBI, ""));
-  *chosen = (PetscBool)(((PetscObject)pc)->type_name && !isDefault);
-  for (size_t i = 0; i < PETSC_STATIC_ARRAY_LENGTH(names) && !*chosen; i++) PetscCall(PetscOptionsHasName(((PetscObject)pc)->options, ((PetscObject)pc)->prefix, names[i], chosen));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* PETSc gives a nest no preconditioner. Unless an option has asked for that, it gets the default of the AIJ matrix with its entries. */
+/* PETSc gives a nest no preconditioner. Unless the user has asked for that, it gets the default of the AIJ matrix with its entries. */
 static PetscErrorCode PreconditionNest(Split *split, PC pc, const Terms *terms, Mat *P)
 {
-  PetscBool   hasNest = PETSC_FALSE, isNone, named, chosen;
-  PetscMPIInt size;
+  PetscBool hasNest = PETSC_FALSE, chosen = PETSC_TRUE;
 
   PetscFunctionBegin;
   for (PetscInt i = 0; i < terms->n && !hasNest; i++) PetscCall(PetscObjectTypeCompare((PetscObject)terms->X[i], MATNEST, &hasNest));
-  if (!hasNest) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(PetscObjectTypeCompare((PetscObject)pc, PCNONE, &isNone));
-  PetscCall(PetscOptionsHasName(((PetscObject)pc)->options, ((PetscObject)pc)->prefix, "-pc_type", &named));
-  PetscCall(PCIsChosen(pc, &chosen));
-  if (named || (chosen && !isNone)) PetscFunctionReturn(PETSC_SUCCESS);
+  if (hasNest) PetscCall(PCIsChosen(pc, &chosen));
+  if (chosen) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(MatDestroy(&split->explicitP));
   PetscCall(TermsConvert(terms, split->site.work[0], &split->explicitP));
-  if (!split->explicitP) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCallMPI(MPI_Comm_size(PetscObjectComm((PetscObject)pc), &size));
-  if (isNone || !((PetscObject)pc)->type_name) {
-    PetscCall(PCSetType(pc, size == 1 ? PCILU : PCBJACOBI));
-    split->lentPCType = PETSC_TRUE;
-  }
-  *P = split->explicitP;
+  if (split->explicitP) *P = split->explicitP;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -106,7 +83,7 @@ static PetscErrorCode SupplyEntries(Split *split, PC pc, Combination *sum, Mat *
   PetscCheck(!chosen, PetscObjectComm((PetscObject)pc), PETSC_ERR_SUP,
              "The preconditioner %s needs the entries of M - hL, but L or M is matrix-free: set a Jacobian callback, call TSIMEXPSetLinearOperator(), or use -pc_type none",
              ((PetscObject)pc)->type_name);
-  PetscCall(PCSetType(pc, PCNONE));
+  PetscCall(PCSetDefaultType(pc, PCNONE));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -63,7 +63,6 @@ typedef struct {
 
   Combination nonlinear, shifted, shiftedP; /* N', and sigma M - L with its approximation */
   Mat         explicitP;                    /* the latter with entries, where a term has none */
-  PetscBool   lentPCType;                   /* the PC had none, and its type needs explicitP */
   PetscReal   sigma;
 } Split;
 
@@ -102,9 +101,14 @@ PETSC_INTERN PetscErrorCode SplitAudit(Split *, PetscReal, Vec, Vec[2], PetscRea
 PETSC_INTERN PetscErrorCode SplitProject(Split *, PetscReal, Vec, PetscReal, PetscBool *);
 PETSC_INTERN PetscErrorCode SplitMakeConsistent(Split *, PetscReal, Vec, PetscBool *);
 
+/* defaultpc.c */
+PETSC_INTERN PetscErrorCode PCIsChosen(PC, PetscBool *);
+PETSC_INTERN PetscErrorCode PCWatchDefault(PC);
+PETSC_INTERN PetscErrorCode PCSetDefaultType(PC, PCType);
+PETSC_INTERN PetscErrorCode PCRestoreDefault(PC, PetscBool);
+
 /* shifted.c and coarse.c */
 PETSC_INTERN PetscErrorCode SplitFormShifted(Split *, ShiftedKind, PetscReal, KSP);
-PETSC_INTERN PetscErrorCode PCIsChosen(PC, PetscBool *);
 PETSC_INTERN PetscErrorCode SplitPrepareMultigrid(Split *, PC);
 PETSC_INTERN PetscErrorCode SplitEvaluateCoarse(DM, Vec, Vec, Split *);
 PETSC_INTERN PetscErrorCode SplitFormCoarse(SNES, Vec, Mat, Mat, Split *);

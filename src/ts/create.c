@@ -8,7 +8,7 @@ static PetscErrorCode TSReset_IMEXP(TS ts)
   PetscFunctionBegin;
   if (imexp->data && imexp->family->reset) PetscCall(imexp->family->reset(ts));
   PetscCall(PetscFree(imexp->data));
-  PetscCall(IMEXPReturnKSP(ts));
+  PetscCall(IMEXPReturnKSP(ts, PETSC_FALSE));
   PetscCall(SensitivityReset(ts));
   PetscCall(PhiSolverReset(imexp->phi));
   PetscCall(ResolventReset(&imexp->resolvent));
@@ -36,6 +36,7 @@ static PetscErrorCode TSDestroy_IMEXP(TS ts)
 
   PetscFunctionBegin;
   PetscCall(TSReset_IMEXP(ts));
+  PetscCall(IMEXPReturnKSP(ts, PETSC_TRUE));
   PetscCall(PhiSolverDestroy(&imexp->phi));
   if (imexp->liftedFailureLimit && ts->max_snes_failures == CompatUnlimited) ts->max_snes_failures = 1;
   PetscCall(IMEXPComposeMethods(ts, PETSC_FALSE));
@@ -126,6 +127,7 @@ PetscErrorCode TSCreate_IMEXP(TS ts, const Family *family, PetscInt order, Petsc
   ts->ops->reset          = TSReset_IMEXP;
   ts->ops->destroy        = TSDestroy_IMEXP;
   SensitivitySetOperations(ts);
+  PetscCall(IMEXPWatchPC(ts, PETSC_FALSE));
   PetscCall(IMEXPComposeMethods(ts, PETSC_TRUE));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

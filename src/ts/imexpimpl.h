@@ -43,6 +43,8 @@ typedef struct {
   PetscBool     userDiagonalScale, userEW; /* turned off while we borrow it */
   PetscBool     stalePC, exactPC;
   PetscBool     chosenPC;          /* by the user; see IMEXPNoteChosenPC() */
+  PetscBool     multigridIsOut;    /* as the default */
+  PetscReal     testedGamma;       /* up to about which that has proved to contract */
   PetscReal     freshRate, excess; /* iterations for each digit with a new preconditioner, and those lost since */
   PetscReal     amplification;     /* of the relative error of a solve over its tolerance, as measured at auditedGamma */
   PetscReal     auditedGamma;
@@ -167,9 +169,10 @@ PETSC_INTERN PetscErrorCode IMEXPGetKSP(TS, KSP *);
 PETSC_INTERN PetscErrorCode IMEXPPrepareKSP(void *, PetscReal, PetscReal *, PetscReal *);
 PETSC_INTERN PetscErrorCode IMEXPKeepPC(void *, PetscReal, PetscBool, PetscReal *, PetscBool *);
 PETSC_INTERN PetscErrorCode IMEXPNoteChosenPC(TS);
+PETSC_INTERN PetscErrorCode IMEXPWatchPC(TS, PetscBool);
 PETSC_INTERN PetscBool      IMEXPKeptPCIsWhole(const IMEXP *);
 PETSC_INTERN PetscErrorCode IMEXPReadyKSP(TS, PetscReal, KSP *);
-PETSC_INTERN PetscErrorCode IMEXPReturnKSP(TS);
+PETSC_INTERN PetscErrorCode IMEXPReturnKSP(TS, PetscBool);
 
 static inline IMEXP *IMEXPOf(TS ts)
 {

@@ -2,6 +2,8 @@
 #include "ts/imexpimpl.h"
 #include <petsc/private/kspimpl.h>
 #include <petsc/private/pcimpl.h>
+#include <petsc/private/snesimpl.h>
+#include "linear/multigrid/multigrid.h"
 
 /* A preconditioner serves while gamma stays within this factor, and it has cost fewer extra iterations than a new one would */
 #define PC_GAMMA_RANGE  2
@@ -14,6 +16,14 @@
 #define BEST_TIME_RATIO     4
 #define SMALLEST_TIME_RATIO 2
 #define LARGEST_TIME_RATIO  10
+/* Up to so many rows, an incomplete factorisation costs less than the multigrid */
+#define SMALL_SYSTEM 1000
+/* The multigrid is tested again once gamma has grown by this factor. It passes if so many cycles leave this part of an error. */
+#define TESTED_RANGE 4
+#define TEST_CYCLES  6
+#define TEST_LEFT    0.03
+/* Solves with incomplete factors that cost as much as a cycle */
+#define SOLVES_OF_CYCLE 2
 
 PetscErrorCode IMEXPGetKSP(TS ts, KSP *ksp)
 {
@@ -31,6 +41,7 @@ static PetscErrorCode Borrow(TS ts, KSP *ksp)
   LinearSolver *solver = &IMEXPOf(ts)->solver;
   PetscBool     scales, usesEW;
   PetscInt      lag;
+  PC            pc;
 
   PetscFunctionBegin;
   PetscCall(IMEXPGetKSP(ts, ksp));
@@ -50,26 +61,53 @@ static PetscErrorCode Borrow(TS ts, KSP *ksp)
   PetscCall(SNESGetLagPreconditioner(ts->snes, &lag));
   solver->keepPC   = (PetscBool)(solver->userReuse || lag < 0);
   solver->borrowed = PETSC_TRUE;
+  PetscCall(KSPGetPC(*ksp, &pc));
+  PetscCall(PCWatchDefault(pc));
+  PetscCall(PCRestoreDefault(pc, PETSC_TRUE));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The KSP outlives our type, and must not keep shells that point into it */
-PetscErrorCode IMEXPReturnKSP(TS ts)
+/* So that a later PCSetType() shows. With `beforeOptions`, PETSc is about to give the PC its default, and does that here. */
+PetscErrorCode IMEXPWatchPC(TS ts, PetscBool beforeOptions)
+{
+  PetscBool chosen;
+  KSP       ksp;
+  PC        pc;
+
+  PetscFunctionBegin;
+  if (!ts->snes || IMEXPOf(ts)->solver.borrowed) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(IMEXPGetKSP(ts, &ksp));
+  PetscCall(KSPGetPC(ksp, &pc));
+  PetscCall(PCIsChosen(pc, &chosen));
+  if (beforeOptions && !chosen && !((PetscObject)pc)->type_name && ts->snes->jacobian_pre) {
+    PetscCall(KSPSetOperators(ksp, ts->snes->jacobian, ts->snes->jacobian_pre));
+    PetscCall(PCSetFromOptions(pc));
+  }
+  PetscCall(PCWatchDefault(pc));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* At a reset, and `forGood` once more after the last. The KSP outlives our type, and must not keep shells that point into it. */
+PetscErrorCode IMEXPReturnKSP(TS ts, PetscBool forGood)
 {
   LinearSolver *solver = &IMEXPOf(ts)->solver;
   KSP           ksp;
   Mat           A, P;
+  PC            pc;
 
   PetscFunctionBegin;
   PetscCall(RefinementReset(&solver->refinement));
   PetscCall(FingerprintReset(&solver->print));
-  if (!solver->borrowed || !ts->snes) PetscFunctionReturn(PETSC_SUCCESS);
+  if (!ts->snes || !(solver->borrowed || forGood)) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(IMEXPGetKSP(ts, &ksp));
+  PetscCall(KSPGetPC(ksp, &pc));
+  if (forGood) PetscCall(PCWatchDefault(pc));
+  PetscCall(PCRestoreDefault(pc, PETSC_FALSE));
+  if (forGood) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(PCWatchDefault(pc));
   PetscCall(KSPSetReusePreconditioner(ksp, solver->userReuse));
   if (solver->userDiagonalScale) PetscCall(KSPSetDiagonalScale(ksp, PETSC_TRUE));
   if (solver->userEW) PetscCall(SNESKSPSetUseEW(ts->snes, PETSC_TRUE));
-  if (IMEXPOf(ts)->split.lentPCType) PetscCall(PCSetType(ksp->pc, PCNONE));
-  IMEXPOf(ts)->split.lentPCType = PETSC_FALSE;
   PetscCall(SNESGetJacobian(ts->snes, &A, &P, NULL, NULL));
   /* A KSP that was set up cannot go without operators, and a reset would forget the fields of a split */
   PetscCall(A && P ? KSPSetOperators(ksp, A, P) : KSPReset(ksp));
@@ -177,6 +215,8 @@ static PetscErrorCode SetUpPreconditioner(KSP ksp)
   PetscCall(VisitBlocks(ksp, ForgetZeroPivot));
   PetscCall(VisitBlocks(ksp, AllowSmallPivots));
   PetscCall(KSPSetUp(ksp));
+  /* The KSP does not notice a PC of another type */
+  if (!pc->setupcalled) PetscCall(PCSetUp(pc));
   PetscCall(VisitBlocks(ksp, AllowSmallPivots));
   if (hadType || pc->failedreason != PC_FACTOR_NUMERIC_ZEROPIVOT) PetscFunctionReturn(PETSC_SUCCESS);
   /* PETSc has only now chosen its default, which on one rank has factored with its own threshold */
@@ -186,15 +226,121 @@ static PetscErrorCode SetUpPreconditioner(KSP ksp)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* The part of an error, in all unknowns and in the smooth modes, that so many preconditioned steps of the best length leave; 1 if the PC has failed */
+static PetscErrorCode MeasureContraction(KSP ksp, Vec weight, PetscInt steps, PetscReal *left)
+{
+  MatNullSpace nullSpace;
+  PetscScalar  along;
+  PetscReal    first, now, square;
+  Vec         *work;
+  Mat          K;
+
+  PetscFunctionBegin;
+  PetscCall(KSPGetOperators(ksp, &K, NULL));
+  PetscCall(MatGetNullSpace(K, &nullSpace));
+  PetscCall(KSPSetUpOnBlocks(ksp));
+  PetscCall(VecDuplicateVecs(weight, 3, &work));
+  const Vec error = work[0], image = work[1], z = work[2];
+
+  PetscCall(VecSetProbe(z, 1));
+  PetscCall(VecPointwiseDivide(z, z, weight));
+  if (nullSpace) PetscCall(MatNullSpaceRemove(nullSpace, z));
+  PetscCall(VecPointwiseMult(error, z, weight));
+  PetscCall(VecNorm(error, NORM_2, &first));
+  *left = 1;
+  for (PetscInt i = 0; i<steps && * left> TEST_LEFT; i++) {
+    PetscCall(VecPointwiseDivide(z, error, weight));
+    PetscCall(MatMult(K, z, image));
+    PetscCall(PCApply(ksp->pc, image, z));
+    if (nullSpace) PetscCall(MatNullSpaceRemove(nullSpace, z));
+    PetscCall(VecPointwiseMult(z, z, weight));
+    PetscCall(VecDotNorm2(error, z, &along, &square));
+    if (!(square > 0 && square < PETSC_MAX_REAL)) break;
+    PetscCall(VecAXPY(error, -along / square, z));
+    PetscCall(VecNorm(error, NORM_2, &now));
+    *left = now / first;
+  }
+  PetscCall(VecDestroyVecs(3, &work));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Not a small matrix, nor that of a chain of cells on one rank, whose incomplete factors are exact */
+static PetscErrorCode SuitsMultigrid(PC pc, PetscBool *suits)
+{
+  PetscMPIInt ranks;
+  PetscInt    rows, species;
+
+  PetscFunctionBegin;
+  PetscCallMPI(MPI_Comm_size(PetscObjectComm((PetscObject)pc), &ranks));
+  PetscCall(MatGetSize(pc->pmat, &rows, NULL));
+  *suits = (PetscBool)(rows > SMALL_SYSTEM);
+  if (*suits) PetscCall(PCCellMGTakes(pc->pmat, suits));
+  if (!*suits || ranks > 1) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(MatGetBlockSize(pc->pmat, &species));
+  *suits = PETSC_FALSE;
+  for (PetscInt row = 0; row < rows && !*suits; row++) {
+    const PetscInt *columns;
+    PetscInt        n, cells = 1;
+
+    PetscCall(MatGetRow(pc->pmat, row, &n, &columns, NULL));
+    for (PetscInt i = 1; i < n; i++) cells += columns[i] / species != columns[i - 1] / species;
+    PetscCall(MatRestoreRow(pc->pmat, row, &n, &columns, NULL));
+    *suits = (PetscBool)(cells > 3);
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Of the multigrid, or of PETSc's default. With `left`, a failure is no error, and it is measured by so many steps. */
+static PetscErrorCode SetUpDefaultType(TS ts, KSP ksp, PetscBool multigrid, PetscInt steps, PetscReal *left)
+{
+  PC              pc     = ksp->pc;
+  const PetscBool raises = pc->erroriffailure;
+  PetscBool       was;
+
+  PetscFunctionBegin;
+  PetscCall(PetscObjectTypeCompare((PetscObject)pc, PCCELLMG, &was));
+  if (was && !multigrid) PetscCall(PCRestoreDefault(pc, PETSC_TRUE));
+  if (!was && multigrid) {
+    PetscCall(PCSetDefaultType(pc, PCCELLMG));
+    PetscCall(PCSetFromOptions(pc));
+  }
+  if (left) PetscCall(KSPSetErrorIfNotConverged(ksp, PETSC_FALSE));
+  PetscCall(SetUpPreconditioner(ksp));
+  if (left && (steps || pc->failedreason)) PetscCall(MeasureContraction(ksp, IMEXPOf(ts)->weights.weight, steps, left));
+  if (left) PetscCall(KSPSetErrorIfNotConverged(ksp, raises));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The multigrid, until it fails a test, and PETSc's incomplete factors do better on that for the same work */
+static PetscErrorCode SetUpDefault(TS ts, KSP ksp)
+{
+  LinearSolver   *solver = &IMEXPOf(ts)->solver;
+  const PetscBool tests  = (PetscBool)(solver->gamma > TESTED_RANGE * solver->testedGamma);
+  PetscBool       suits  = PETSC_FALSE;
+  PetscReal       left = 0, byFactors = 1;
+
+  PetscFunctionBegin;
+  if (!solver->multigridIsOut) PetscCall(SuitsMultigrid(ksp->pc, &suits));
+  PetscCall(SetUpDefaultType(ts, ksp, suits, tests ? TEST_CYCLES : 0, suits ? &left : NULL));
+  if (tests) solver->testedGamma = solver->gamma;
+  if (left <= TEST_LEFT) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(SetUpDefaultType(ts, ksp, PETSC_FALSE, SOLVES_OF_CYCLE * TEST_CYCLES, &byFactors));
+  PetscCall(PetscInfo(ts, "At gamma = %g the multigrid leaves %g of an error, and incomplete factors %g\n", (double)solver->gamma, (double)left, (double)byFactors));
+  solver->multigridIsOut = (PetscBool)(byFactors <= left);
+  if (!solver->multigridIsOut) PetscCall(SetUpDefaultType(ts, ksp, PETSC_TRUE, 0, NULL));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode FormOperator(TS ts, KSP ksp, ShiftedKind kind, PetscReal gamma, PetscBool mayKeepPC)
 {
   IMEXP        *imexp  = IMEXPOf(ts);
   LinearSolver *solver = &imexp->solver;
   PetscObjectId before = solver->idOfPC;
-  PetscBool     changed;
+  PetscBool     changed, chosen;
   Mat           K, P;
 
   PetscFunctionBegin;
+  PetscCall(PCIsChosen(ksp->pc, &chosen));
   PetscCall(SplitFormShifted(&imexp->split, kind, 1 / gamma, ksp));
   PetscCall(KSPGetOperators(ksp, &K, &P));
   PetscCall(OperatorHasChanged(imexp, K, &changed));
@@ -210,7 +356,9 @@ static PetscErrorCode FormOperator(TS ts, KSP ksp, ShiftedKind kind, PetscReal g
   solver->gammaOfPC = gamma;
   solver->freshRate = solver->excess = 0;
   solver->setups++;
-  PetscCall(SetUpPreconditioner(ksp));
+  PetscCall(chosen ? SetUpPreconditioner(ksp) : SetUpDefault(ts, ksp));
+  /* PETSc may have given it a type */
+  PetscCall(PCIsChosen(ksp->pc, &chosen));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

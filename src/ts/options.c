@@ -92,6 +92,7 @@ PetscErrorCode TSSetFromOptions_IMEXP(TS ts, CompatOptionItems PetscOptionsObjec
   PetscOptionsHeadEnd();
   PetscCall(GetPhiSolver(ts, &phi));
   PetscCall(PhiSolverSetFromOptions(phi));
+  PetscCall(IMEXPWatchPC(ts, PETSC_TRUE));
   PetscCall(PetscOptionsGetInt(object->options, object->prefix, "-ts_max_snes_failures", &failures, &set));
   if (set && failures == 1) {
     ts->max_snes_failures     = 1;

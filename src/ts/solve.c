@@ -19,6 +19,8 @@
 /* A weak preconditioner tightens no tolerance beyond this, which any KSP can reach */
 #define TIGHTEST_RTOL    (5e5 * PETSC_MACHINE_EPSILON)
 #define MOST_REFINEMENTS 3
+/* The multigrid is linear only to single precision, so that the residual of a recurrence says nothing below this */
+#define SINGLE_RTOL 1e-6
 
 /* With the given tolerance and guess; the KSP's own settings are put back */
 static PetscErrorCode RunKSP(TS ts, KSP ksp, PetscReal rtol, Vec b, Vec x, PetscBool guess, KSPConvergedReason *reason)
@@ -99,19 +101,23 @@ static PetscErrorCode Solve(TS ts, KSP ksp, PetscReal *rtol, Vec b, Vec x, Petsc
 {
   const IMEXP       *imexp = IMEXPOf(ts);
   PetscReal          given;
-  PetscBool          once;
+  PetscBool          once, single;
   KSPConvergedReason reason;
+  PC                 pc;
 
   PetscFunctionBegin;
   *rtol = Tightened(&imexp->solver, *rtol);
   if (SplitHasMatrixFreeL(&imexp->split)) *rtol = PetscMax(*rtol, DIFFERENCED_RTOL);
   PetscCall(KSPGetTolerances(ksp, &given, NULL, NULL, NULL));
-  const PetscReal asked = imexp->solver.userRtol || given != (PetscReal)DEFAULT_KSP_RTOL ? given : *rtol;
+  PetscCall(KSPGetPC(ksp, &pc));
+  PetscCall(PetscObjectTypeCompare((PetscObject)pc, PCCELLMG, &single));
+  const PetscBool isGiven = (PetscBool)(imexp->solver.userRtol || given != (PetscReal)DEFAULT_KSP_RTOL);
+  const PetscReal asked = isGiven ? given : *rtol, credible = single ? PetscMax(asked, SINGLE_RTOL) : asked;
 
   PetscCall(PetscObjectTypeCompare((PetscObject)ts->snes, SNESKSPONLY, &once));
   *rtol = once ? asked : PetscMin(asked, imexp->adaptive ? *rtol : LOOSEST_FIXED_STEP_RTOL);
-  PetscCall(RunKSP(ts, ksp, asked, b, x, guess, &reason));
-  PetscCall(EnsureAccuracy(ts, ksp, reason, asked, *rtol, b, x));
+  PetscCall(RunKSP(ts, ksp, isGiven ? asked : credible, b, x, guess, &reason));
+  PetscCall(EnsureAccuracy(ts, ksp, reason, credible, *rtol, b, x));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

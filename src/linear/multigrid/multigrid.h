@@ -85,6 +85,12 @@ PETSC_INTERN PetscErrorCode MultigridMultiply(Multigrid, MultigridVec x, Multigr
 */
 PETSC_INTERN PetscErrorCode MultigridCombine(Multigrid, PetscInt nz, const PetscScalar c[], const MultigridVec z[], MultigridVec y, PetscInt nd, const MultigridVec d[], PetscScalar results[]);
 
+/* The type of the PC of a TS, while that is open to PCCELLMG as its default */
+#define PC_UNUSED_DEFAULT "default"
+
 PETSC_INTERN PetscErrorCode PCCreate_CellMG(PC);
-/* What the options have set in a PC of type PCCELLMG */
+PETSC_INTERN PetscErrorCode PCCellMGTakes(Mat, PetscBool *);
+/* Of an application, in passes; 0 unless the PC is of this type and set up */
+PETSC_INTERN PetscErrorCode PCCellMGGetCost(PC, PetscReal *);
+/* What the options have set for a PC, of any type */
 PETSC_INTERN PetscErrorCode PCCellMGGetSettings(PC, MultigridSettings *);

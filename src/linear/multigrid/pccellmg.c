@@ -5,6 +5,8 @@
 
 /* Beyond this degree a polynomial that is applied root by root loses too many digits in single precision */
 #define MAX_DEGREE 16
+/* To measure, load and store the vectors of an application */
+#define CONVERSION_PASSES 4
 
 typedef struct {
   MultigridSettings settings;
@@ -102,10 +104,9 @@ static PetscErrorCode PCApplyTranspose_CellMG(PC pc, Vec x, Vec y)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode PCSetFromOptions_CellMG(PC pc, CompatOptionItems PetscOptionsObject)
+static PetscErrorCode ReadOptions(PC_CellMG *cellmg, CompatOptionItems PetscOptionsObject)
 {
-  PC_CellMG         *cellmg = (PC_CellMG *)pc->data;
-  MultigridSettings *s      = &cellmg->settings;
+  MultigridSettings *s = &cellmg->settings;
 
   PetscFunctionBegin;
   PetscOptionsHeadBegin(PetscOptionsObject, "Cell multigrid options");
@@ -117,6 +118,13 @@ static PetscErrorCode PCSetFromOptions_CellMG(PC pc, CompatOptionItems PetscOpti
   PetscCall(PetscOptionsBoundedInt("-pc_cellmg_cells_per_rank", "Levels with fewer are gathered on fewer ranks", "PCCELLMG", s->cellsPerRank, &s->cellsPerRank, NULL, 1));
   PetscCall(PetscOptionsBool("-pc_cellmg_reuse_aggregates", "Keep the aggregates when only the values change", "PCCELLMG", cellmg->reuseAggregates, &cellmg->reuseAggregates, NULL));
   PetscOptionsHeadEnd();
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode PCSetFromOptions_CellMG(PC pc, CompatOptionItems PetscOptionsObject)
+{
+  PetscFunctionBegin;
+  PetscCall(ReadOptions((PC_CellMG *)pc->data, PetscOptionsObject));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -144,14 +152,48 @@ static PetscErrorCode PCDestroy_CellMG(PC pc)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The defaults if the PC is of another type */
+/* A PC of another type has those of the options under its prefix */
 PetscErrorCode PCCellMGGetSettings(PC pc, MultigridSettings *settings)
 {
+  PC_CellMG other = {.settings = MULTIGRID_DEFAULTS, .reuseAggregates = PETSC_TRUE};
   PetscBool ours;
 
   PetscFunctionBegin;
   PetscCall(PetscObjectTypeCompare((PetscObject)pc, PCCELLMG, &ours));
-  *settings = ours ? ((PC_CellMG *)pc->data)->settings : MULTIGRID_DEFAULTS;
+  if (!ours) {
+    PetscObjectOptionsBegin((PetscObject)pc);
+    PetscCall(ReadOptions(&other, PetscOptionsObject));
+    PetscOptionsEnd();
+  }
+  *settings = ours ? ((PC_CellMG *)pc->data)->settings : other.settings;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode PCCellMGGetCost(PC pc, PetscReal *cost)
+{
+  const PC_CellMG *cellmg = (PC_CellMG *)pc->data;
+  PetscReal        product;
+  PetscBool        ours;
+
+  PetscFunctionBegin;
+  *cost = 0;
+  PetscCall(PetscObjectTypeCompare((PetscObject)pc, PCCELLMG, &ours));
+  if (!ours || !cellmg->mg || cellmg->status != MULTIGRID_READY) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(MultigridGetCosts(cellmg->mg, cost, &product));
+  *cost += CONVERSION_PASSES;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode PCCellMGTakes(Mat P, PetscBool *takes)
+{
+  const char *refusal;
+  Multigrid   mg;
+
+  PetscFunctionBegin;
+  PetscCall(MultigridCreate(PetscObjectComm((PetscObject)P), 1, &MULTIGRID_DEFAULTS, &mg));
+  PetscCall(MultigridRefusal(mg, (const Mat[MULTIGRID_TERMS]){NULL, P, NULL}, &refusal));
+  PetscCall(MultigridDestroy(&mg));
+  *takes = (PetscBool)!refusal;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -1,7 +1,8 @@
 /* What the work of PETSc's preconditioners and of our factorisation counts for, in passes over a vector, before it has been measured */
+#include "linear/multigrid/multigrid.h"
 #include "phi/phiimpl.h"
 
-/* In products, and low, as a bound for auto must be: to copy the values, and for a first analysis */
+/* In products: to copy the values, and for a first analysis */
 #define READING_COST  5
 #define ORDERING_COST 100
 /* In sweeps, as measured: creating M - gamma L with its ILU factors */
@@ -9,11 +10,15 @@
 
 PetscErrorCode PhiApplicationCost(PhiSolver phi, PetscReal *cost)
 {
-  PC pc;
+  PetscBool unused;
+  PC        pc;
 
   PetscFunctionBegin;
   PetscCall(KSPGetPC(phi->ksp, &pc));
-  PetscCall(PCGuessCost(pc, &phi->op, cost));
+  PetscCall(PetscObjectTypeCompare((PetscObject)pc, PC_UNUSED_DEFAULT, &unused));
+  PetscCall(PCCellMGGetCost(pc, cost));
+  if (*cost > 0 || unused) *cost = phi->op.callCost + (unused ? FusedSweepCost(&phi->op) : *cost);
+  else PetscCall(PCGuessCost(pc, &phi->op, cost));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
