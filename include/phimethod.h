@@ -37,9 +37,9 @@ typedef struct {
 typedef struct {
   /* Sets *obstacle to why the method cannot take the present operator, or to NULL. It precedes the next four in each solve. */
   PetscErrorCode (*check)(PhiSolver, void *, const char **obstacle);
-  /* A lower bound on the counted work, equal on all ranks, with which auto rules a method out; PETSC_MAX_REAL if it is hopeless */
+  /* An estimate of the counted work, equal on all ranks, which auto corrects by what solves have cost; PETSC_MAX_REAL if it is hopeless */
   PetscErrorCode (*leastwork)(PhiSolver, void *, const PhiProblem *, PetscReal *work);
-  /* After leastwork: what the solve would first spend, without counting it at once, on things that later solves reuse */
+  /* After leastwork: this solve's share of what would first be spent on things that later solves reuse */
   PetscErrorCode (*setupwork)(PhiSolver, void *, const PhiProblem *, PetscReal *work);
   PetscErrorCode (*substep)(PhiSolver, void *, PhiSubstep *);
   /* In place of the solver's own substepping. It gets the b_k as they were given, and sets the reason. */

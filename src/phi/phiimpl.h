@@ -61,6 +61,8 @@ typedef struct {
 #define PHI_TIGHTEST_RTOL (100 * PETSC_MACHINE_EPSILON)
 /* The fewest basis vectors, beyond the p that may be all tail, from which a method can estimate its error */
 #define PHI_LEAST_BASIS 3
+/* A first preconditioner, or the ordering for a factorisation, is spread over so many solves */
+#define PHI_SOLVES_OF_SET_UP 16
 
 struct _p_PhiSolver {
   PETSCHEADER(int);
@@ -97,6 +99,7 @@ struct _p_PhiSolver {
   PetscReal normCap;      /* the relative tolerance applies to no larger norm than this */
   PetscReal lastingAtol;  /* see PhiRequest */
   PetscReal budget;       /* the solve gives up when op.passes exceeds this */
+  PetscReal setUpWork;    /* the part of op.passes that went into factors, which later solves may reuse */
   PetscBool solving;
   PetscBool overflows;     /* the solution itself does, so that no method can succeed */
   PetscBool resolvedSlope; /* see PhiSolverResolvedSlope() */

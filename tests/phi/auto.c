@@ -32,8 +32,7 @@ static PetscErrorCode SetBrokenKSP(const Problem *pb, PhiSolver phi)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* A method that needs half the work takes over within forty times that (sys/race.h) */
-#define SOLVES 21
+#define SOLVES 5
 
 static PetscErrorCode Check(const char name[], PetscReal diffusion, PetscReal transport, Help help, PetscBool shell, PhiSolverType expected)
 {

@@ -102,8 +102,8 @@ static PetscErrorCode SolveIn(const Case *c, const Problem *pb, const Units *uni
   PetscCall(PhiSolverSetTolerances(phi, c->rtol, 0, PETSC_DEFAULT));
   PetscCall(PhiSolverSetFromOptions(phi));
   PetscCall(PhiSolverSolve(phi, units->time, 2, b, x));
-  /* auto's products depend on which type it tries, and some make none */
-  *work = Is(c->type, PHISOLVERAUTO) ? 0 : (PetscReal)Count(phi, PHI_COUNT_PRODUCTS);
+  /* auto may take direct, which has solves in the place of products */
+  *work = (PetscReal)(Count(phi, PHI_COUNT_PRODUCTS) + Count(phi, PHI_COUNT_PRECONDITIONERS));
   Expect(Reason(phi) > 0, "%s", PhiSolverConvergedReasons[Reason(phi)]);
   PetscCall(VecPointwiseMult(x, x, scaledWeight));
   PetscCall(VecPointwiseMult(row, pb->exact, weight));

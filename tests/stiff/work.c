@@ -4,7 +4,7 @@
 #include "common/published.h"
 
 #define CELLS 200
-/* The three solves of a step, those of its misfits, and the race's trials. A series alone would need tens of thousands here. */
+/* The three solves of a step, and those of its misfits. A series alone would need tens of thousands here. */
 #define WORK_OF_A_STEP 100
 
 static void ExpectLittleWork(const Result *result)

@@ -301,10 +301,10 @@ static PetscErrorCode Iterate(PhiSolver phi, Arnoldi *a, PhiSubstep *step)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Without the solves; the last calls are those of the projected problem */
-PetscReal ArnoldiLeastWork(PhiSolver phi)
+/* Without its solve; the last calls are those of the projected problem */
+PetscReal ArnoldiStepWork(PhiSolver phi)
 {
-  return FEWEST_STEPS * (STEP_PASSES + (STEP_CALLS + 2 + PENCIL_LEAST_SQUARINGS / 2.0) * phi->op.callCost);
+  return STEP_PASSES + (STEP_CALLS + 2 + PENCIL_LEAST_SQUARINGS / 2.0) * phi->op.callCost;
 }
 
 /* Sets the fraction to 1 on success */

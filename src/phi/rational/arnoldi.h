@@ -27,4 +27,4 @@ typedef struct {
 } ShiftedSolver;
 
 PETSC_INTERN PetscErrorCode ArnoldiSubstep(PhiSolver, const ShiftedSolver *, PhiSubstep *);
-PETSC_INTERN PetscReal      ArnoldiLeastWork(PhiSolver);
+PETSC_INTERN PetscReal      ArnoldiStepWork(PhiSolver);

@@ -1,8 +1,13 @@
-/* Chooses a method for each solve: an exact one if there is any, and else by a race in counted work (sys/race.h) */
+/*
+  Takes an exact method if there is any, and else the one that is expected to cost the least: its own estimate, times what its solves
+  have cost over their estimates. One that fails, or costs far more than the next would, leaves the solve to that.
+  Work is counted and no clock is read, so runs repeat and ranks agree.
+*/
 #include "phi/phiimpl.h"
-#include "sys/race.h"
 
-/* The first that can run leads the first solve. Chebyshev's work is known best beforehand, which gives its rivals fair budgets. */
+/* A method is stopped at this multiple of what the next is expected to cost */
+#define PATIENCE 4
+
 enum {
   POINTWISE, /* for a block-diagonal operator */
   CHEBYSHEV, /* for an assembled one that is not very stiff */
@@ -14,12 +19,11 @@ enum {
 
 static const PhiSolverType types[NCANDIDATES] = {PHISOLVERPOINTWISE, PHISOLVERCHEBYSHEV, PHISOLVERDAVIDSON, PHISOLVERDIRECT, PHISOLVERKRYLOV};
 
-_Static_assert(NCANDIDATES <= RACE_MAX_ENTRANTS, "The race has no room for all candidates");
-
 typedef struct {
   PhiMethod method[NCANDIDATES];
   PetscBool usable[NCANDIDATES];
-  Race      race;
+  /* Of the work to the estimate, with half the weight on the last solve; 0 before the first. An integrator's requests differ in p and in accuracy alike. */
+  PetscReal ratio[NCANDIDATES][PHISOLVER_MAX_INDEX + 1], lastRatio[NCANDIDATES];
 } Auto;
 
 static PetscErrorCode Check_Auto(PhiSolver phi, void *data, const char **obstacle)
@@ -42,63 +46,73 @@ static PetscErrorCode Check_Auto(PhiSolver phi, void *data, const char **obstacl
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode BoundWork(PhiSolver phi, const Auto *a, const PhiProblem *problem, PetscReal least[])
+static PetscReal Ratio(const Auto *a, PetscInt m, PetscInt p)
 {
-  PetscFunctionBegin;
-  for (PetscInt m = 0; m < NCANDIDATES; m++) {
-    const PhiMethod *method = &a->method[m];
+  return a->ratio[m][p] > 0 ? a->ratio[m][p] : a->lastRatio[m] > 0 ? a->lastRatio[m] : 1;
+}
 
-    least[m] = a->usable[m] ? 0 : PETSC_MAX_REAL;
-    if (a->usable[m] && method->ops.leastwork) PetscCall(method->ops.leastwork(phi, method->data, problem, &least[m]));
-    least[m] = PetscMax(least[m], phi->op.callCost);
-  }
+/* One that was stopped would have cost more, and one that has failed must wait until the others cost more */
+static void Learn(Auto *a, PetscInt m, PetscInt p, PetscReal ratio, PhiSolverConvergedReason reason)
+{
+  if (reason == PHI_DIVERGED_ITS) ratio = PetscMax(Ratio(a, m, p), 2 * ratio);
+  else if (reason < 0) ratio = PATIENCE * PetscMax(Ratio(a, m, p), ratio);
+  else if (a->ratio[m][p] > 0) ratio = (a->ratio[m][p] + ratio) / 2;
+  a->ratio[m][p] = a->lastRatio[m] = PetscMin(ratio, 1 / PETSC_MACHINE_EPSILON);
+}
+
+/* PETSC_MAX_REAL if it cannot run */
+static PetscErrorCode Expect(PhiSolver phi, const Auto *a, PetscInt m, const PhiProblem *problem, PetscReal *estimate, PetscReal *expected)
+{
+  const PhiMethod *method = &a->method[m];
+  PetscReal        setUp  = 0;
+
+  PetscFunctionBegin;
+  *estimate = *expected = a->usable[m] ? 0 : PETSC_MAX_REAL;
+  if (a->usable[m] && method->ops.leastwork) PetscCall(method->ops.leastwork(phi, method->data, problem, estimate));
+  if (*estimate < PETSC_MAX_REAL && method->ops.setupwork) PetscCall(method->ops.setupwork(phi, method->data, problem, &setUp));
+  *estimate = PetscMax(*estimate, phi->op.callCost);
+  *expected = *estimate < PETSC_MAX_REAL * PETSC_MACHINE_EPSILON ? *estimate * Ratio(a, m, problem->p) + setUp : PETSC_MAX_REAL;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode QuoteSetUps(PhiSolver phi, const Auto *a, const PhiProblem *problem, Race *race)
+/* The cheapest but for one */
+static PetscInt Cheapest(const PetscReal expected[], PetscInt but)
 {
-  PetscFunctionBegin;
+  PetscInt best = but ? 0 : 1;
+
   for (PetscInt m = 0; m < NCANDIDATES; m++) {
-    const PhiMethod *method = &a->method[m];
-    PetscReal        work;
-
-    if (!a->usable[m] || !method->ops.setupwork) continue;
-    PetscCall(method->ops.setupwork(phi, method->data, problem, &work));
-    RaceQuoteSetUp(race, m, work);
+    if (m != but && expected[m] < expected[best]) best = m;
   }
-  PetscFunctionReturn(PETSC_SUCCESS);
+  return best;
 }
 
-/* Whether another method, or a larger budget, is worth trying after a failure */
-static PetscBool MayGoOn(PhiSolver phi)
+static PetscErrorCode Choose(PhiSolver phi, Auto *a, const PhiProblem *problem)
 {
-  return (PetscBool)(!phi->overflows && !PhiIsOverLimit(phi));
-}
-
-static PetscErrorCode RunRace(PhiSolver phi, Auto *a, const PhiProblem *problem)
-{
-  Race           *race  = &a->race;
   const PetscReal limit = phi->budget;
-  PetscReal       least[NCANDIDATES], budget;
-  PetscInt        m;
+  PetscReal       estimate[NCANDIDATES], expected[NCANDIDATES];
 
   PetscFunctionBegin;
-  PetscCall(BoundWork(phi, a, problem, least));
-  RaceStart(race, NCANDIDATES, least);
-  PetscCall(QuoteSetUps(phi, a, problem, race));
-  if (limit < PETSC_MAX_REAL) RaceLimit(race, limit - phi->op.passes);
+  for (PetscInt m = 0; m < NCANDIDATES; m++) PetscCall(Expect(phi, a, m, problem, &estimate[m], &expected[m]));
   phi->reason = PHI_DIVERGED_ITS;
-  while (MayGoOn(phi) && RaceNext(race, &m, &budget)) {
-    const PetscReal before  = phi->op.passes;
-    RaceOutcome     outcome = RACE_FINISHED;
+  while (PhiFailed(phi) && !phi->overflows && !PhiIsOverLimit(phi)) {
+    const PetscInt  m    = Cheapest(expected, -1);
+    const PetscReal next = expected[Cheapest(expected, m)], before = phi->op.passes, setUpBefore = phi->setUpWork;
+    const PetscBool watched = (PetscBool)(next < (limit - before) / PATIENCE);
 
-    phi->budget = budget < limit - before ? before + budget : limit;
+    if (expected[m] == PETSC_MAX_REAL) break;
+    if (watched) phi->budget = before + PATIENCE * next;
     PetscCall(PhiMethodSolve(phi, &a->method[m], problem));
-    if (PhiFailed(phi)) outcome = phi->reason == PHI_DIVERGED_ITS && phi->budget < PETSC_MAX_REAL ? RACE_OUT_OF_BUDGET : RACE_FAILED;
     phi->budget = limit;
-    PetscCall(PetscInfo(phi, "%s ended with %s after %g passes; at least %g, budget %g\n", a->method[m].name, PhiSolverConvergedReasons[phi->reason], (double)(phi->op.passes - before),
-                        (double)least[m], (double)budget));
-    if (!phi->overflows) RaceReport(race, phi->op.passes - before, outcome);
+    PetscCall(PetscInfo(phi, "%s ended with %s after %g passes; %g were expected, and %g of the next\n", a->method[m].name, PhiSolverConvergedReasons[phi->reason], (double)(phi->op.passes - before),
+                        (double)expected[m], (double)next));
+    if (phi->overflows) break;
+    Learn(a, m, problem->p, (phi->op.passes - before - (phi->setUpWork - setUpBefore)) / estimate[m], phi->reason);
+    if (phi->reason != PHI_DIVERGED_ITS || !watched) expected[m] = PETSC_MAX_REAL;
+    else {
+      /* A factorisation may have learnt its cost, and have stopped early */
+      PetscCall(Expect(phi, a, m, problem, &estimate[m], &expected[m]));
+      expected[m] = PetscMax(expected[m], PATIENCE * next);
+    }
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -108,7 +122,7 @@ static PetscErrorCode Solve_Auto(PhiSolver phi, void *data, const PhiProblem *pr
   Auto *a = (Auto *)data;
 
   PetscFunctionBegin;
-  PetscCall(phi->request.seriesOnly ? PhiMethodSolve(phi, &a->method[CHEBYSHEV], problem) : RunRace(phi, a, problem));
+  PetscCall(phi->request.seriesOnly ? PhiMethodSolve(phi, &a->method[CHEBYSHEV], problem) : Choose(phi, a, problem));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -136,7 +150,8 @@ static PetscErrorCode Reset_Auto(void *data)
 
   PetscFunctionBegin;
   for (PetscInt m = 0; m < NCANDIDATES; m++) PetscCall(PhiMethodReset(&a->method[m]));
-  a->race = (Race){0};
+  PetscCall(PetscArrayzero(a->ratio, NCANDIDATES));
+  PetscCall(PetscArrayzero(a->lastRatio, NCANDIDATES));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -18,6 +18,7 @@
 /* Of an expansion, beside its solve and its product */
 #define EXPANSION_PASSES 10
 #define EXPANSION_CALLS  5
+#define USUAL_EXPANSIONS 16
 
 static PetscErrorCode Check_Davidson(PhiSolver phi, void *data, const char **obstacle)
 {
@@ -27,21 +28,21 @@ static PetscErrorCode Check_Davidson(PhiSolver phi, void *data, const char **obs
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Two expansions: one to solve, and one to see that it has. Backwards in time it is only the last resort. */
+/* Backwards in time it is only the last resort. */
 static PetscErrorCode LeastWork_Davidson(PhiSolver phi, void *data, const PhiProblem *problem, PetscReal *work)
 {
   PetscReal application;
 
   PetscFunctionBegin;
   PetscCall(PhiApplicationCost(phi, &application));
-  *work = problem->t[0] < 0 && !phi->mass.singular ? PETSC_MAX_REAL : 2 * (application + phi->op.cost + EXPANSION_PASSES + EXPANSION_CALLS * phi->op.callCost);
+  *work = problem->t[0] < 0 && !phi->mass.singular ? PETSC_MAX_REAL : USUAL_EXPANSIONS * (application + phi->op.cost + EXPANSION_PASSES + EXPANSION_CALLS * phi->op.callCost);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 static PetscErrorCode SetUpWork_Davidson(PhiSolver phi, void *data, const PhiProblem *problem, PetscReal *work)
 {
   PetscFunctionBegin;
-  *work = ((const Davidson *)data)->gamma > 0 ? 0 : PhiFirstPCCost(phi);
+  *work = ((const Davidson *)data)->gamma > 0 ? 0 : PhiFirstPCCost(phi) / PHI_SOLVES_OF_SET_UP;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

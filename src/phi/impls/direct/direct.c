@@ -15,9 +15,8 @@
 /* The relative error of a solve that adds no more to the result than the projected problem does */
 #define REFINED (BEST_SHIFT * PENCIL_ROUNDING)
 /* Refinement that gains less than this factor has reached the rounding of the solution, or cannot converge */
-#define LEAST_GAIN 2
-/* The fewest solves in which the Arnoldi method can confirm a result, with one refinement */
-#define FEWEST_SOLVES 4
+#define LEAST_GAIN   2
+#define USUAL_SOLVES 12
 
 enum {
   POOL_RIGHT_SIDE,
@@ -29,7 +28,7 @@ enum {
 typedef struct {
   Factorization lu;
   PetscInt64    version; /* of the operator that was analysed */
-  PetscInt64    factorizations;
+  PetscInt64    factorizations, substeps;
   PetscReal     solveError; /* relative, without refinement: the largest seen in this substep */
 } Direct;
 
@@ -99,12 +98,14 @@ static PetscErrorCode Factor(PhiSolver phi, Direct *d, PetscReal length, PetscBo
 
     PetscCall(FactorizationAnalyze(&d->lu, phi->mass.M, phi->nterms, phi->term, PetscMin(phi->budget - phi->op.passes, PhiMostFactorWork(phi, d)), ok));
     FusedCount(&phi->op, PhiAnalysisCost(phi, (PetscBool)(wasOrdered || !d->lu.ordered)), 1, 0);
+    if (!wasOrdered) phi->setUpWork += PhiAnalysisCost(phi, (PetscBool)!d->lu.ordered);
     d->version = phi->version;
   }
   if (!*ok) phi->reason = PHI_DIVERGED_ITS;
   if (!*ok || ShiftSuits(d, length)) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(FactorizationFactor(&d->lu, ChooseShift(length), phi->weight, ok));
   phi->op.passes += d->lu.cost.factor;
+  phi->setUpWork += d->lu.cost.factor;
   d->factorizations++;
   if (d->lu.notFinite) phi->reason = PHI_DIVERGED_NANORINF;
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -140,6 +141,7 @@ static PetscErrorCode Substep_Direct(PhiSolver phi, void *data, PhiSubstep *step
   PetscCall(PetscLogEventEnd(PHI_Precondition, phi, 0, 0, 0));
   /* A shift on an eigenvalue, or one so large that M is lost, is mended by a shorter substep */
   if (!ok) PetscFunctionReturn(PETSC_SUCCESS);
+  d->substeps++;
   solver.shift = d->lu.gamma;
   PetscCall(PhiPoolGet(phi, &phi->basis, POOL_RIGHT_SIDE, &solver.r));
   PetscCall(PhiPoolGet(phi, &phi->basis, POOL_ROW_WEIGHT, &solver.rowWeight));
@@ -163,10 +165,18 @@ static PetscErrorCode LeastWork_Direct(PhiSolver phi, void *data, const PhiProbl
   const PetscReal solve = PetscMax(d->lu.cost.solve, phi->op.cost);
 
   PetscFunctionBegin;
-  *work = ArnoldiLeastWork(phi) + FEWEST_SOLVES * solve + d->lu.cost.multiply;
-  if (!ShiftSuits(d, problem->t[0]) || d->version != phi->version) *work += d->lu.cost.factor;
-  if (!d->lu.ordered) *work += PhiAnalysisCost(phi, PETSC_FALSE);
-  if (d->lu.cost.factor > PhiMostFactorWork(phi, d)) *work = PETSC_MAX_REAL;
+  *work = d->lu.cost.factor > PhiMostFactorWork(phi, d) ? PETSC_MAX_REAL : USUAL_SOLVES * (ArnoldiStepWork(phi) + solve);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Factors are expected to serve as long as they have so far */
+static PetscErrorCode SetUpWork_Direct(PhiSolver phi, void *data, const PhiProblem *problem, PetscReal *work)
+{
+  const Direct *d = (const Direct *)data;
+
+  PetscFunctionBegin;
+  *work = d->lu.cost.factor * (PetscReal)(d->factorizations + 1) / (PetscReal)(d->substeps + 1);
+  if (!d->lu.ordered) *work += PhiAnalysisCost(phi, PETSC_FALSE) / PHI_SOLVES_OF_SET_UP;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -192,6 +202,7 @@ PetscErrorCode PhiMethodCreate_Direct(PhiSolver phi, PhiMethodOps *ops, void **d
 {
   PetscFunctionBegin;
   PetscCall(PetscCalloc(sizeof(Direct), data));
-  *ops = (PhiMethodOps){.check = Check_Direct, .leastwork = LeastWork_Direct, .substep = Substep_Direct, .view = View_Direct, .reset = Reset_Direct, .usesMass = PETSC_TRUE};
+  *ops = (PhiMethodOps){
+      .check = Check_Direct, .leastwork = LeastWork_Direct, .setupwork = SetUpWork_Direct, .substep = Substep_Direct, .view = View_Direct, .reset = Reset_Direct, .usesMass = PETSC_TRUE};
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -22,7 +22,9 @@
 /* The factor on a time at which the true norm of the result has contradicted the estimate */
 #define BACKING_OFF 0.7
 /* For each basis vector, beside its product */
-#define VECTOR_PASSES 6
+#define VECTOR_PASSES 12
+/* The products with M in a solve with it */
+#define MASS_ITERATIONS 10
 
 typedef struct {
   PetscReal error, norm; /* the norm comes from the small problem, and misses any cancellation between the heads */
@@ -162,11 +164,19 @@ static PetscErrorCode FillOutputs(PhiSolver phi, Krylov *k, PhiSubstep *step, Pe
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The vectors before the first estimate, unless the space is smaller */
+/* About the degree of a series, or a full basis if that is unknown; unless the space is smaller */
 static PetscErrorCode LeastWork_Krylov(PhiSolver phi, void *data, const PhiProblem *problem, PetscReal *work)
 {
+  PetscReal vectors = (PetscReal)phi->maxBasis, bound, cost = phi->op.cost + VECTOR_PASSES + 2 * phi->op.callCost;
+
   PetscFunctionBegin;
-  *work = (PetscReal)(problem->p + PetscMin(PHI_LEAST_BASIS, phi->size)) * (phi->op.cost + VECTOR_PASSES + 2 * phi->op.callCost);
+  if (PhiOperatorNorm(phi) >= 0) {
+    PetscCall(PhiSpectralBound(phi, &bound));
+    vectors = PHI_LEAST_BASIS + 3 * PetscSqrtReal(bound * PetscAbsReal(problem->t[problem->nt - 1]));
+  }
+  if (phi->size < phi->maxBasis) vectors = PetscMin(vectors, (PetscReal)phi->size);
+  if (phi->mass.kind == PHI_MASS_GENERAL) cost += MASS_ITERATIONS * (phi->mass.op.cost + VECTOR_PASSES + 2 * phi->op.callCost);
+  *work = PetscMin(((PetscReal)problem->p + vectors) * cost, PETSC_MAX_REAL);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

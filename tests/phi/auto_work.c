@@ -4,7 +4,6 @@
 // RUN-LONG: 1 -turns 12 -decades 1 -seed 2
 #include "common/testing.h"
 
-/* The race may spend the work of about forty solves on finding the best type */
 #define SOLVES 40
 
 typedef struct {
