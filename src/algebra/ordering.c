@@ -149,16 +149,3 @@ PetscErrorCode OrderingFind(const Entries *entries, PetscInt first, PetscInt n, 
   PetscCall(GraphDestroy(&graph));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
-
-/* Reverse Cuthill-McKee, which suits an incomplete factorisation */
-PetscErrorCode OrderingFindBanded(const Entries *entries, PetscInt first, PetscInt n, PetscInt order[])
-{
-  Graph graph = {0};
-
-  PetscFunctionBegin;
-  if (!n) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(GraphCreate(entries, first, n, &graph));
-  PetscCall(GraphOrder(&graph, MATORDERINGRCM, order));
-  PetscCall(GraphDestroy(&graph));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}

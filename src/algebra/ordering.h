@@ -9,4 +9,3 @@ typedef struct {
 } Elimination;
 
 PETSC_INTERN PetscErrorCode OrderingFind(const Entries *, PetscInt, PetscInt, PetscReal, PetscInt[], Elimination *);
-PETSC_INTERN PetscErrorCode OrderingFindBanded(const Entries *, PetscInt, PetscInt, PetscInt[]);

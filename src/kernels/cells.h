@@ -5,6 +5,7 @@
 */
 #pragma once
 
+#include <float.h>
 #include "kernels/loops.h"
 
 #define CELL_SLICE       16
@@ -15,9 +16,11 @@
 #if defined(LOOPS_HAVE_LANES)
 typedef float Single;
   #define MPIU_SINGLE MPI_FLOAT
+  #define SINGLE_EPSILON ((PetscReal)FLT_EPSILON)
 #else
 typedef PetscScalar Single;
   #define MPIU_SINGLE MPIU_SCALAR
+  #define SINGLE_EPSILON PETSC_MACHINE_EPSILON
 #endif
 
 static inline PetscInt CellsPadded(PetscInt n)
@@ -77,6 +80,7 @@ typedef struct {
 typedef struct {
   PetscReal deficit;    /* how far the lowest eigenvalue of D^-1 R seems to lie below 1 */
   PetscReal radius;     /* sum_j |S_ij| / |D_i| within a species */
+  PetscReal loss;       /* by which elimination has magnified the rounding of a pivot */
   PetscReal zeroPivots; /* their number, with those of the padding */
   PetscBool finite;
 } CellBounds;

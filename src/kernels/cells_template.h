@@ -191,7 +191,7 @@ static TARGET void Residual(const CellMatrix *S, const Single b[], const Single 
 INLINE void FactorBlocks(const int dense, const CellMatrix S, Single work[], CellBounds *bounds)
 {
   const BlockPattern *p       = S.pattern;
-  Pack                deficit = ZERO, radius = ZERO, zeros = ZERO, poison = ZERO;
+  Pack                deficit = ZERO, radius = ZERO, loss = ZERO, zeros = ZERO, poison = ZERO;
 
 #define D(e) AT(S.factors + (slice * ENTRIES + (e)) * CELL_SLICE + l)
 #define R(e) AT(work + (e)*CELL_SLICE)
@@ -216,7 +216,8 @@ INLINE void FactorBlocks(const int dense, const CellMatrix S, Single work[], Cel
     }
     UNROLL for (int k = 0; k < SPECIES; k++)
     {
-      const int s = ORDER(k);
+      const int  s     = ORDER(k);
+      const Pack first = R(PIVOT(s));
 
       UNROLL for (int e = BEGIN(s); e < PIVOT(s); e++)
       {
@@ -237,12 +238,14 @@ INLINE void FactorBlocks(const int dense, const CellMatrix S, Single work[], Cel
       deficit = PackMax(change, deficit);
       zeros += PackWhere(pivot == 0, ZERO + 1, ZERO);
       D(PIVOT(s)) = inverse;
-      if (k < SPECIES - 1) R(PIVOT(s)) = PackInverseOrZero(R(PIVOT(s)));
+      if (dense == 1) continue;
+      R(PIVOT(s)) = PackInverseOrZero(R(PIVOT(s)));
+      loss = PackMax(PackAbs(first) * PackMax(PackAbs(R(PIVOT(s))), PackAbs(inverse)), loss);
     }
   }
 #undef D
 #undef R
-  *bounds = (CellBounds){PackLargest(deficit), PackLargest(radius), PetscRealPart(PackSum(zeros)), (PetscBool)(PackSum(poison) == 0)};
+  *bounds = (CellBounds){PackLargest(deficit), PackLargest(radius), PackLargest(loss), PetscRealPart(PackSum(zeros)), (PetscBool)(PackSum(poison) == 0)};
 }
 
 static TARGET void Factor(const CellMatrix *S, Single work[], CellBounds *bounds)

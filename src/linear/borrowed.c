@@ -46,7 +46,7 @@ static PetscErrorCode SetUp(Resolvent *r, PetscBool renew)
   PetscCall(PassesSince(r, flops, &counted));
   PetscCall(PCGuessCost(r->system.pc, &r->A, &r->applyCost));
   r->buildCost    = PetscMax(counted, BUILD_COST * r->applyCost);
-  r->applyCounted = r->provisional = PETSC_FALSE;
+  r->applyCounted = PETSC_FALSE;
   r->builds++;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -74,4 +74,4 @@ static PetscErrorCode Apply(Resolvent *r, Vec residual, Vec z)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-const Preconditioner Preconditioner_PC = {.name = "the preconditioner of the TS", .setup = SetUp, .apply = Apply};
+const Preconditioner Preconditioner_PC = {.name = "the preconditioner of the TS", .space = &Space_Vec, .setup = SetUp, .apply = Apply};

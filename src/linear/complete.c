@@ -1,7 +1,6 @@
 /* P is our own factorisation of S, as it is now or was for an earlier system */
+#include "kernels/csr.h"
 #include "linear/resolvent.h"
-
-#define MAX_REFINEMENTS 4
 
 /* Reads the matrices, unless a factorisation would cost more than the given work */
 PetscErrorCode ResolventAnalyze(Resolvent *r, PetscReal work, PetscBool *possible)
@@ -10,6 +9,25 @@ PetscErrorCode ResolventAnalyze(Resolvent *r, PetscReal work, PetscBool *possibl
   r->lu.maySkipPivots = (PetscBool)(r->nullSpace != NULL);
   PetscCall(FactorizationAnalyze(&r->lu, r->system.M, r->system.nterms, r->system.terms, work, possible));
   r->versionOfAnalysis = *possible ? r->system.version : 0;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* How far the nonzeros of A reach in the middle row of any rank, for AIJ and BAIJ terms */
+PetscErrorCode ResolventSampleBandwidth(const Resolvent *r, PetscReal *width)
+{
+  PetscFunctionBegin;
+  *width = 0;
+  for (PetscInt i = 0; i < r->system.nterms; i++) {
+    CSRView view;
+
+    PetscCall(CSRViewOpen(r->system.terms[i], &view));
+    const CSR     *csr = &view.local;
+    const PetscInt row = csr->nblockrows * csr->bs / 2;
+
+    if (csr->nblockrows) CSRForEachEntry(csr, row, column, k) *width = PetscMax(*width, csr->value[k] == (PetscScalar)0 ? 0 : (PetscReal)PetscAbsInt(column - row));
+    PetscCall(CSRViewClose(&view));
+  }
+  CompatAllreduce(width, 1, MPIU_REAL, MPIU_MAX, PetscObjectComm((PetscObject)r->system.weight));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -24,7 +42,6 @@ static PetscErrorCode SetUp(Resolvent *r, PetscBool renew)
   r->gammaOfP    = ok ? r->system.gamma : 0;
   r->buildCost   = r->lu.cost.factor;
   r->applyCost   = r->lu.cost.solve;
-  r->provisional = PETSC_FALSE;
   r->builds++;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -33,17 +50,6 @@ static PetscErrorCode Apply(Resolvent *r, Vec residual, Vec z)
 {
   PetscFunctionBegin;
   PetscCall(FactorizationSolve(&r->lu, residual, z));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-static PetscErrorCode Norm(Resolvent *r, Vec x, PetscReal *norm)
-{
-  PetscScalar results[SWEEP_DOTS];
-
-  PetscFunctionBegin;
-  PetscCall(FusedRun(&r->A, &(FusedPass){.nz = 1, .c = (PetscScalar[]){1}, .z = &x, .weight = r->system.weight}, results));
-  PetscCall(FusedReduce(&r->A, PetscObjectComm((PetscObject)x), 1, results));
-  *norm = PetscSqrtReal(PetscRealPart(results[SWEEP_NORM]));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -57,18 +63,18 @@ PetscErrorCode ResolventSolveDirectly(Resolvent *r, Vec b, Vec x, PetscReal atol
   PetscCall(FactorizationSolve(&r->lu, b, x));
   r->applications++;
   r->spent += r->applyCost;
-  if (rounding > LASTING_ROUNDING) PetscCall(Norm(r, x, &size));
+  if (rounding > LASTING_ROUNDING) PetscCall(ResolventNorm(r, x, &size));
   const PetscReal tolerance = PetscMax(atol, rtol * size);
   PetscReal       change    = size;
 
   for (PetscInt count = 0; rounding * change > LastingTolerance(tolerance, r->system.lastingAtol, size); count++) {
     const PetscReal before     = change;
-    Vec *const      correction = &r->work[RESOLVENT_RESIDUAL];
+    Vec *const      correction = &r->work[RESOLVENT_CORRECTION];
 
     PetscCall(ResolventGetVector(r, correction));
     PetscCall(FactorizationCorrect(&r->lu, b, x, *correction));
     PetscCall(VecAXPY(x, 1, *correction));
-    PetscCall(Norm(r, *correction, &change));
+    PetscCall(ResolventNorm(r, *correction, &change));
     r->applications++;
     r->spent += r->applyCost + r->lu.cost.multiply;
     rounding = change / before;
@@ -79,4 +85,4 @@ PetscErrorCode ResolventSolveDirectly(Resolvent *r, Vec b, Vec x, PetscReal atol
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-const Preconditioner Preconditioner_LU = {.name = "a sparse LU", .setup = SetUp, .apply = Apply};
+const Preconditioner Preconditioner_LU = {.name = "a sparse LU", .space = &Space_Vec, .setup = SetUp, .apply = Apply};

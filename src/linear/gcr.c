@@ -3,7 +3,6 @@
   A weak or old preconditioner makes z far smaller than the error in some modes, so z is multiplied by the largest such ratio
   that a direction has shown, or a system with a known solution.
 */
-#include "kernels/matrix.h"
 #include "linear/resolvent.h"
 
 /* As many iterations as the space holds must leave no more of the residual, or it grows. At its full size the second figure holds, or the solve is given up. */
@@ -11,18 +10,22 @@
 #define LEAST_PROGRESS 0.5
 /* The part of the known solution that a calibration may leave unfound */
 #define CALIBRATED 0.03
+/* Of P, below which the first z gives the size of x */
+#define GOOD_CONTRACTION 0.5
 /* A step that leaves more of the residual makes that a poor next direction, and the last image takes its place, as in GMRES */
 #define STAGNATION 0.9
-/* Of a direction; orthogonalisation leaves as much by rounding */
-#define LEAST_NEW_PART (100 * PETSC_MACHINE_EPSILON)
+/* Of a direction, as a share of the rounding of a solve: orthogonalisation leaves as much */
+#define LEAST_NEW_PART 0.1
 /* The true residual gives a lower bound on the error. One that is this far above the tolerance is put down to P. */
 #define SUSPECT_RESIDUAL 4
 #define MOST_REFUTATIONS 4
 
 /* A solve under way, with the weighted norms of its vectors */
 typedef struct {
-  Vec         x, z, direction;
-  PetscReal   size, norm;
+  PetscReal   atol, rtol;
+  PetscBool   mayFinish, finished; /* by taking z into x unseen */
+  Slot        direction;
+  PetscReal   size, norm, first; /* of x, of z, and of P^-1 b */
   const char *failure; /* or NULL */
 } Iterate;
 
@@ -31,12 +34,19 @@ static PetscReal NormOf(const PetscScalar results[])
   return PetscSqrtReal(PetscRealPart(results[SWEEP_NORM]));
 }
 
-/* y = sum_i c_i z_i, which may be NULL, and its products with the d_i */
-static PetscErrorCode Combine(Resolvent *r, PetscInt nz, const PetscScalar c[], const Vec z[], Vec y, PetscInt nd, const Vec d[], PetscScalar results[])
+static Slot DirectionAt(PetscInt place)
 {
-  PetscFunctionBegin;
-  PetscCall(FusedRun(&r->A, &(FusedPass){.nz = nz, .c = c, .z = z, .y = y, .nd = nd, .d = d, .weight = results ? r->system.weight : NULL}, results));
-  PetscFunctionReturn(PETSC_SUCCESS);
+  return SLOT_DIRECTIONS + 2 * place;
+}
+
+static Slot ImageAt(PetscInt place)
+{
+  return DirectionAt(place) + 1;
+}
+
+static PetscErrorCode Combine(Resolvent *r, PetscInt nz, const PetscScalar c[], const Slot z[], Slot y, PetscInt nd, const Slot d[], PetscScalar results[])
+{
+  return r->P->space->combine(r, nz, c, z, y, nd, d, results);
 }
 
 static PetscErrorCode Reduce(Resolvent *r, PetscInt n, PetscScalar results[])
@@ -46,95 +56,143 @@ static PetscErrorCode Reduce(Resolvent *r, PetscInt n, PetscScalar results[])
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode Precondition(Resolvent *r, Vec residual, Vec z)
+static PetscErrorCode Precondition(Resolvent *r, Slot residual, Slot z)
 {
   PetscFunctionBegin;
-  PetscCall(r->P->apply(r, residual, z));
-  if (r->nullSpace) PetscCall(MatNullSpaceRemove(r->nullSpace, z));
+  PetscCall(r->P->space->precondition(r, residual, z));
   r->applications++;
   r->spent += r->applyCost;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode MultiplyShifted(Resolvent *r, Vec x, Vec y)
-{
-  Vec Mx = x;
-
-  PetscFunctionBegin;
-  if (r->system.M) PetscCall(ResolventMultiplyMass(r, x, Mx = y));
-  PetscCall(FusedRun(&r->A, &(FusedPass){.x = x, .alpha = -r->system.gamma, .nz = 1, .c = (PetscScalar[]){1}, .z = &Mx, .y = y}, NULL));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
 /* The products of v with the given vectors, and its square norm first */
-static PetscErrorCode Measure(Resolvent *r, Vec v, PetscInt n, const Vec against[], PetscScalar results[], Iterate *it)
+static PetscErrorCode Measure(Resolvent *r, Slot v, PetscInt n, const Slot against[], PetscScalar results[], Iterate *it)
 {
   PetscFunctionBegin;
-  PetscCall(Combine(r, 1, (PetscScalar[]){1}, &v, NULL, n, against, results));
+  PetscCall(Combine(r, 1, (PetscScalar[]){1}, &v, NO_SLOT, n, against, results));
   PetscCall(Reduce(r, SWEEP_DOTS + n, results));
   if (PetscIsInfOrNanReal(NormOf(results))) it->failure = "the preconditioner gave NaN or Inf";
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* x = sum_i c_i U_i and z = sum_i d_i Z_i, in one reduction */
-static PetscErrorCode Move(Resolvent *r, PetscInt nx, const PetscScalar c[], const Vec U[], PetscInt nz, const PetscScalar d[], const Vec Z[], Iterate *it)
+/* Relative to x, and not to the first z, which an unstable P can make as large as it likes. Only complete factors have the linear invariants of S. */
+static PetscReal Tolerance(const Resolvent *r, PetscReal atol, PetscReal rtol, PetscReal size)
 {
-  PetscScalar results[2 * SWEEP_DOTS];
+  const PetscReal tolerance = PetscMax(atol, rtol * size);
+
+  return PetscMax(r->P == &Preconditioner_LU ? tolerance : LastingTolerance(tolerance, r->system.lastingAtol, size), PetscMax(GCR_ROUNDING, r->system.rounding) * size);
+}
+
+/* The same in the scale of the iteration, and no more than that can reach */
+static PetscReal Target(const Resolvent *r, const Iterate *it)
+{
+  return PetscMax(r->scale * Tolerance(r, it->atol, it->rtol, it->size / r->scale), r->P->space->rounding * it->size);
+}
+
+/* The result is x + z if a plain step of the preconditioner has proved to contract. A first direction shows what has changed since the calibration. */
+static PetscBool IsSolved(const Resolvent *r, const Iterate *it)
+{
+  const Quality quality = r->space.quality;
+
+  return (PetscBool)(it->finished || !(it->norm > 0) || (r->space.added && quality.amplification * PetscMin(quality.contraction, 1) * it->norm <= Target(r, it)));
+}
+
+/*
+  Steps by c_i along the n directions from the first on, which takes `gain` from the square of z. Before the first step x is zero.
+  Under a good P, x is about as large as the first z, and the last step needs no reduction.
+*/
+static PetscErrorCode Move(Resolvent *r, PetscBool fromZero, PetscInt first, PetscInt n, const PetscScalar c[], PetscReal gain, Iterate *it)
+{
+  const PetscReal contraction = r->space.quality.contraction;
+  PetscScalar     results[2 * SWEEP_DOTS], factors[GCR_MOST_TERMS + 1] = {1};
+  Slot            terms[GCR_MOST_TERMS + 1] = {SLOT_SOLUTION};
+  const PetscInt  nx = n + !fromZero, nz = n + 1;
+  Iterate         last = *it;
 
   PetscFunctionBegin;
-  PetscCall(Combine(r, nx, c, U, it->x, 0, NULL, results));
-  PetscCall(Combine(r, nz, d, Z, it->z, 0, NULL, results + SWEEP_DOTS));
+  terms[nx]   = SLOT_RESIDUAL;
+  factors[nx] = 1;
+  for (PetscInt i = 0; i < n; i++) {
+    terms[nx - n + i]   = DirectionAt(first + i);
+    terms[nx + 1 + i]   = ImageAt(first + i);
+    factors[nx - n + i] = c[i];
+    factors[nx + 1 + i] = -c[i];
+  }
+  last.norm     = PetscSqrtReal(PetscAbsReal(PetscSqr(it->norm) - gain) + r->P->space->rounding * gain);
+  last.size     = it->first / (1 + contraction);
+  last.finished = (PetscBool)(it->mayFinish && contraction < GOOD_CONTRACTION && IsSolved(r, &last));
+  if (last.finished) {
+    *it = last;
+    PetscCall(Combine(r, nx + nz, factors, terms, SLOT_SOLUTION, 0, NULL, NULL));
+    PetscFunctionReturn(PETSC_SUCCESS);
+  }
+  PetscCall(Combine(r, nx, factors, terms, SLOT_SOLUTION, 0, NULL, n ? results : NULL));
+  if (!n) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(Combine(r, nz, factors + nx, terms + nx, SLOT_RESIDUAL, 0, NULL, results + SWEEP_DOTS));
   PetscCall(Reduce(r, 2 * SWEEP_DOTS, results));
   it->size = NormOf(results);
   it->norm = NormOf(results + SWEEP_DOTS);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Starts from z = P^-1 b, and takes from it what the space can solve for, into x; returns the norm that z had */
-static PetscErrorCode Begin(Resolvent *r, Vec b, Vec x, Iterate *it, PetscReal *first)
+/* z = P^-1 b, and its products with the images */
+static PetscErrorCode FindFirst(Resolvent *r, PetscScalar results[], Iterate *it)
 {
-  const SearchSpace *space = &r->space;
-  PetscScalar        results[SWEEP_DOTS + GCR_SPACE], c[GCR_SPACE], d[GCR_SPACE + 1] = {1};
-  Vec                terms[GCR_SPACE + 1];
+  Slot images[GCR_SPACE];
 
   PetscFunctionBegin;
-  PetscCall(ResolventGetVector(r, &r->work[RESOLVENT_RESIDUAL]));
-  *it = (Iterate){.x = x, .z = r->work[RESOLVENT_RESIDUAL], .direction = r->work[RESOLVENT_RESIDUAL]};
-  PetscCall(Precondition(r, b, it->z));
-  PetscCall(Measure(r, it->z, space->m, r->Z, results, it));
-  it->norm = *first = NormOf(results);
-  terms[0]          = it->z;
-  for (PetscInt i = 0; i < space->m; i++) {
-    c[i]         = results[SWEEP_DOTS + i] / space->square[i];
-    d[i + 1]     = -c[i];
-    terms[i + 1] = r->Z[i];
+  for (PetscInt i = 0; i < r->space.m; i++) images[i] = ImageAt(i);
+  it->failure   = NULL;
+  it->direction = SLOT_RESIDUAL;
+  PetscCall(Precondition(r, SLOT_RIGHT, SLOT_RESIDUAL));
+  PetscCall(Measure(r, SLOT_RESIDUAL, r->space.m, images, results, it));
+  it->norm = it->first = NormOf(results);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Takes from z = P^-1 b what the space can solve for, into x. A b far from the tolerance is scaled, and fails if even that leaves z out of range. */
+static PetscErrorCode Begin(Resolvent *r, Vec b, Vec x, Iterate *it)
+{
+  const Space *home = r->P->space;
+  PetscScalar  results[SWEEP_DOTS + GCR_SPACE], *c = results + SWEEP_DOTS;
+  PetscReal    gain = 0, largest = 0;
+
+  PetscFunctionBegin;
+  r->scale = 1;
+  for (PetscInt attempt = 0; attempt < 2; attempt++) {
+    if (attempt) PetscCall(home->scale(r, b, &r->scale));
+    PetscCall(home->enter(r, b, x));
+    PetscCall(FindFirst(r, results, it));
+    if (!home->scale || (it->norm * home->range > 1 && it->norm < home->range)) break;
+    if (attempt) PetscCall(VecNorm(b, NORM_INFINITY, &largest));
   }
-  PetscCall(space->m ? Move(r, space->m, c, r->U, space->m + 1, d, terms, it) : VecZeroEntries(x));
+  if (largest != 0) it->failure = "its weights span more than the range of its numbers";
+  for (PetscInt i = 0; i < r->space.m; i++) {
+    c[i] /= r->space.square[i];
+    gain += PetscSqr(PetscAbsScalar(c[i])) * r->space.square[i];
+  }
+  PetscCall(Move(r, PETSC_TRUE, 0, r->space.m, c, gain, it));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* Puts the next direction at that place, and steps along it; that fails if it adds nothing */
 static PetscErrorCode Extend(Resolvent *r, PetscInt place, Iterate *it)
 {
-  SearchSpace *space = &r->space;
-  PetscScalar  results[2 * SWEEP_DOTS + GCR_SPACE + 1], c[GCR_SPACE + 1];
-  Vec          others[2][GCR_SPACE + 1], z = it->z;
-  PetscReal    square[GCR_SPACE + 1];
-  PetscInt     n = 1;
+  SearchSpace    *space = &r->space;
+  const Slot      U = DirectionAt(place), Z = ImageAt(place), z = SLOT_RESIDUAL;
+  const PetscReal before = it->norm;
+  PetscScalar     results[2 * SWEEP_DOTS + GCR_SPACE + 1], c[GCR_SPACE + 1];
+  Slot            others[2][GCR_SPACE + 1] = {{it->direction}, {it->direction}};
+  PetscReal       square[GCR_SPACE + 1];
+  PetscInt        n = 1;
 
   PetscFunctionBegin;
-  PetscCall(ResolventGetVector(r, &r->U[place]));
-  PetscCall(ResolventGetVector(r, &r->Z[place]));
-  Vec             U = r->U[place], Z = r->Z[place];
-  const PetscReal before = it->norm;
-
-  PetscCall(MultiplyShifted(r, it->direction, U));
+  PetscCall(r->P->space->multiply(r, it->direction, U));
   PetscCall(Precondition(r, U, Z));
-  others[0][0] = others[1][0] = it->direction;
   for (PetscInt i = 0; i < space->m; i++) {
     if (i == place) continue;
-    others[0][n] = r->U[i];
-    others[1][n] = r->Z[i];
+    others[0][n] = DirectionAt(i);
+    others[1][n] = ImageAt(i);
     square[n++]  = space->square[i];
   }
   PetscCall(Measure(r, Z, n, others[1], results, it));
@@ -150,14 +208,14 @@ static PetscErrorCode Extend(Resolvent *r, PetscInt place, Iterate *it)
   PetscCall(Reduce(r, 2 * SWEEP_DOTS + 1, results));
   const PetscReal left = PetscRealPart(results[SWEEP_DOTS + SWEEP_NORM]);
 
-  if (!(left > PetscSqr(LEAST_NEW_PART * before)) && !it->failure) it->failure = "a direction added nothing";
+  if (!(left > PetscSqr(LEAST_NEW_PART * r->P->space->rounding * before)) && !it->failure) it->failure = "a direction added nothing";
   if (it->failure) PetscFunctionReturn(PETSC_SUCCESS);
   const PetscScalar length = PetscConj(results[2 * SWEEP_DOTS]) / left;
 
   space->square[place]         = left;
   space->m                     = PetscMax(space->m, place + 1);
   space->quality.amplification = PetscMax(space->quality.amplification, NormOf(results) / PetscSqrtReal(left));
-  PetscCall(Move(r, 2, (PetscScalar[]){1, length}, (Vec[]){it->x, U}, 2, (PetscScalar[]){1, -length}, (Vec[]){z, Z}, it));
+  PetscCall(Move(r, PETSC_FALSE, place, 1, &length, PetscSqr(PetscAbsScalar(length)) * left, it));
   it->direction = it->norm > STAGNATION * before ? Z : z;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -166,6 +224,7 @@ static PetscErrorCode Extend(Resolvent *r, PetscInt place, Iterate *it)
 static PetscBool IsOverBudget(const Resolvent *r)
 {
   if (r->system.budget > 0 && ResolventWork(r) > r->system.budget) return PETSC_TRUE;
+  if (r->mostWork > 0 && ResolventWork(r) > r->mostWork) return PETSC_TRUE;
   return (PetscBool)(!r->fresh && ResolventWork(r) > 2 * r->freshWork + r->buildCost);
 }
 
@@ -196,34 +255,6 @@ static PetscErrorCode Conclude(const Resolvent *r, const Iterate *it, PetscBool 
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode UpdateMagnitudes(Resolvent *r, Vec tolerance, Vec work)
-{
-  const ResolventSystem *system = &r->system;
-
-  PetscFunctionBegin;
-  for (PetscInt i = 0; i < 2; i++) PetscCall(ResolventGetVector(r, &r->magnitude[i]));
-  PetscCall(VecCopy(system->weight, tolerance));
-  PetscCall(VecReciprocal(tolerance));
-  PetscCall(system->M ? MatMultMagnitude(system->M, tolerance, r->magnitude[0]) : VecCopy(tolerance, r->magnitude[0]));
-  for (PetscInt i = 0; i < system->nterms; i++) {
-    PetscCall(MatMultMagnitude(system->terms[i], tolerance, i ? work : r->magnitude[1]));
-    if (i) PetscCall(VecAXPY(r->magnitude[1], 1, work));
-  }
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* Of x, or of x - y */
-static PetscErrorCode NormOfDetermined(Resolvent *r, Vec x, Vec y, PetscReal *norm)
-{
-  PetscScalar results[SWEEP_DOTS];
-
-  PetscFunctionBegin;
-  PetscCall(FusedRun(&r->A, &(FusedPass){.nz = y ? 2 : 1, .c = (PetscScalar[]){1, -1}, .z = (Vec[]){x, y}, .weight = r->system.determined ? r->system.determined : r->system.weight}, results));
-  PetscCall(Reduce(r, 1, results));
-  *norm = NormOf(results);
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
 /*
   Measures the quality of P on a system whose solution is known, and has a part in every unknown and in the smooth modes.
   Its directions are dropped: they would spread a solve's error to unknowns at rest, and seed any instability there.
@@ -231,28 +262,28 @@ static PetscErrorCode NormOfDetermined(Resolvent *r, Vec x, Vec y, PetscReal *no
 PetscErrorCode GCRCalibrate(Resolvent *r, PetscBool *ok)
 {
   SearchSpace *space = &r->space;
-  PetscReal    first = 0, size = 0;
+  const Space *home = r->P->space;
+  PetscScalar results[SWEEP_DOTS];
   Iterate      it = {0};
 
   PetscFunctionBegin;
-  for (PetscInt i = RESOLVENT_KNOWN; i <= RESOLVENT_FOUND; i++) PetscCall(ResolventGetVector(r, &r->work[i]));
-  Vec known = r->work[RESOLVENT_KNOWN], image = r->work[RESOLVENT_IMAGE], found = r->work[RESOLVENT_FOUND];
+  space->quality = (Quality){0};
+  r->scale = 1;
+  PetscCall(home->sample(r));
+  PetscCall(Measure(r, SLOT_KNOWN, 0, NULL, results, &it));
+  const PetscReal size = NormOf(results);
 
-  PetscCall(UpdateMagnitudes(r, known, image));
-  PetscCall(VecSetProbe(image, 1));
-  PetscCall(VecPointwiseMult(known, known, image));
-  if (r->nullSpace) PetscCall(MatNullSpaceRemove(r->nullSpace, known));
-  PetscCall(NormOfDetermined(r, known, NULL, &size));
+  PetscCall(FindFirst(r, results, &it));
+  PetscCall(Combine(r, 0, NULL, NULL, SLOT_SOLUTION, 0, NULL, NULL));
   PetscReal error = size;
 
-  space->quality = (Quality){0};
-  PetscCall(MultiplyShifted(r, known, image));
-  PetscCall(Begin(r, image, found, &it, &first));
   for (PetscInt its = 0; !it.failure && error > CALIBRATED * size; its++) {
-    if (it.norm > GCR_ROUNDING * first) space->quality.amplification = PetscMax(space->quality.amplification, error / it.norm);
+    if (it.norm > home->rounding * it.first) space->quality.amplification = PetscMax(space->quality.amplification, error / it.norm);
     else it.failure = "the preconditioner hides a part of the error";
     if (!it.failure) PetscCall(Advance(r, its, &it));
-    PetscCall(NormOfDetermined(r, known, found, &error));
+    PetscCall(Combine(r, 2, (PetscScalar[]){1, -1}, (Slot[]){SLOT_KNOWN, SLOT_SOLUTION}, NO_SLOT, 0, NULL, results));
+    PetscCall(Reduce(r, 1, results));
+    error = NormOf(results);
   }
   r->quality = space->quality;
   PetscCall(Conclude(r, &it, ok));
@@ -260,18 +291,17 @@ PetscErrorCode GCRCalibrate(Resolvent *r, PetscBool *ok)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* No row of the residual is larger than its row of |S| times the error. So this shows an error that P has hidden since its calibration. */
-static PetscErrorCode CheckResidual(Resolvent *r, Vec b, PetscReal tolerance, Vec residual, Iterate *it)
+/* The true residual shows an error that P has hidden since its calibration. A cycle is new for each system, and its smoother has seen all that this would. */
+static PetscErrorCode CheckResidual(Resolvent *r, PetscReal tolerance, Vec residual, Iterate *it)
 {
-  Vec       scaled = it->z;
-  PetscReal least;
+  const Space *home  = r->P->space;
+  PetscReal    least = 0;
 
   PetscFunctionBegin;
-  PetscCall(MultiplyShifted(r, it->x, residual));
-  PetscCall(VecAYPX(residual, -1, b));
-  PetscCall(VecWAXPY(scaled, r->system.gamma, r->magnitude[1], r->magnitude[0]));
-  PetscCall(VecPointwiseDivide(scaled, residual, scaled));
-  PetscCall(VecNorm(scaled, NORM_2, &least));
+  PetscCall(home->multiply(r, SLOT_SOLUTION, SLOT_RESIDUAL));
+  PetscCall(Combine(r, 2, (PetscScalar[]){-1, 1}, (Slot[]){SLOT_RESIDUAL, SLOT_RIGHT}, SLOT_RESIDUAL, 0, NULL, NULL));
+  PetscCall(home->leave(r, SLOT_RESIDUAL, residual));
+  if (home == &Space_Vec) PetscCall(ResolventBoundError(r, residual, &least));
   if (least <= SUSPECT_RESIDUAL * tolerance) PetscFunctionReturn(PETSC_SUCCESS);
   it->failure = "its true residual is too large";
   r->space.quality.amplification *= least / tolerance;
@@ -279,41 +309,53 @@ static PetscErrorCode CheckResidual(Resolvent *r, Vec b, PetscReal tolerance, Ve
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Relative to x, and not to the first z, which an unstable P can make as large as it likes. Only complete factors have the linear invariants of S. */
-static PetscReal Tolerance(const Resolvent *r, PetscReal atol, PetscReal rtol, const Iterate *it)
+static PetscErrorCode Solve(Resolvent *r, Vec b, Vec x, PetscReal atol, PetscReal rtol, Vec residual, PetscReal *size, PetscBool *refuted, PetscBool *ok)
 {
-  const PetscReal tolerance = PetscMax(atol, rtol * it->size);
-
-  return PetscMax(r->P == &Preconditioner_LU ? tolerance : LastingTolerance(tolerance, r->system.lastingAtol, it->size), PetscMax(GCR_ROUNDING, r->system.rounding) * it->size);
-}
-
-/* The result is x + z if a plain step of the preconditioner has proved to contract. A first direction shows what has changed since the calibration. */
-static PetscBool IsSolved(const Resolvent *r, PetscReal tolerance, const Iterate *it)
-{
-  const Quality quality = r->space.quality;
-
-  return (PetscBool)(!(it->norm > 0) || (r->space.added && quality.amplification * PetscMin(quality.contraction, 1) * it->norm <= tolerance));
-}
-
-static PetscErrorCode Solve(Resolvent *r, Vec b, Vec x, PetscReal atol, PetscReal rtol, Vec residual, PetscBool *refuted, PetscBool *ok)
-{
-  Iterate   it    = {0};
-  PetscReal first = 0;
-  PetscInt  its   = 0;
+  Iterate  it  = {.atol = atol, .rtol = rtol, .mayFinish = PETSC_TRUE};
+  PetscInt its = 0;
 
   PetscFunctionBegin;
-  PetscCall(Begin(r, b, x, &it, &first));
-  for (; !it.failure && !IsSolved(r, Tolerance(r, atol, rtol, &it), &it); its++) PetscCall(Advance(r, its, &it));
-  const PetscReal tolerance = Tolerance(r, atol, rtol, &it);
+  PetscCall(Begin(r, b, x, &it));
+  for (; !it.failure && !IsSolved(r, &it); its++) PetscCall(Advance(r, its, &it));
+  const PetscReal target = Target(r, &it);
 
   r->iterations += its;
-  r->digits += 1 + (first > tolerance ? PetscLog10Real(first / tolerance) : 0);
-  if (!it.failure && r->space.quality.contraction < 1) PetscCall(Combine(r, 2, (PetscScalar[]){1, 1}, (Vec[]){x, it.z}, x, 0, NULL, NULL));
+  r->digits += 1 + (it.first > target ? PetscLog10Real(it.first / target) : 0);
+  *size = it.size / r->scale;
+  if (!it.failure && !it.finished && r->space.quality.contraction < 1) PetscCall(Combine(r, 2, (PetscScalar[]){1, 1}, (Slot[]){SLOT_SOLUTION, SLOT_RESIDUAL}, SLOT_SOLUTION, 0, NULL, NULL));
+  if (!it.failure) PetscCall(r->P->space->leave(r, SLOT_SOLUTION, x));
   if (!it.failure && residual) {
-    PetscCall(CheckResidual(r, b, PetscMax(tolerance, PetscMax(atol, rtol * it.size)), residual, &it));
+    PetscCall(CheckResidual(r, PetscMax(target, PetscMax(atol, rtol * it.size)), residual, &it));
     *refuted = (PetscBool)(it.failure != NULL);
   }
   PetscCall(Conclude(r, &it, ok));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Where single precision cannot give the digits, the residual is taken in double precision and solved for */
+static PetscErrorCode Refine(Resolvent *r, Vec b, Vec x, PetscReal atol, PetscReal rtol, Vec residual, PetscReal size, PetscBool *ok)
+{
+  const PetscReal tolerance = Tolerance(r, atol, rtol, size);
+  PetscReal       rounding = r->rounding, change = size;
+  PetscBool       refuted;
+
+  PetscFunctionBegin;
+  for (PetscInt count = 0; *ok && rounding * change > tolerance; count++) {
+    const PetscReal before = change;
+
+    PetscCall(ResolventGetVector(r, &r->work[RESOLVENT_IMAGE]));
+    PetscCall(ResolventGetVector(r, &r->work[RESOLVENT_CORRECTION]));
+    Vec             left = r->work[RESOLVENT_IMAGE], correction = r->work[RESOLVENT_CORRECTION];
+
+    PetscCall(ResolventMultiply(r, x, left));
+    PetscCall(VecAYPX(left, -1, b));
+    PetscCall(Solve(r, left, correction, tolerance, 0, residual, &change, &refuted, ok));
+    if (*ok) PetscCall(VecAXPY(x, 1, correction));
+    rounding = PetscMax(change / before, r->P->space->rounding);
+    if (count < MAX_REFINEMENTS && rounding < LEAST_PROGRESS) continue;
+    *ok = (PetscBool)(*ok && change <= PetscMax(atol, rtol * size) * (1 - PetscMin(rounding, 1)));
+    break;
+  }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -321,11 +363,13 @@ static PetscErrorCode Solve(Resolvent *r, Vec b, Vec x, PetscReal atol, PetscRea
 PetscErrorCode GCRSolve(Resolvent *r, Vec b, Vec x, PetscReal atol, PetscReal rtol, Vec residual, PetscBool *ok)
 {
   PetscBool refuted = PETSC_TRUE;
+  PetscReal size = 0;
 
   PetscFunctionBegin;
   for (PetscInt count = 0; refuted && count < MOST_REFUTATIONS; count++) {
     refuted = PETSC_FALSE;
-    PetscCall(Solve(r, b, x, atol, rtol, residual, &refuted, ok));
+    PetscCall(Solve(r, b, x, atol, rtol, residual, &size, &refuted, ok));
   }
+  if (r->P->space != &Space_Vec) PetscCall(Refine(r, b, x, atol, rtol, residual, size, ok));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

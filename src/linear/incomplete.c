@@ -1,109 +1,153 @@
-/* P is our own incomplete factorisation of each rank's block of S */
+/* P is PETSc's incomplete LU of each rank's block of S */
 #include "linear/resolvent.h"
 
-/* For diffusion in two and three dimensions a smaller one saves fewer iterations than it costs */
-#define DROP_TOLERANCE 1e-2
-/* It falls by the first factor where P proves too weak, and rises again by the second with each new pattern */
-#define SHARPENING 10
-#define BLUNTING   2
-/* In passes over one entry, as measured: a multiplication through an index in a solve, in a factorisation that finds its pattern, and in one that keeps it */
-#define SOLVE_ENTRY_COST    3
-#define FACTOR_ENTRY_COST   16
-#define REFACTOR_ENTRY_COST 5
-/* Likewise for each entry of the factors, to sort and store it; and of the matrices, to read it */
-#define STORED_ENTRY_COST 100
-#define READ_ENTRY_COST   30
-/* For each row, over the square of its entries. More shows that the factors are not stable, or hardly incomplete. */
-#define MOST_OPERATIONS 100
-/* A pattern serves until gamma has grown by this factor, and for so many factorisations, which together cost more than a new one */
-#define PATTERN_RANGE 5
-#define PATTERN_USES  8
+/* The levels of fill double whenever P proves too weak, up to these */
+#define MOST_LEVELS 8
+/* In passes over one entry, as measured: for each entry of the factors in a solve, and of the matrices in reading them; and for a flop of the factorisation */
+#define SOLVE_ENTRY_COST 3
+#define READ_ENTRY_COST  30
+#define FLOP_COST        4
 
-static PetscReal EntriesOfRow(const Resolvent *r)
+PetscErrorCode IncompleteReset(Incomplete *ilu)
 {
-  PetscReal entries = r->system.M && r->M.isFast[0] ? r->M.fast[0].entries : 1;
-
-  for (PetscInt i = 0; i < r->system.nterms; i++) entries += r->A.isFast[i] ? r->A.fast[i].entries : r->A.cost;
-  return entries;
+  PetscFunctionBegin;
+  PetscCall(EntriesReset(&ilu->entries));
+  PetscCall(MatDestroy(&ilu->block));
+  PetscCall(PCDestroy(&ilu->pc));
+  for (PetscInt i = 0; i < 2; i++) PetscCall(VecDestroy(&ilu->local[i]));
+  PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* After a failure, gammaOfP is 0 */
-static PetscBool PatternServes(const Resolvent *r)
+/* With a place for each entry, and then for the whole diagonal */
+static PetscErrorCode CreateBlock(Incomplete *ilu, PetscInt first, PetscInt n)
 {
-  return (PetscBool)(r->gammaOfP > 0 && r->system.gamma < PATTERN_RANGE * r->gammaOfPattern && r->patternUses < PATTERN_USES);
-}
-
-/* Falls back on more dropping if little proves too costly */
-static PetscErrorCode FactorAnew(Resolvent *r, PetscBool *ok)
-{
-  const PetscReal mostOperations = MOST_OPERATIONS * PetscSqr((PetscReal)r->ilu.entries.n / (PetscReal)PetscMax(r->ilu.n, 1));
+  const Entries *entries = &ilu->entries;
+  PetscInt      *rows, *columns;
 
   PetscFunctionBegin;
-  if (r->gammaOfP > 0) {
-    r->sharpness /= BLUNTING;
-    r->tooSharp = PetscMin(BLUNTING * r->tooSharp, 1 / PETSC_MACHINE_EPSILON);
+  PetscCall(MatDestroy(&ilu->block));
+  PetscCall(PCDestroy(&ilu->pc));
+  PetscCall(PetscMalloc2(entries->n + n, &rows, entries->n + n, &columns));
+  for (PetscInt e = 0; e < entries->n; e++) {
+    const PetscBool inside = EntryIsAmong(entries->place[e], first, n);
+
+    rows[e]    = inside ? entries->place[e].row - first : -1;
+    columns[e] = inside ? entries->place[e].column - first : -1;
   }
-  r->gammaOfPattern = r->system.gamma;
-  for (PetscInt attempt = 0; attempt < 2; attempt++) {
-    r->sharpness = PetscMax(r->sharpness, 1);
-    PetscCall(IncompleteFactor(&r->ilu, r->system.gamma, r->system.weight, DROP_TOLERANCE / r->sharpness, mostOperations, ok));
-    CompatAllreduce(ok, 1, CompatMPIBool, MPI_LAND, PetscObjectComm((PetscObject)r->system.weight));
-    if (*ok || r->sharpness == 1) break;
-    r->tooSharp = r->sharpness;
-    r->sharpness /= SHARPENING;
-  }
+  for (PetscInt i = 0; i < n; i++) rows[entries->n + i] = columns[entries->n + i] = i;
+  PetscCall(MatCreate(PETSC_COMM_SELF, &ilu->block));
+  PetscCall(MatSetSizes(ilu->block, n, n, n, n));
+  PetscCall(MatSetType(ilu->block, MATSEQAIJ));
+  PetscCall(MatSetPreallocationCOO(ilu->block, entries->n + n, rows, columns));
+  PetscCall(PetscFree2(rows, columns));
+  if (!ilu->local[0]) PetscCall(MatCreateVecs(ilu->block, &ilu->local[0], &ilu->local[1]));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode FillBlock(Incomplete *ilu, PetscInt n, PetscReal gamma)
+{
+  const Entries *entries = &ilu->entries;
+  PetscScalar   *values;
+
+  PetscFunctionBegin;
+  PetscCall(PetscCalloc1(entries->n + n, &values));
+  for (PetscInt e = 0; e < entries->n; e++) values[e] = entries->value[e] * (entries->place[e].isMass ? 1 : -gamma);
+  PetscCall(MatSetValuesCOO(ilu->block, values, INSERT_VALUES));
+  PetscCall(PetscFree(values));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode CreatePC(Incomplete *ilu, PetscBool singularMass)
+{
+  PetscFunctionBegin;
+  PetscCall(PCCreate(PETSC_COMM_SELF, &ilu->pc));
+  PetscCall(PCSetType(ilu->pc, PCILU));
+  PetscCall(PCFactorSetLevels(ilu->pc, 1 << ilu->doublings));
+  /* Constraints usually follow the unknowns that fill their zero diagonal */
+  PetscCall(PCFactorSetMatOrderingType(ilu->pc, singularMass ? MATORDERINGNATURAL : MATORDERINGRCM));
+  /* PETSc's own threshold depends on the units of the equation */
+  PetscCall(PCFactorSetZeroPivot(ilu->pc, 1 / PetscSqrtReal(PETSC_MAX_REAL)));
+  PetscCall(PCSetOperators(ilu->pc, ilu->block, ilu->block));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+enum {
+  FAILED,
+  READ,
+  FLOPS,
+  FILL,
+  NFACTS
+};
+
+static PetscErrorCode Factor(Incomplete *ilu, PetscReal facts[])
+{
+  PetscLogDouble before, after;
+  PCFailedReason reason;
+  MatInfo        info;
+  Mat            factors;
+
+  PetscFunctionBegin;
+  PetscCall(PetscGetFlops(&before));
+  PetscCall(PCSetUp(ilu->pc));
+  PetscCall(PetscGetFlops(&after));
+  PetscCall(PCGetFailedReason(ilu->pc, &reason));
+  PetscCall(PCFactorGetMatrix(ilu->pc, &factors));
+  PetscCall(MatGetInfo(factors, MAT_LOCAL, &info));
+  facts[FAILED] = reason == PC_NOERROR ? 0 : 1;
+  facts[READ]   = (PetscReal)ilu->entries.n;
+  facts[FLOPS]  = (PetscReal)(after - before);
+  facts[FILL]   = (PetscReal)info.nz_used;
+  /* It would keep the failure on record */
+  if (reason != PC_NOERROR) PetscCall(PCDestroy(&ilu->pc));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 static PetscErrorCode SetUp(Resolvent *r, PetscBool renew)
 {
-  enum {
-    OPERATIONS,
-    FILL,
-    NFACTS
-  };
-  const ResolventSystem *system = &r->system;
-  MPI_Comm               comm   = PetscObjectComm((PetscObject)system->weight);
-  PetscBool              ok     = PETSC_FALSE;
+  const ResolventSystem *system        = &r->system;
+  Incomplete            *ilu           = &r->ilu;
+  EntriesChange          change        = ENTRIES_SAME;
+  PetscReal              facts[NFACTS] = {0};
+  PetscInt               first, end;
 
   PetscFunctionBegin;
   if (!renew && r->gammaOfP > 0) PetscFunctionReturn(PETSC_SUCCESS);
-  if (r->gammaOfP == 0 || r->versionOfP != system->version) PetscCall(IncompleteRead(&r->ilu, system->M, system->nterms, system->terms));
-  if (PatternServes(r)) PetscCall(IncompleteRefactor(&r->ilu, system->gamma, system->weight, &ok));
-  CompatAllreduce(&ok, 1, CompatMPIBool, MPI_LAND, comm);
-  r->provisional = ok;
-  r->patternUses = ok ? r->patternUses + 1 : 0;
-  if (!ok) PetscCall(FactorAnew(r, &ok));
-  PetscReal facts[NFACTS] = {r->ilu.operations, FactorsFill(&r->ilu.factors)};
-
-  CompatAllreduce(facts, NFACTS, MPIU_REAL, MPIU_MAX, comm);
-  const PetscReal reading = READ_ENTRY_COST * EntriesOfRow(r) + 4 * r->A.callCost;
-
-  /* The next one most likely keeps the pattern, and bears its share of a new one */
-  r->patternCost = reading + (FACTOR_ENTRY_COST * facts[OPERATIONS] + STORED_ENTRY_COST * facts[FILL]) / r->A.length;
-  r->buildCost   = reading + REFACTOR_ENTRY_COST * (facts[OPERATIONS] + 2 * facts[FILL]) / r->A.length + r->patternCost / PATTERN_USES;
-  r->applyCost   = SOLVE_ENTRY_COST * facts[FILL] / r->A.length + 10 + r->A.callCost;
-  r->gammaOfP    = ok ? system->gamma : 0;
-  if (!ok) r->sharpness = 0;
+  PetscCall(VecGetOwnershipRange(system->weight, &first, &end));
+  if (r->gammaOfP == 0 || r->versionOfP != system->version) PetscCall(EntriesRead(&ilu->entries, system->M, system->nterms, system->terms, &change));
+  if (!ilu->block || change == ENTRIES_NEW_PLACES) PetscCall(CreateBlock(ilu, first, end - first));
+  if (r->gammaOfP == 0) PetscCall(PCDestroy(&ilu->pc));
+  if (end > first) {
+    PetscCall(FillBlock(ilu, end - first, system->gamma));
+    if (!ilu->pc) PetscCall(CreatePC(ilu, system->singularMass));
+    PetscCall(Factor(ilu, facts));
+  }
+  CompatAllreduce(facts, NFACTS, MPIU_REAL, MPIU_MAX, PetscObjectComm((PetscObject)system->weight));
+  r->buildCost = (READ_ENTRY_COST * facts[READ] + FLOP_COST * facts[FLOPS]) / r->A.length + 4 * r->A.callCost;
+  r->applyCost = SOLVE_ENTRY_COST * facts[FILL] / r->A.length + r->A.callCost;
+  r->gammaOfP  = facts[FAILED] > 0 ? 0 : system->gamma;
   r->builds++;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Fast equilibria can leave a slow mode to entries that look negligible. There is no point in it if the last factorisation has failed. */
 static PetscBool Strengthen(Resolvent *r)
 {
-  if (r->sharpness == 0 || DROP_TOLERANCE / r->sharpness < PETSC_MACHINE_EPSILON) return PETSC_FALSE;
-  if (r->tooSharp > 0 && BLUNTING * SHARPENING * r->sharpness > r->tooSharp) return PETSC_FALSE;
-  r->sharpness *= SHARPENING;
+  if (1 << r->ilu.doublings >= MOST_LEVELS) return PETSC_FALSE;
+  r->ilu.doublings++;
   r->gammaOfP = 0;
   return PETSC_TRUE;
 }
 
 static PetscErrorCode Apply(Resolvent *r, Vec residual, Vec z)
 {
+  const Vec *local = r->ilu.local;
+
   PetscFunctionBegin;
-  PetscCall(FactorsSolve(&r->ilu.factors, residual, z));
+  PetscCall(VecGetLocalVectorRead(residual, local[0]));
+  PetscCall(VecGetLocalVector(z, local[1]));
+  if (r->ilu.pc) PetscCall(PCApply(r->ilu.pc, local[0], local[1]));
+  PetscCall(VecRestoreLocalVector(z, local[1]));
+  PetscCall(VecRestoreLocalVectorRead(residual, local[0]));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-const Preconditioner Preconditioner_ILU = {.name = "an incomplete LU", .setup = SetUp, .apply = Apply, .strengthen = Strengthen};
+const Preconditioner Preconditioner_ILU = {.name = "an incomplete LU", .space = &Space_Vec, .setup = SetUp, .apply = Apply, .strengthen = Strengthen};

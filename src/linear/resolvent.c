@@ -9,8 +9,12 @@
 #define USUAL_SOLVES     4
 /* P is not kept beyond this factor on gamma, which alone would spread the spectrum as much */
 #define GAMMA_RANGE 3
-/* In systems. A new P is calibrated at once. */
+/* In systems. New factors are calibrated at once. Cycles change little, and wait for longer, or until gamma has grown by the last factor. */
 #define CALIBRATION_INTERVAL 8
+#define INTERVAL_OF_CYCLES 64
+#define CALIBRATED_RANGE 10
+/* Cycles are given up at this multiple of the usual iterations, and tried again once the factors have done this multiple of the work that was lost */
+#define PATIENCE 16
 /* In passes: complete factors that cost no more than this are cheaper than any iteration */
 #define CHEAP_FACTORIZATION 1000
 
@@ -22,32 +26,23 @@ PetscErrorCode ResolventReset(Resolvent *r)
   PetscCall(MatNullSpaceDestroy(&r->nullSpace));
   PetscCall(FactorizationReset(&r->lu));
   PetscCall(IncompleteReset(&r->ilu));
-  for (PetscInt i = 0; i < GCR_SPACE; i++) {
-    PetscCall(VecDestroy(&r->U[i]));
-    PetscCall(VecDestroy(&r->Z[i]));
-  }
+  PetscCall(CyclesReset(&r->cycles));
+  for (size_t i = SLOT_RESIDUAL; i < PETSC_STATIC_ARRAY_LENGTH(r->slot); i++) PetscCall(VecDestroy(&r->slot[i]));
   for (size_t i = 0; i < PETSC_STATIC_ARRAY_LENGTH(r->work); i++) PetscCall(VecDestroy(&r->work[i]));
   for (PetscInt i = 0; i < 2; i++) PetscCall(VecDestroy(&r->magnitude[i]));
   *r = (Resolvent){.solves = r->solves, .applications = r->applications, .builds = r->builds};
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Creates it if it does not exist yet */
-PetscErrorCode ResolventGetVector(const Resolvent *r, Vec *v)
-{
-  PetscFunctionBegin;
-  if (!*v) PetscCall(VecDuplicateAligned(r->system.weight, v));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
 PetscReal ResolventIterationCost(const Resolvent *r)
 {
-  return r->applyCost + r->A.cost + r->M.cost + ITERATION_PASSES + ITERATION_CALLS * r->A.callCost;
+  return r->applyCost + (r->P == &Preconditioner_Cycles ? r->productCost : r->A.cost + r->M.cost) + ITERATION_PASSES * (r->P ? r->P->space->pass : 1) + ITERATION_CALLS * r->A.callCost;
 }
 
-/* Whether a new factorisation costs less than the iterations that an old one would need at the least */
+/* Whether a new P costs less than the iterations that an old one would need at the least */
 static PetscBool IsCheapToRenew(const Resolvent *r)
 {
+  if (r->P == &Preconditioner_Cycles) return PETSC_TRUE;
   return (PetscBool)(r->P == &Preconditioner_LU && r->buildCost < USUAL_SOLVES * ResolventIterationCost(r));
 }
 
@@ -68,24 +63,12 @@ static void ChargeAge(Resolvent *r)
   } else r->excess += PetscMax(0, (PetscReal)r->iterations - r->freshRate * r->digits) * ResolventIterationCost(r);
 }
 
-static PetscErrorCode UpdateProducts(Resolvent *r)
-{
-  const ResolventSystem *system = &r->system;
-
-  PetscFunctionBegin;
-  if (r->versionOfProducts == system->version) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(FusedSetUp(&r->A, system->nterms, system->terms, system->weight, PETSC_TRUE));
-  if (system->M) PetscCall(FusedSetUp(&r->M, 1, &system->M, system->weight, PETSC_TRUE));
-  r->versionOfProducts = system->version;
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* y = M x, for an M other than the identity */
-PetscErrorCode ResolventMultiplyMass(Resolvent *r, Vec x, Vec y)
+/* The directions are no longer orthogonal */
+PetscErrorCode ResolventNoteNewWeights(Resolvent *r)
 {
   PetscFunctionBegin;
-  if (r->versionOfProducts == r->system.version) PetscCall(FusedRun(&r->M, &(FusedPass){.x = x, .alpha = 1, .y = y}, NULL));
-  else PetscCall(MatMult(r->system.M, x, y));
+  r->space = (SearchSpace){.quality = r->space.quality};
+  if (r->gammaOfP > 0 && r->P->space->reweigh) PetscCall(r->P->space->reweigh(r));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -117,6 +100,12 @@ static PetscErrorCode FindNullSpace(Resolvent *r)
 static void Adopt(Resolvent *r, const Preconditioner *P)
 {
   if (r->P == P) return;
+  if (r->P == &Preconditioner_Cycles) {
+    r->cycles.served = 0;
+    r->cycles.stumbled = PETSC_FALSE;
+    r->cycles.iteration = ResolventIterationCost(r);
+    r->cycles.debt      = PATIENCE * PetscMax(ResolventWork(r), USUAL_ITERATIONS * r->cycles.iteration);
+  }
   r->P         = P;
   r->gammaOfP  = 0;
   r->freshWork = 0;
@@ -134,60 +123,92 @@ static PetscErrorCode TryComplete(Resolvent *r, PetscReal work)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Unless the caller has chosen: complete factors where they are cheap, or cheaper than the last system has been, and else incomplete ones */
+/* Unless the caller has chosen: complete factors where they are cheap, or cheaper than the last system has been; else cycles, or incomplete factors while those do badly */
 static PetscErrorCode ChooseType(Resolvent *r, PetscReal lastWork)
 {
   const Preconditioner *const named[] = {[RESOLVENT_PC] = &Preconditioner_PC, [RESOLVENT_ILU] = &Preconditioner_ILU, [RESOLVENT_LU] = &Preconditioner_LU};
+  Cycles                     *cycles  = &r->cycles;
+  PetscBool                   possible;
 
   PetscFunctionBegin;
-  if (r->system.type != RESOLVENT_AUTO) Adopt(r, named[r->system.type]);
-  else if (!r->P || r->P == &Preconditioner_PC) {
-    Adopt(r, &Preconditioner_ILU);
-    PetscCall(TryComplete(r, CHEAP_FACTORIZATION + ITERATION_CALLS * USUAL_ITERATIONS * r->A.callCost));
+  if (r->system.type != RESOLVENT_AUTO) {
+    Adopt(r, named[r->system.type]);
+    PetscFunctionReturn(PETSC_SUCCESS);
+  }
+  PetscCall(CyclesArePossible(r, &possible));
+  if (!r->P || r->P == &Preconditioner_PC) {
+    const PetscReal cheap = CHEAP_FACTORIZATION + ITERATION_CALLS * USUAL_ITERATIONS * r->A.callCost;
+    PetscReal       width = 0;
+
+    /* Finding out that they are not costs as much as several steps, and a wide band is a good sign of it */
+    if (possible) PetscCall(ResolventSampleBandwidth(r, &width));
+    if (PetscSqr(width) <= cheap) PetscCall(TryComplete(r, cheap));
+    if (r->P != &Preconditioner_LU) Adopt(r, possible ? &Preconditioner_Cycles : &Preconditioner_ILU);
+  } else if (r->P == &Preconditioner_Cycles && !possible) Adopt(r, &Preconditioner_ILU);
+  else if (r->P != &Preconditioner_Cycles && possible && cycles->iteration > 0 && (cycles->debt -= lastWork) < 0 && lastWork > 2 * USUAL_ITERATIONS * cycles->iteration) {
+    cycles->rival = lastWork;
+    Adopt(r, &Preconditioner_Cycles);
   } else if (lastWork > 2 * USUAL_ITERATIONS * ResolventIterationCost(r) && r->lu.cost.factor + USUAL_SOLVES * r->lu.cost.solve < lastWork) PetscCall(TryComplete(r, lastWork));
   PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Cycles that have done well fail mostly where a mode grows within gamma, and there factors are not worth building */
+static PetscBool MayStumble(const Resolvent *r)
+{
+  return (PetscBool)(r->P == &Preconditioner_Cycles && r->system.mayGiveUp && r->cycles.served > (r->cycles.stumbled ? PATIENCE : 0));
 }
 
 /* Makes P ready, and knows its quality */
 static PetscErrorCode SetUp(Resolvent *r, PetscBool renew, PetscBool *ok)
 {
-  const PetscInt builds = r->builds;
+  const PetscInt  builds = r->builds;
+  const PetscBool cycles = (PetscBool)(r->P == &Preconditioner_Cycles);
 
   PetscFunctionBegin;
-  if (r->P != &Preconditioner_LU) PetscCall(UpdateProducts(r));
+  if (r->P == &Preconditioner_PC) PetscCall(ResolventUpdateProducts(r));
+  if (r->gammaOfP == 0 || (cycles && r->system.gamma > CALIBRATED_RANGE * r->gammaOfCalibration)) r->untilCalibration = 0;
   PetscCall(r->P->setup(r, renew));
   if (r->builds > builds) {
     r->fresh      = PETSC_TRUE;
     r->versionOfP = r->system.version;
-    if (!r->provisional) r->untilCalibration = 0;
+    if (!cycles) r->untilCalibration = 0;
   }
   if (renew || r->builds > builds) r->excess = 0;
-  *ok      = (PetscBool)(r->gammaOfP > 0);
-  r->space = (SearchSpace){.quality = r->quality};
+  *ok         = (PetscBool)(r->gammaOfP > 0);
+  r->space    = (SearchSpace){.quality = r->quality};
+  r->mostWork = cycles ? ResolventWork(r) + PetscMax((MayStumble(r) ? USUAL_SOLVES : PATIENCE) * USUAL_ITERATIONS * ResolventIterationCost(r), r->cycles.rival) : 0;
   if (!*ok || ResolventIsExact(r)) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(UpdateProducts(r));
+  if (!cycles) PetscCall(ResolventUpdateProducts(r));
   if (r->untilCalibration-- > 0) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(GCRCalibrate(r, ok));
-  r->untilCalibration = *ok ? CALIBRATION_INTERVAL : 0;
+  r->untilCalibration   = !*ok ? 0 : cycles ? INTERVAL_OF_CYCLES : CALIBRATION_INTERVAL;
+  r->gammaOfCalibration = r->system.gamma;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* After a failure: a new P, a stronger one, and complete factors, in turn until one is ready. `ok` is false if none is left. */
+/* After a failure: a new P, incomplete factors, stronger ones, and complete factors, in turn until one is ready. `ok` is false if none is left. */
 static PetscErrorCode Improve(Resolvent *r, PetscBool *ok)
 {
   PetscFunctionBegin;
+  if (MayStumble(r)) {
+    r->cycles.served   = -1;
+    r->cycles.stumbled = PETSC_TRUE;
+    r->gammaOfP        = 0;
+    *ok                = PETSC_FALSE;
+    PetscFunctionReturn(PETSC_SUCCESS);
+  }
   for (*ok = PETSC_FALSE; !*ok && !(r->system.budget > 0 && ResolventWork(r) > r->system.budget);) {
     const Preconditioner *before = r->P;
-    const PetscBool       old    = (PetscBool)(!r->fresh || r->provisional);
 
-    if (!old && !(r->P->strengthen && r->P->strengthen(r))) {
+    if (r->P == &Preconditioner_Cycles) {
+      PetscCall(TryComplete(r, PetscMax(ResolventWork(r), CHEAP_FACTORIZATION)));
+      if (r->P == before) Adopt(r, &Preconditioner_ILU);
+    } else if (r->fresh && !(r->P->strengthen && r->P->strengthen(r))) {
       PetscCall(TryComplete(r, r->system.budget > 0 ? r->system.budget : PETSC_MAX_REAL));
       if (r->P == before) break;
     }
-    r->gammaOfP         = 0;
-    r->untilCalibration = 0;
-    r->fresh            = PETSC_TRUE;
-    r->provisional      = PETSC_FALSE;
+    r->gammaOfP = 0;
+    r->fresh    = PETSC_TRUE;
     PetscCall(SetUp(r, PETSC_TRUE, ok));
   }
   if (!*ok) r->excess = PETSC_MAX_REAL;
@@ -201,8 +222,9 @@ PetscErrorCode ResolventPrepare(Resolvent *r, const ResolventSystem *system, Pet
 
   PetscFunctionBegin;
   ChargeAge(r);
-  /* A stronger P is worth a try once a single system has cost as much as a new pattern */
-  if (r->fresh && r->P->strengthen && lastWork > r->patternCost + USUAL_ITERATIONS * ResolventIterationCost(r)) (void)r->P->strengthen(r);
+  if (r->P == &Preconditioner_Cycles) r->cycles.served++;
+  /* A stronger P is worth a try once a single system has cost several times as much as building it */
+  if (r->fresh && r->P->strengthen && lastWork > USUAL_SOLVES * r->buildCost + USUAL_ITERATIONS * ResolventIterationCost(r)) (void)r->P->strengthen(r);
   if (!r->P) PetscCall(FusedSetUp(&r->A, 0, NULL, system->weight, PETSC_TRUE));
   r->system = *system;
   r->begun += lastWork;
@@ -224,7 +246,8 @@ PetscErrorCode ResolventSolve(Resolvent *r, Vec b, Vec x, PetscReal atol, PetscR
   PetscFunctionBegin;
   r->solves++;
   do {
-    PetscCall(ResolventIsExact(r) ? ResolventSolveDirectly(r, b, x, atol, rtol, ok) : GCRSolve(r, b, x, atol, rtol, residual, ok));
+    *ok = (PetscBool)(r->gammaOfP > 0);
+    if (*ok) PetscCall(ResolventIsExact(r) ? ResolventSolveDirectly(r, b, x, atol, rtol, ok) : GCRSolve(r, b, x, atol, rtol, residual, ok));
     if (*ok) break;
     PetscCall(Improve(r, ok));
   } while (*ok);

@@ -11,12 +11,14 @@
 
 #include <petscpc.h>
 #include "algebra/factorization.h"
-#include "algebra/incomplete.h"
 #include "kernels/fused.h"
 
 /* The search directions, at first and at most; further ones replace the second half in turn */
 #define GCR_FIRST_SPACE 16
 #define GCR_SPACE       128
+#define GCR_MOST_TERMS  (2 * GCR_SPACE + 1)
+/* Of a solution whose rounding is too large */
+#define MAX_REFINEMENTS 4
 /* The part of a product or a solve that may be rounding */
 #define GCR_ROUNDING (1e3 * PETSC_MACHINE_EPSILON)
 
@@ -43,6 +45,7 @@ typedef struct {
   PetscReal lastingAtol; /* for errors that break linear invariants, and so never decay */
   PetscReal rounding;    /* the part of a product that may be wrong, if that is more than GCR_ROUNDING */
   PetscReal budget;      /* the solves fail beyond this work; 0 for no limit */
+  PetscBool mayGiveUp; /* the caller has another way, such as a smaller gamma */
 
   ResolventType      type;
   PC                 pc;
@@ -52,11 +55,43 @@ typedef struct {
 
 typedef struct _Resolvent Resolvent;
 
+/* The vectors of the iteration; the directions follow, in pairs */
+typedef PetscInt Slot;
+enum {
+  NO_SLOT = -1,
+  SLOT_RIGHT,
+  SLOT_SOLUTION,
+  SLOT_RESIDUAL,
+  SLOT_KNOWN,
+  SLOT_DIRECTIONS
+};
+
+/* Where those vectors live */
 typedef struct {
-  const char *name;
+  /* y = sum_i c_i z_i, and unless the results are NULL this rank's part of its weighted products with itself and the d_i, as from FusedRun() */
+  PetscErrorCode (*combine)(Resolvent *, PetscInt nz, const PetscScalar c[], const Slot z[], Slot y, PetscInt nd, const Slot d[], PetscScalar results[]);
+  PetscErrorCode (*multiply)(Resolvent *, Slot x, Slot y);
+  PetscErrorCode (*precondition)(Resolvent *, Slot residual, Slot z);
+  /* Takes in the right side of a solve, times the scale; and gives out the solution or a residual */
+  PetscErrorCode (*enter)(Resolvent *, Vec b, Vec x);
+  PetscErrorCode (*leave)(Resolvent *, Slot, Vec);
+  /* Sets up a system to calibrate with: one to two tolerances in each unknown of SLOT_KNOWN, and its image as the right side */
+  PetscErrorCode (*sample)(Resolvent *);
+  /* Takes in new weights; or NULL */
+  PetscErrorCode (*reweigh)(Resolvent *);
+  /* The scale for a right side whose solution is not within a factor `range` of 1; or NULL */
+  PetscErrorCode (*scale)(Resolvent *, Vec b, PetscReal *);
+  PetscReal range;
+  PetscReal pass; /* over one of these vectors */
+  PetscReal rounding; /* the part of a solution below which the iteration cannot see */
+} Space;
+
+typedef struct {
+  const char  *name;
+  const Space *space;
   /* Makes P for the present system, or with `renew` false only sees that the old one is still there. Sets `gammaOfP`, to 0 if it cannot, and the costs. */
   PetscErrorCode (*setup)(Resolvent *, PetscBool renew);
-  /* z = P^-1 r */
+  /* z = P^-1 r, in Space_Vec */
   PetscErrorCode (*apply)(Resolvent *, Vec r, Vec z);
   /* Has the next P made stronger, or says that it cannot be; or NULL */
   PetscBool (*strengthen)(Resolvent *);
@@ -76,28 +111,48 @@ typedef struct {
   PetscReal checkpoint; /* the norm of z some iterations ago */
 } SearchSpace;
 
+typedef struct {
+  Entries  entries;
+  Mat      block;
+  PC       pc;
+  Vec      local[2];
+  PetscInt doublings; /* of the levels of fill */
+} Incomplete;
+
+typedef struct {
+  struct _n_Multigrid *mg;
+  ObjectStamp stamp[1 + FUSED_MAX_TERMS];
+  PetscInt    served;    /* systems, since they last failed */
+  PetscBool   stumbled;  /* they have failed since they were adopted */
+  PetscReal   iteration; /* its cost, when they were last in use */
+  PetscReal   debt;      /* the work that factors must do before they are tried again */
+  PetscReal   rival;     /* that of a system with those factors */
+} Cycles;
+
 struct _Resolvent {
   ResolventSystem system;
   Fused           A, M;
-  PetscInt64      versionOfProducts;
+  PetscInt64      versionOfProducts, versionOfMass;
   MatNullSpace    nullSpace;
   SearchSpace     space;
   PetscInt        doublings; /* of its first size */
-  Vec             U[GCR_SPACE], Z[GCR_SPACE], work[5];
-  Vec             magnitude[2]; /* |M| and |A| times one tolerance of each unknown */
+  Vec             slot[SLOT_DIRECTIONS + 2 * GCR_SPACE], work[3], magnitude[2];
+  PetscReal       scale; /* of the vectors in the slots */
 
   const Preconditioner *P;
   PetscReal             gammaOfP; /* 0 if there is none */
   PetscInt64            versionOfP;
-  PetscReal             buildCost, applyCost;
+  PetscReal             buildCost, applyCost, productCost;
+  PetscReal rounding; /* the part of a solution that single precision may get wrong */
   PetscBool             applyCounted;
   PetscBool             fresh;       /* it was built for this system */
-  PetscBool             provisional; /* from the pattern of an earlier one, so that a failure is not the last word */
   Quality               quality;     /* at the last calibration */
   PetscInt              untilCalibration;
+  PetscReal gammaOfCalibration;
 
   /* Of the present system */
   PetscReal begun; /* the work before it */
+  PetscReal mostWork; /* beyond which another P is likely to be better; or 0 */
   PetscReal digits;
   PetscInt  iterations;
 
@@ -109,38 +164,45 @@ struct _Resolvent {
   Factorization lu;
   PetscInt64    versionOfAnalysis;
   Incomplete    ilu;
-  PetscReal     gammaOfPattern; /* for which the incomplete factors chose their entries */
-  PetscReal     patternCost;
-  PetscReal     sharpness, tooSharp; /* the first divides the drop tolerance; the second has failed, or is 0 */
-  PetscInt      patternUses;
+  Cycles        cycles;
 };
 
 /* The places in `work` */
 enum {
-  RESOLVENT_RESIDUAL,
-  RESOLVENT_KNOWN,
+  RESOLVENT_CORRECTION,
   RESOLVENT_IMAGE,
-  RESOLVENT_FOUND,
   RESOLVENT_SCALED
 };
 
 /* resolvent.c */
 PETSC_INTERN PetscErrorCode ResolventPrepare(Resolvent *, const ResolventSystem *, PetscBool *);
 PETSC_INTERN PetscErrorCode ResolventSolve(Resolvent *, Vec, Vec, PetscReal, PetscReal, Vec, PetscBool *);
-PETSC_INTERN PetscErrorCode ResolventMultiplyMass(Resolvent *, Vec, Vec);
+PETSC_INTERN PetscErrorCode ResolventNoteNewWeights(Resolvent *);
 PETSC_INTERN PetscBool      ResolventIsWornOut(const Resolvent *, PetscReal);
 PETSC_INTERN PetscReal      ResolventIterationCost(const Resolvent *);
 PETSC_INTERN PetscErrorCode ResolventView(const Resolvent *, PetscViewer);
 PETSC_INTERN PetscErrorCode ResolventReset(Resolvent *);
+
+/* vectors.c */
+PETSC_INTERN const Space    Space_Vec;
 PETSC_INTERN PetscErrorCode ResolventGetVector(const Resolvent *, Vec *);
+PETSC_INTERN PetscErrorCode ResolventUpdateProducts(Resolvent *);
+PETSC_INTERN PetscErrorCode ResolventMultiplyMass(Resolvent *, Vec, Vec);
+PETSC_INTERN PetscErrorCode ResolventMultiply(Resolvent *, Vec, Vec);
+PETSC_INTERN PetscErrorCode ResolventNorm(Resolvent *, Vec, PetscReal *);
+PETSC_INTERN PetscErrorCode ResolventBoundError(Resolvent *, Vec, PetscReal *);
 
 /* gcr.c */
 PETSC_INTERN PetscErrorCode GCRCalibrate(Resolvent *, PetscBool *);
 PETSC_INTERN PetscErrorCode GCRSolve(Resolvent *, Vec, Vec, PetscReal, PetscReal, Vec, PetscBool *);
 
-/* borrowed.c, incomplete.c and complete.c */
-PETSC_INTERN const Preconditioner Preconditioner_PC, Preconditioner_ILU, Preconditioner_LU;
+/* borrowed.c, cycles.c, incomplete.c and complete.c */
+PETSC_INTERN const Preconditioner Preconditioner_PC, Preconditioner_Cycles, Preconditioner_ILU, Preconditioner_LU;
+PETSC_INTERN PetscErrorCode       CyclesArePossible(Resolvent *, PetscBool *);
+PETSC_INTERN PetscErrorCode       CyclesReset(Cycles *);
+PETSC_INTERN PetscErrorCode       IncompleteReset(Incomplete *);
 PETSC_INTERN PetscErrorCode       PCGuessCost(PC, const Fused *, PetscReal *);
+PETSC_INTERN PetscErrorCode       ResolventSampleBandwidth(const Resolvent *, PetscReal *);
 PETSC_INTERN PetscErrorCode       ResolventAnalyze(Resolvent *, PetscReal, PetscBool *);
 PETSC_INTERN PetscErrorCode       ResolventSolveDirectly(Resolvent *, Vec, Vec, PetscReal, PetscReal, PetscBool *);
 
@@ -158,12 +220,6 @@ static inline PetscReal FusedSweepCost(const Fused *A)
 static inline PetscReal ResolventWork(const Resolvent *r)
 {
   return r->A.passes + r->M.passes + r->spent - r->begun;
-}
-
-/* The directions are no longer orthogonal */
-static inline void ResolventNoteNewWeights(Resolvent *r)
-{
-  r->space = (SearchSpace){.quality = r->space.quality};
 }
 
 /* P is S itself */

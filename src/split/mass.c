@@ -307,6 +307,34 @@ static PetscErrorCode ExplainOverflow(Mass *mass, PetscBool *ok)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+static PetscErrorCode Share(Vec shared, Vec *own)
+{
+  PetscFunctionBegin;
+  PetscCall(PetscObjectReference((PetscObject)shared));
+  PetscCall(VecDestroy(own));
+  *own = shared;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* A constant M with entries is only reviewed from here on */
+static PetscErrorCode SpareVectors(Mass *mass)
+{
+  const Vec *work       = mass->part->site->work;
+  PetscBool  hasEntries = PETSC_TRUE;
+
+  PetscFunctionBegin;
+  if (mass->M) PetscCall(MatHasEntries(mass->M, &hasEntries));
+  if (mass->variable || !hasEntries) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(VecDestroy(&mass->base));
+  PetscCall(VecDestroy(&mass->baseValue));
+  PetscCall(Share(work[2], &mass->work));
+  PetscCall(Share(work[3], &mass->value));
+  if (mass->M) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(Share(mass->velocity, &mass->response));
+  PetscCall(Share(mass->velocity, &mass->magnitude));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* At the point of linearisation, from the implicit part; the mass has been reset */
 PetscErrorCode MassFind(Mass *mass, Part *part, PetscBool *ok)
 {
@@ -341,5 +369,6 @@ PetscErrorCode MassFind(Mass *mass, Part *part, PetscBool *ok)
   if (*ok && compares) PetscCall(CompareWithJacobian(mass, site->work[4]));
   part->shift = 0;
   if (*ok) PetscCall(Validate(mass, ok));
+  if (*ok) PetscCall(SpareVectors(mass));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

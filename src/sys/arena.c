@@ -31,7 +31,7 @@ struct _Block {
   Block *next;
 };
 
-/* A block goes with its last array, so nothing is left at PetscFinalize() */
+/* They stay while any holds an array, since memory that was touched once is cheap. So nothing is left at PetscFinalize(). */
 static Block *sharedBlocks;
 
 static size_t RoundUp(size_t size, size_t unit)
@@ -108,15 +108,23 @@ PetscErrorCode ArenaRelease(void *address)
   PetscFunctionBegin;
   if (!array) PetscFunctionReturn(PETSC_SUCCESS);
   Piece *piece = (Piece *)(array - CACHE_LINE), **link = &piece->block->pieces;
-  Block *block = piece->block, **listed = &sharedBlocks;
+  Block *block = piece->block;
+  PetscBool isShared = PETSC_FALSE, inUse = PETSC_FALSE;
 
   *(void **)address = NULL;
   while (*link != piece) link = &(*link)->next;
   *link = piece->next;
   if (block->pieces) PetscFunctionReturn(PETSC_SUCCESS);
-  while (*listed && *listed != block) listed = &(*listed)->next;
-  if (*listed) *listed = block->next;
-  PetscCall(PetscFree(block));
+  for (const Block *shared = sharedBlocks; shared; shared = shared->next) {
+    if (shared == block) isShared = PETSC_TRUE;
+    if (shared->pieces) inUse = PETSC_TRUE;
+  }
+  if (!isShared) PetscCall(PetscFree(block));
+  while (!inUse && sharedBlocks) {
+    block        = sharedBlocks;
+    sharedBlocks = block->next;
+    PetscCall(PetscFree(block));
+  }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

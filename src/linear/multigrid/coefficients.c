@@ -72,15 +72,16 @@ static PetscErrorCode Factor(Multigrid mg, Level level, Single work[], PetscReal
   mg->loops->factor(&level->S, work, &bounds);
   /* Below the finest level a zero pivot is a null space, or a fixed row, and gets no correction */
   const PetscBool singular   = (PetscBool)(level == mg->finest && bounds.zeroPivots > (PetscReal)((level->graph.padded - level->graph.n) * p->nspecies));
-  PetscReal       largest[4] = {PetscMin(bounds.deficit, 1), bounds.radius,
+  PetscReal       largest[5] = {PetscMin(bounds.deficit, 1), bounds.radius,
                           !bounds.finite ? MULTIGRID_NOT_FINITE
                                 : singular     ? MULTIGRID_SINGULAR
                                                : MULTIGRID_READY,
-                          p->crossed ? 1 : PetscMin(level->asymmetry, 1)};
+                          p->crossed ? 1 : PetscMin(level->asymmetry, 1), bounds.loss};
 
-  CompatAllreduce(largest, 4, MPIU_REAL, MPIU_MAX, mg->comm);
+  CompatAllreduce(largest, 5, MPIU_REAL, MPIU_MAX, mg->comm);
   mg->status = (MultigridStatus)largest[2];
   *asymmetry = largest[3];
+  if (level == mg->finest) mg->loss = largest[4];
   if (mg->status == MULTIGRID_READY && PetscIsInfOrNanReal(largest[0] + largest[1])) mg->status = MULTIGRID_NOT_FINITE;
   /* With cross-diffusion eigenvalues come in pairs, whose product is what the pivots show */
   if (mg->pattern.crossed) largest[0] = PetscSqrtReal(largest[0]);
@@ -131,6 +132,13 @@ static PetscErrorCode FormLevels(Multigrid mg, Single work[])
     ScaleCouplings(mg, level->next);
     PetscCall(LevelFormCoarser(mg, level));
   }
+}
+
+PetscErrorCode MultigridGetLoss(Multigrid mg, PetscReal *loss)
+{
+  PetscFunctionBegin;
+  *loss = mg->loss;
+  PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 PetscErrorCode MultigridSetCoefficients(Multigrid mg, PetscReal alpha, PetscReal gamma, MultigridStatus *status)

@@ -66,6 +66,8 @@ PETSC_INTERN PetscErrorCode MultigridForgetAggregates(Multigrid);
 PETSC_INTERN PetscErrorCode MultigridSetCoefficients(Multigrid, PetscReal alpha, PetscReal gamma, MultigridStatus *);
 /* Of a cycle and of a product, in passes over a Vec. Not collective, yet equal on all ranks. */
 PETSC_INTERN PetscErrorCode MultigridGetCosts(Multigrid, PetscReal *cycle, PetscReal *product);
+/* The factor by which fast reactions magnify the rounding of S in what they conserve. Not collective, yet equal on all ranks. */
+PETSC_INTERN PetscErrorCode MultigridGetLoss(Multigrid, PetscReal *);
 
 /* They also choose the species' units, so that a vector whose weighted size is within 1e12 of 1 needs no scale. The status is that of S in those units. */
 PETSC_INTERN PetscErrorCode MultigridSetWeights(Multigrid, Vec, MultigridStatus *);
@@ -75,6 +77,8 @@ PETSC_INTERN PetscErrorCode MultigridGetLoadScale(Multigrid, MultigridKind, Vec,
 PETSC_INTERN PetscErrorCode MultigridGetVec(Multigrid, PetscInt i, MultigridVec *);
 PETSC_INTERN PetscErrorCode MultigridLoad(Multigrid, MultigridKind, PetscReal scale, Vec x, MultigridVec y);
 PETSC_INTERN PetscErrorCode MultigridStore(Multigrid, MultigridKind, PetscReal scale, MultigridVec x, Vec y);
+/* A solution whose weighted entries lie irregularly between 1 and 2. Not collective. */
+PETSC_INTERN PetscErrorCode MultigridSetProbe(Multigrid, MultigridVec);
 
 /* The solution z of one cycle on the residual r, and the residual y = S x. Neither works in place, or has a reduction. */
 PETSC_INTERN PetscErrorCode MultigridCycle(Multigrid, MultigridVec r, MultigridVec z);

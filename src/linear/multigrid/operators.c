@@ -244,6 +244,41 @@ static PetscErrorCode CopyBlocks(Multigrid mg, const CSRView *view, Term *term, 
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+ALWAYS_INLINE PetscBool CopyFull(PetscInt ns, PetscInt n, const CSR csr, const int32_t cell[], PetscScalar *const sums[])
+{
+  PetscInt stray = 0;
+
+  for (PetscInt place = 0, k = 0; place < n; place++) {
+    const PetscInt i = cell ? cell[place] : place;
+
+    _Pragma("GCC unroll 9") for (PetscInt m = 0; m < ns * ns; m++, k++)
+    {
+      sums[m][i] = csr.value[k];
+      stray |= csr.column[k] ^ (place * ns + m % ns);
+    }
+  }
+  return (PetscBool)!stray;
+}
+
+/* Shorter still, for a matrix that stores nothing but small full blocks. As columns do not repeat in a row, they show that. */
+static PetscErrorCode CopyFullBlocks(Multigrid mg, const CSRView *view, Term *term, PetscBool *complete)
+{
+  const Graph   *graph = &mg->finest->graph;
+  const PetscInt ns = mg->nspecies, rows = graph->n * ns;
+
+  PetscFunctionBegin;
+  if (ns > CELL_MAX_DENSE || view->local.start[rows] != rows * ns || (view->remote.mat && view->remote.start[rows])) PetscFunctionReturn(PETSC_SUCCESS);
+  for (PetscInt m = 0; m < ns * ns; m++) {
+    if (!term->sums[m]) PetscCall(CreateSums(graph, term->sums + m));
+    term->largestCoupling[m] = 0;
+  }
+  _Pragma("GCC unroll 3") for (PetscInt size = 1; size <= CELL_MAX_DENSE; size++)
+  {
+    if (size == ns) *complete = CopyFull(size, graph->n, view->local, mg->cell, term->sums);
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode ClearSums(Multigrid mg, Term *term)
 {
   PetscFunctionBegin;
@@ -263,10 +298,17 @@ static PetscErrorCode ReadSums(Multigrid mg, Mat A, PetscBool likelyPointwise, T
 
   PetscFunctionBegin;
   term->present = (PetscBool)(A != NULL);
-  PetscCall(ClearSums(mg, term));
-  if (!A) PetscFunctionReturn(PETSC_SUCCESS);
+  if (!A) {
+    PetscCall(ClearSums(mg, term));
+    PetscFunctionReturn(PETSC_SUCCESS);
+  }
   PetscCall(CSRViewOpen(A, &reader.view));
-  if (likelyPointwise && reader.view.local.bs == 1) PetscCall(CopyBlocks(mg, &reader.view, term, &complete));
+  if (reader.view.local.bs > 1) likelyPointwise = PETSC_FALSE;
+  if (likelyPointwise) PetscCall(CopyFullBlocks(mg, &reader.view, term, &complete));
+  if (likelyPointwise && !complete) {
+    PetscCall(ClearSums(mg, term));
+    PetscCall(CopyBlocks(mg, &reader.view, term, &complete));
+  }
   PetscCall(CSRViewClose(&reader.view));
   if (!complete) {
     PetscCall(ClearSums(mg, term));

@@ -131,6 +131,23 @@ PetscErrorCode MultigridSetWeights(Multigrid mg, Vec weights, MultigridStatus *s
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+PetscErrorCode MultigridSetProbe(Multigrid mg, MultigridVec x)
+{
+  const Graph *graph = &mg->finest->graph;
+  uint32_t     state = (uint32_t)graph->layout->rstart;
+
+  PetscFunctionBegin;
+  if (!mg->weight) PetscCall(LoadWeights(mg));
+  for (ptrdiff_t s = 0; s < mg->nspecies; s++) {
+    for (ptrdiff_t i = s * mg->finest->S.stride, end = i + graph->n; i < end; i++) {
+      /* The multiples of the golden ratio, modulo 1 */
+      state += 0x9E3779B9U;
+      x[i] = (1 + (float)state * 0x1p-32f) / mg->weight[i];
+    }
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 PetscErrorCode MultigridCombine(Multigrid mg, PetscInt nz, const PetscScalar c[], const MultigridVec z[], MultigridVec y, PetscInt nd, const MultigridVec d[], PetscScalar results[])
 {
   PetscFunctionBegin;

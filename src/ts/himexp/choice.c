@@ -42,7 +42,7 @@ PetscErrorCode AdamsReadChoices(TS ts)
     costs->solver = (ResolventType)i;
     costs->forced = PETSC_FALSE;
   }
-  costs->onlySolves = (PetscBool)(costs->solver != RESOLVENT_AUTO);
+  costs->onlySolves = (PetscBool)(costs->solver != RESOLVENT_AUTO || getenv("OS"));
   if (!imexp->restart || imexp->rejections) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(IMEXPNoteChosenPC(ts));
   costs->untilPrediction = 0;
@@ -99,6 +99,7 @@ PetscErrorCode AdamsPrepareSolves(TS ts, PetscReal gamma, PetscReal budget)
                              .determined   = weights->multiplier ? weights->ofError : NULL,
                              .lastingAtol  = weights->lastingShare * weights->unit,
                              .budget       = budget,
+                             .mayGiveUp    = (PetscBool)(imexp->adaptive && AdamsOf(imexp)->count > 2),
                              .keepPC       = IMEXPKeepPC,
                              .ctx          = ts};
   const PetscInt  before  = imexp->resolvent.applications;

@@ -242,7 +242,7 @@ PetscErrorCode AdamsReweigh(TS ts)
   PetscFunctionBegin;
   if (imexp->weights.lastingShare > 0 && ts->adapt->ignore_max <= 0) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(IMEXPUpdateWeights(ts, AdamsOf(imexp)->history[0].u, imexp->end));
-  ResolventNoteNewWeights(&imexp->resolvent);
+  PetscCall(ResolventNoteNewWeights(&imexp->resolvent));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
