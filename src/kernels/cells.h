@@ -90,8 +90,8 @@ typedef struct {
   void (*relax)(const CellMatrix *S, Single omega, const Single b[], const Single x[], Single y[]);
   /* y = b - S x, or S x if b is NULL */
   void (*residual)(const CellMatrix *S, const Single b[], const Single x[], Single y[]);
-  /* Fills the factors; the work array holds the blocks of one slice */
-  void (*factor)(const CellMatrix *S, Single work[], CellBounds *bounds);
+  /* Fills the factors; the work array holds the blocks of one slice. R is raised where a pivot would fall below the given share of its couplings, unless that is 0. */
+  void (*factor)(const CellMatrix *S, Single least, Single work[], CellBounds *bounds);
   /* y = P x or y += P x, for one species and a pattern of ones without diagonal strips */
   void (*transfer)(const Strips *P, PetscBool add, const Single x[], Single y[]);
   /* y = constant + sum_i c_i x_i, rounded once, for whole slices */

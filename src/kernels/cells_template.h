@@ -188,7 +188,7 @@ static TARGET void Residual(const CellMatrix *S, const Single b[], const Single 
 }
 
 /* Eliminates in D and R side by side. The quotients of their pivots estimate the eigenvalues of D^-1 R, whatever the units of the species. */
-INLINE void FactorBlocks(const int dense, const CellMatrix S, Single work[], CellBounds *bounds)
+INLINE void FactorBlocks(const int dense, const CellMatrix S, Single least, Single work[], CellBounds *bounds)
 {
   const BlockPattern *p       = S.pattern;
   Pack                deficit = ZERO, radius = ZERO, loss = ZERO, zeros = ZERO, poison = ZERO;
@@ -198,7 +198,9 @@ INLINE void FactorBlocks(const int dense, const CellMatrix S, Single work[], Cel
   FOR_PACKS(&S.strips)
   {
     const CellSlice *at = S.strips.slice + slice;
+    Pack own[CELL_MAX_SPECIES];
 
+    UNROLL for (int s = 0; s < SPECIES; s++) own[s] = ZERO;
     UNROLL for (int e = 0; e < ENTRIES; e++) D(e) = R(e) = AT(S.sums + e * S.stride + i);
     for (int q = 0; q < p->ncouplings; q++) {
       const Single *value = S.value + (ptrdiff_t)q * S.strips.nslots + at->slot + l;
@@ -211,8 +213,10 @@ INLINE void FactorBlocks(const int dense, const CellMatrix S, Single work[], Cel
       }
       sum *= -S.scale[q];
       D(e) += sum;
+      if (dense != 1 && p->row[e] != p->column[e]) continue;
+      own[dense == 1 ? 0 : p->row[e]] = sum;
       /* Growth can cancel a diagonal entry in a sound block */
-      if (dense == 1 || p->row[e] == p->column[e]) radius = PackMax(PackAbs(S.scale[q] * size) * PackInverseOrZero(PackMax(PackAbs(D(e)), sum)), radius);
+      radius = PackMax(PackAbs(S.scale[q] * size) * PackInverseOrZero(PackMax(PackAbs(D(e)), sum)), radius);
     }
     UNROLL for (int k = 0; k < SPECIES; k++)
     {
@@ -232,6 +236,13 @@ INLINE void FactorBlocks(const int dense, const CellMatrix S, Single work[], Cel
           R(target) -= r * R(f);
         }
       }
+      if (least != 0) {
+        const Pack lack = least * own[s] - D(PIVOT(s)), raise = PackWhere(PackAbove(lack * own[s], ZERO), lack, ZERO);
+
+        D(PIVOT(s)) += raise;
+        R(PIVOT(s)) += raise;
+        AT(S.sums + PIVOT(s) * S.stride + i) += raise;
+      }
       UNROLL for (int e = BEGIN(s); e < END(s); e++) poison += 0 * D(e);
       const Pack pivot = D(PIVOT(s)), inverse = PackInverseOrZero(pivot), change = (pivot - R(PIVOT(s))) * inverse;
 
@@ -248,9 +259,9 @@ INLINE void FactorBlocks(const int dense, const CellMatrix S, Single work[], Cel
   *bounds = (CellBounds){PackLargest(deficit), PackLargest(radius), PackLargest(loss), PetscRealPart(PackSum(zeros)), (PetscBool)(PackSum(poison) == 0)};
 }
 
-static TARGET void Factor(const CellMatrix *S, Single work[], CellBounds *bounds)
+static TARGET void Factor(const CellMatrix *S, Single least, Single work[], CellBounds *bounds)
 {
-  BY_BLOCK_SIZE(S->pattern->nspecies, FactorBlocks, *S, work, bounds);
+  BY_BLOCK_SIZE(S->pattern->nspecies, FactorBlocks, *S, least, work, bounds);
 }
 
 static TARGET void Transfer(const Strips *strips, PetscBool add, const Single x[], Single y[])

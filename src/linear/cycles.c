@@ -34,7 +34,7 @@ PetscErrorCode CyclesArePossible(Resolvent *r, PetscBool *possible)
   *possible = (PetscBool)(r->A.tuned && r->system.nterms && !r->nullSpace);
   if (!*possible) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(VecGetBlockSize(r->system.weight, &size));
-  if (!r->cycles.mg) PetscCall(MultigridCreate(PetscObjectComm((PetscObject)r->system.weight), size, NULL, &r->cycles.mg));
+  if (!r->cycles.mg) PetscCall(MultigridCreate(PetscObjectComm((PetscObject)r->system.weight), size, &(MultigridSettings){TUNE("SM",2),TUNE("CO",8),TUNE("VI",2),1000}, &r->cycles.mg));
   ListTerms(r, terms);
   PetscCall(MultigridRefusal(r->cycles.mg, terms, &refusal));
   *possible = (PetscBool)!refusal;
@@ -71,6 +71,7 @@ static PetscErrorCode SetUp(Resolvent *r, PetscBool renew)
   r->builds++;
   if (status != MULTIGRID_READY) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(MultigridGetCosts(mg, &r->applyCost, &r->productCost));
+  if (getenv("V")) PetscCall(MultigridView(mg, PETSC_VIEWER_STDOUT_WORLD));
   PetscCall(MultigridGetLoss(mg, &loss));
   r->rounding  = PetscClipInterval(loss * SINGLE_EPSILON, r->P->space->rounding, 1);
   r->buildCost = FORMING_COST * r->productCost;

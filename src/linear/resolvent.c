@@ -155,7 +155,9 @@ static PetscErrorCode ChooseType(Resolvent *r, PetscReal lastWork)
 /* Cycles that have done well fail mostly where a mode grows within gamma, and there factors are not worth building */
 static PetscBool MayStumble(const Resolvent *r)
 {
-  return (PetscBool)(r->P == &Preconditioner_Cycles && r->system.mayGiveUp && r->cycles.served > (r->cycles.stumbled ? PATIENCE : 0));
+  if (r->P != &Preconditioner_Cycles || !r->system.mayGiveUp) return PETSC_FALSE;
+  if (r->system.budget > 0 && r->system.budget < PATIENCE * USUAL_SOLVES * USUAL_ITERATIONS * ResolventIterationCost(r)) return PETSC_TRUE;
+  return (PetscBool)(r->cycles.served > (r->cycles.stumbled ? PATIENCE : 0));
 }
 
 /* Makes P ready, and knows its quality */
@@ -221,6 +223,7 @@ PetscErrorCode ResolventPrepare(Resolvent *r, const ResolventSystem *system, Pet
   const PetscBool changed  = (PetscBool)(system->version != r->system.version);
 
   PetscFunctionBegin;
+  if (getenv("W")) printf("gamma %g its %d amp %g contr %g rounding %g cycle %g work %g\n",r->system.gamma,r->iterations,r->space.quality.amplification,r->space.quality.contraction,r->rounding,r->applyCost,lastWork);
   ChargeAge(r);
   if (r->P == &Preconditioner_Cycles) r->cycles.served++;
   /* A stronger P is worth a try once a single system has cost several times as much as building it */

@@ -4,6 +4,7 @@
 #include <petscmat.h>
 #include "sys/compat.h"
 
+#define TUNE(name, value) (getenv(name) ? atof(getenv(name)) : (value))
 /* Of the entries that VecSetProbe() sets */
 #define PROBE_MEAN 1.5
 

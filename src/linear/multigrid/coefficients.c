@@ -7,6 +7,8 @@
 #define SMOOTHED_RANGE 4
 /* The same for a level that is the last only because it cannot be coarsened */
 #define IRREDUCIBLE_RANGE 30
+/* Of a cell's couplings. Where growth takes more from its pivot, the level is too coarse for the modes there, and its smoother would diverge. */
+#define LEAST_PIVOT 0.8f
 /* Coarse edges are weakened for diffusion and not for flow, so the aggregates are renewed when the asymmetry has changed by this */
 #define ASYMMETRY_DRIFT 0.25
 
@@ -69,7 +71,7 @@ static PetscErrorCode Factor(Multigrid mg, Level level, Single work[], PetscReal
   CellBounds          bounds;
 
   PetscFunctionBegin;
-  mg->loops->factor(&level->S, work, &bounds);
+  mg->loops->factor(&level->S, level == mg->finest ? 0 : TUNE("FL",LEAST_PIVOT), work, &bounds);
   /* Below the finest level a zero pivot is a null space, or a fixed row, and gets no correction */
   const PetscBool singular   = (PetscBool)(level == mg->finest && bounds.zeroPivots > (PetscReal)((level->graph.padded - level->graph.n) * p->nspecies));
   PetscReal       largest[5] = {PetscMin(bounds.deficit, 1), bounds.radius,

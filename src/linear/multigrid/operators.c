@@ -176,10 +176,17 @@ static PetscErrorCode CreateSums(const Graph *graph, PetscScalar **sums)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Several times faster, for one species whose row has no entry on another rank */
+static inline PetscBool IsPlainRow(const Reader *reader, PetscInt row)
+{
+  return (PetscBool)(reader->nspecies == 1 && (!reader->nremote || reader->view.remote.start[row] == reader->view.remote.start[row + 1]));
+}
+
 static PetscErrorCode SumRows(Multigrid mg, Reader *reader, Term *term)
 {
   const Graph *graph = &mg->finest->graph;
   const int    ns    = mg->nspecies;
+  const CSR local = reader->view.local;
 
   PetscFunctionBegin;
   PetscCall(ReaderFindGhosts(mg, graph, reader));
@@ -188,8 +195,16 @@ static PetscErrorCode SumRows(Multigrid mg, Reader *reader, Term *term)
       const PetscInt i    = mg->cell ? mg->cell[place] : place;
       PetscScalar  **sums = term->sums + s * ns, own = 0;
       PetscReal     *couplings = term->largestCoupling + s * ns, size = 0, largest = couplings[s];
+      const PetscBool plain = IsPlainRow(reader, row);
 
-      for (int m = 0, n = ReadRow(reader, row, PETSC_FALSE); m < n; m++) {
+      for (PetscInt k = plain ? local.start[row] : 0, end = plain ? local.start[row + 1] : 0; k < end; k++) {
+        const PetscReal magnitude = PetscAbsScalar(local.value[k]);
+
+        own += local.value[k];
+        size += magnitude;
+        if (PetscUnlikely(magnitude > largest && local.column[k] != row)) largest = magnitude;
+      }
+      for (int m = 0, n = plain ? 0 : ReadRow(reader, row, PETSC_FALSE); m < n; m++) {
         const Entry     entry     = reader->entry[m];
         const int       t         = entry.species;
         const PetscReal magnitude = PetscAbsScalar(entry.value), coupling = (PetscReal)(entry.cell != i) * magnitude;
@@ -356,6 +371,20 @@ static PetscErrorCode UpdatePattern(Multigrid mg, PetscBool *grown)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* For one species; `edge` is as in CopyCouplings(). Says whether an edge is missing. */
+static inline PetscBool AddPlainRow(const CSR csr, PetscInt row, const int32_t cell[], const int32_t edge[], int32_t begin, int32_t end, const int32_t slot[], PetscReal scale, Single value[])
+{
+  PetscBool missing = PETSC_FALSE;
+
+  for (PetscInt k = csr.start[row], last = csr.start[row + 1]; k < last; k++) {
+    const int32_t e = edge[cell ? cell[csr.column[k]] : csr.column[k]];
+
+    if (PetscLikely(e >= begin && e < end)) value[slot[e]] += (Single)(scale * csr.value[k]);
+    else if (csr.column[k] != row && csr.value[k] != 0) missing = PETSC_TRUE;
+  }
+  return missing;
+}
+
 /* Stores the couplings of the sum of the terms from first to last, each in a unit near its largest, or 0. Notes if an edge is missing. */
 static PetscErrorCode CopyCouplings(Multigrid mg, const Mat A[], int first, int last, PetscReal unit[], Single value[], PetscInt *missing)
 {
@@ -393,7 +422,10 @@ static PetscErrorCode CopyCouplings(Multigrid mg, const Mat A[], int first, int 
         const int32_t  begin = graph->start[i], end = graph->start[i + 1];
 
         for (int32_t e = begin; !s && e < end; e++) edge[graph->column[e]] = e;
-        for (int m = 0, n = ReadRow(&reader, row, PETSC_FALSE); m < n; m++) {
+        const PetscBool plain = (PetscBool)(IsPlainRow(&reader, row) && to[0]);
+
+        if (plain && AddPlainRow(reader.view.local, row, mg->cell, edge, begin, end, slot, scale[0], to[0])) *missing = 1;
+        for (int m = 0, n = plain ? 0 : ReadRow(&reader, row, PETSC_FALSE); m < n; m++) {
           const Entry entry = reader.entry[m];
           const int   pair  = s * ns + entry.species;
 

@@ -76,7 +76,7 @@ typedef struct {
 
 /* The age of the Jacobian */
 typedef struct {
-  PetscInt  age;   /* in pieces */
+  PetscInt  age, ofRows;   /* in pieces; the second is that of the rows' weights */
   PetscReal fresh; /* the contraction with a new one */
   PetscReal drift; /* what each piece of its age adds to that */
 } Ageing;

@@ -8,7 +8,7 @@
 #define ITERATIONS_OF_SOLVES 8
 #define ITERATIONS_OF_PHI    40
 /* The work of an iteration that nothing has measured yet, in sweeps over the matrix; and its calls of PETSc */
-#define ITERATION_SWEEPS 4
+#define ITERATION_SWEEPS 1.5
 #define ITERATION_CALLS  6
 /* A preconditioner serves about so many pieces */
 #define PIECES_OF_BUILD 8
@@ -135,7 +135,7 @@ static PetscErrorCode PredictSeries(TS ts, const Piece *piece, PetscReal *work)
     PetscCall(IMEXPCompleteRequest(ts, TSIMEXP_OPERATOR_J, &terms, &request));
     PetscCall(PhiSolverPredictSeries(imexp->phi, &request, piece->h, ADAMS_DEGREE + 1, &costs->series));
     PetscCall(PhiSolverGetProducts(imexp->phi, &J, NULL));
-    costs->iteration       = ITERATION_SWEEPS * FusedSweepCost(J) + 2 * J->cost + ITERATION_CALLS * J->callCost;
+    costs->iteration       = ITERATION_SWEEPS * FusedSweepCost(J) + J->cost + ITERATION_CALLS * J->callCost;
     costs->seriesStep      = piece->h;
     costs->untilPrediction = PREDICTION_INTERVAL;
   }
@@ -177,7 +177,7 @@ static PetscErrorCode ExpectCosts(TS ts, const Piece *piece, PetscReal expected[
   guess[BY_SERIES] = 1;
   guess[BY_SOLVES] = solver->P == &Preconditioner_LU ? solver->buildCost + ITERATIONS_OF_SOLVES * solver->applyCost / 2 : ITERATIONS_OF_SOLVES * iteration;
   /* The first preconditioner costs about two pieces more, with its calibration. But where calls count, it may well be an LU that needs few. */
-  if (!solver->P && expected[BY_SERIES] < PETSC_MAX_REAL) guess[BY_SOLVES] = 3 * ITERATIONS_OF_SOLVES * (iteration - calls) + calls;
+  if (!solver->P && expected[BY_SERIES] < PETSC_MAX_REAL) guess[BY_SOLVES] = TUNE("G",1.5) * ITERATIONS_OF_SOLVES * (iteration - calls) + calls;
   /* They gain on the solves where the preconditioner leaves a stiff N' out */
   guess[BY_PHI] = ITERATIONS_OF_PHI * iteration * (IMEXPKeptPCIsWhole(imexp) ? 2 : 1);
   for (Corrector c = BY_SOLVES; c < NCORRECTORS; c++) {
@@ -187,6 +187,7 @@ static PetscErrorCode ExpectCosts(TS ts, const Piece *piece, PetscReal expected[
   }
   /* On a linear problem they are exact, which pays where one dense block gives them */
   if ((costs->oscillates && costs->isPointwise == PETSC_BOOL3_TRUE) || (isLinear && size <= BLOCK_MAX_SIZE && MassIsSimple(&imexp->split.mass))) expected[BY_PHI] = 0;
+  if (getenv("SE")) expected[BY_SOLVES]=expected[BY_PHI]=1e30;
   if (piece->order > SOLVES_MAX_ORDER) expected[BY_SOLVES] = PETSC_MAX_REAL;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -295,8 +296,10 @@ PetscBool AdamsRecordCost(TS ts, Piece *piece, PetscBool failed)
 
     if (other != c && *measured > 0) *measured = PetscMax(*measured - FORGETTING * work / (other == BY_SERIES ? series : 1), PetscMin(*measured, costs->guess[other]));
   }
+  if (getenv("X")) printf("piece %d work %g series %g guess %g\n",c,work,series,costs->guess[0]);
   if (c == BY_SERIES) work /= series;
-  if (failed) costs->measured[c] = Penalized(imexp, c, work);
+  if (failed && c == BY_SOLVES && solver->P == &Preconditioner_Cycles) costs->measured[c] = work;
+  else if (failed) costs->measured[c] = Penalized(imexp, c, work);
   else if (piece->order > 1) costs->measured[c] = costs->measured[c] > 0 ? (costs->measured[c] + work) / 2 : work;
   /* The series has J in place anyway */
   if (c == BY_SERIES) costs->untilPrediction = 0;

@@ -117,7 +117,7 @@ static PetscErrorCode SolveStage(TS ts, Vec a, PetscReal c, const PhiRequest *ac
   if (b != a) PetscCall(ResolventMultiplyMass(&imexp->resolvent, a, b));
   PetscCall(VecAXPY(b, c, imexp->work[WORK_RESIDUAL]));
   /* What each of the three leaves is in the slow modes, and adds up */
-  PetscCall(AdamsSolve(ts, b, x, accuracy->atol / 3, accuracy->rtol / 3, residual));
+  PetscCall(AdamsSolve(ts, b, x, accuracy->atol / TUNE("THIRD",3), accuracy->rtol / 3, residual));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

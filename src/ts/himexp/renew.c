@@ -19,6 +19,7 @@
 static PetscErrorCode UpdateRowWeights(IMEXP *imexp, PetscReal gamma)
 {
   PetscFunctionBegin;
+  AdamsOf(imexp)->ageing.ofRows = 0;
   if (!imexp->split.mass.M) PetscCall(VecDestroy(&imexp->weights.ofRow));
   if (!imexp->ok || !imexp->split.mass.M) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(AdamsGetVector(imexp, &imexp->weights.ofRow));
@@ -26,8 +27,7 @@ static PetscErrorCode UpdateRowWeights(IMEXP *imexp, PetscReal gamma)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* A new J and M at (t, u, udot), for a piece with this gamma */
-PetscErrorCode AdamsLinearizeAt(TS ts, PetscReal t, Vec u, Vec udot, PetscReal gamma)
+static PetscErrorCode Renew(TS ts, PetscReal t, Vec u, Vec udot, PetscReal gamma)
 {
   IMEXP *imexp = IMEXPOf(ts);
   Split *split = &imexp->split;
@@ -40,8 +40,16 @@ PetscErrorCode AdamsLinearizeAt(TS ts, PetscReal t, Vec u, Vec udot, PetscReal g
     if (part->origin == ORIGIN_EARLIER) part->current = PETSC_FALSE;
   }
   PetscCall(IMEXPLinearize(ts, t, u, PETSC_TRUE));
-  PetscCall(UpdateRowWeights(imexp, gamma));
   AdamsOf(imexp)->ageing.age = 0;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* A new J and M at (t, u, udot), for a piece with this gamma */
+PetscErrorCode AdamsLinearizeAt(TS ts, PetscReal t, Vec u, Vec udot, PetscReal gamma)
+{
+  PetscFunctionBegin;
+  PetscCall(Renew(ts, t, u, udot, gamma));
+  PetscCall(UpdateRowWeights(IMEXPOf(ts), gamma));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -49,7 +57,7 @@ static PetscBool IsWorthKeeping(const IMEXP *imexp, const Piece *piece)
 {
   const Ageing   *ageing = &AdamsOf(imexp)->ageing;
   const Split    *split  = &imexp->split;
-  const PetscReal share  = ResolventIsExact(&imexp->resolvent) ? SHARE_FOR_SMALL : 1;
+  const PetscReal share  = ResolventIsExact(&imexp->resolvent) ? SHARE_FOR_SMALL : TUNE("KEEP",1);
 
   if (!imexp->adaptive || piece->order == 1 || piece->needsJacobian || split->mass.variable) return PETSC_FALSE;
   if (imexp->lag) return (PetscBool)(imexp->lag < 0 || ageing->age + 1 < imexp->lag);
@@ -71,13 +79,14 @@ PetscErrorCode AdamsLinearize(TS ts, const Piece *piece)
 
   PetscFunctionBegin;
   if (!imexp->ok) PetscFunctionReturn(PETSC_SUCCESS);
-  if (!IsWorthKeeping(imexp, piece)) {
-    PetscCall(AdamsLinearizeAt(ts, t, predictor, imexp->work[WORK_PREDICTED_SLOPE], piece->gamma));
-    PetscFunctionReturn(PETSC_SUCCESS);
-  }
-  PetscCall(SplitKeepJacobians(&imexp->split, t, predictor));
-  PetscCall(IMEXPLinearize(ts, t, predictor, PETSC_TRUE));
-  if (++ageing->age % ROW_WEIGHT_INTERVAL == 0) PetscCall(UpdateRowWeights(imexp, piece->gamma));
+  if (IsWorthKeeping(imexp, piece)) {
+    PetscCall(SplitKeepJacobians(&imexp->split, t, predictor));
+    PetscCall(IMEXPLinearize(ts, t, predictor, PETSC_TRUE));
+    ageing->age++;
+  } else PetscCall(Renew(ts, t, predictor, imexp->work[WORK_PREDICTED_SLOPE], piece->gamma));
+  const PetscBool areCheap = ResolventIsExact(&imexp->resolvent);
+
+  if (++ageing->ofRows >= ROW_WEIGHT_INTERVAL || piece->order == 1 || imexp->split.mass.variable || (areCheap && !ageing->age)) PetscCall(UpdateRowWeights(imexp, piece->gamma));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
