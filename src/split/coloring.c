@@ -79,7 +79,7 @@ PetscErrorCode PatternOfDM(TS ts, Mat *pattern)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The blocks of the vector are always part of it, since a reaction with an absent species would not show */
+/* The blocks of the vector are always part of it, since a reaction with an absent species would not show. A NaN shows nothing: outside the domain it would fill its row. */
 static PetscErrorCode ProbeColumns(Vec model, ColoredFn *function, void *ctx, char marks[])
 {
   PetscInt           first, end, size, bs;
@@ -99,7 +99,7 @@ static PetscErrorCode ProbeColumns(Vec model, ColoredFn *function, void *ctx, ch
     PetscCall(VecRestoreArrayWrite(x, &entries));
     PetscCall(function(NULL, x, y, ctx));
     PetscCall(VecGetArrayRead(y, &response));
-    for (PetscInt row = first; row < end; row++) marks[(size_t)(row - first) * size + column] = (char)(response[row - first] != (PetscScalar)0 || row / bs == column / bs);
+    for (PetscInt row = first; row < end; row++) marks[(size_t)(row - first) * size + column] = (char)(PetscAbsScalar(response[row - first]) > 0 || row / bs == column / bs);
     PetscCall(VecRestoreArrayRead(y, &response));
   }
   PetscCall(VecDestroy(&x));

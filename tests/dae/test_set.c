@@ -16,7 +16,7 @@
 // RUN: 2 -problem water -rtol 1e-4
 // RUN-LONG: 1 -problem transamp
 // RUN-LONG: 1 -problem nand
-// RUN-LONG: 1 -problem tba -jacobian exact
+// RUN-LONG: 1 -problem tba
 // RUN-LONG: 1 -problem pump
 // RUN-LONG: 1 -problem fekete
 // RUN-LONG: 1 -problem crank
