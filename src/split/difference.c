@@ -139,6 +139,19 @@ static PetscErrorCode ProbePattern(Part *part)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Rounding breaks the linear invariants of f, and truncation does not. So for a client that iterates, the increments are as large as the relative tolerance, within which f is nearly linear. */
+static PetscErrorCode Widen(Part *part)
+{
+  const Differences *d = &part->differences;
+  PetscReal          tolerances;
+
+  PetscFunctionBegin;
+  PetscCall(VecPointwiseMult(d->point, d->base, part->site->weight));
+  PetscCall(VecNorm(d->point, NORM_INFINITY, &tolerances));
+  PetscCall(VecScale(d->scale, 1 / PetscClipInterval(tolerances * DIFFERENCE_SIZE, DIFFERENCE_SIZE / PROBE_SIZE, 1)));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode Evaluate(Part *part)
 {
   Differences *d = &part->differences;
@@ -148,6 +161,7 @@ static PetscErrorCode Evaluate(Part *part)
   /* One increment serves all entries of a product, so there the scale cannot follow an unknown towards zero */
   PetscCall(d->coloring ? SiteGetScale(part->site, d->base, d->scale) : SiteGetUnits(part->site, d->base, d->scale));
   if (d->coloring) {
+    if (!part->site->client) PetscCall(Widen(part));
     PetscCall(ColoringApply(d->coloring, part->site->zero, part->J));
     PetscCall(VecCopy(d->scale, d->value[0]));
     PetscCall(VecReciprocal(d->value[0]));
