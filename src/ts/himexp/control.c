@@ -82,17 +82,22 @@ static PetscErrorCode CrossesJump(TS ts, const Piece *piece, PetscBool *crosses)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Towards an ignition or a front the step has to shrink again and again. Once it has done so twice, we expect the milder of the two to go on, as Gustafsson does. */
+/*
+  One estimate may be small by chance, as a derivative passes through zero; and towards an ignition or a front the step has to shrink again and again.
+  So the next step goes by the shorter of the last two that would have met the tolerance. Where those have changed twice the same way, we expect
+  the milder change to go on, as Gustafsson does.
+*/
 static void FollowTrend(TS ts, const Piece *piece, PetscInt order, PetscReal error)
 {
-  IMEXP *imexp = IMEXPOf(ts);
-  Adams *adams = AdamsOf(imexp);
+  IMEXP     *imexp = IMEXPOf(ts);
+  PetscReal *reach = AdamsOf(imexp)->reach;
 
-  adams->reach[0] = error > 0 && error <= 1 ? piece->h * PetscPowReal(error, -1 / (PetscReal)order) : 0;
-  if (!(adams->reach[0] > 0 && adams->reach[0] < adams->reach[1] && adams->reach[1] < adams->reach[2])) return;
-  const PetscReal trend = PetscMax(adams->reach[0] / adams->reach[1], adams->reach[1] / adams->reach[2]);
+  reach[0] = error > 0 && error <= 1 ? piece->h * PetscPowReal(error, -1 / (PetscReal)order) : 0;
+  if (!(reach[0] > 0 && reach[1] > 0 && reach[2] > 0)) return;
+  const PetscReal last = reach[0] / reach[1], before = reach[1] / reach[2];
+  const PetscReal trend = PetscClipInterval(1, PetscMin(last, before), PetscMax(last, before));
 
-  imexp->maxGrowth = PetscMin(imexp->maxGrowth, ts->adapt->safety * PetscMax(trend, SHARPEST_TREND) * adams->reach[0] / ts->time_step);
+  imexp->maxGrowth = PetscMin(imexp->maxGrowth, ts->adapt->safety * PetscMax(trend, SHARPEST_TREND) * PetscMin(reach[0], reach[1]) / ts->time_step);
 }
 
 /*
@@ -130,6 +135,8 @@ PetscErrorCode AdamsControl(TS ts, const Piece *piece)
   imexp->maxGrowth = PetscMax(1, AdamsMaxGrowth(adams->order) * piece->h / ts->time_step);
   /* The jump may have been a steep but smooth front, which is behind us; so the step may grow, up to a bisection of what is left */
   if (end < adams->jumpBefore) imexp->maxGrowth = PetscClipInterval((adams->jumpBefore - end) / (2 * ts->time_step), 1, imexp->maxGrowth);
+  /* The error says nothing of what made a longer step fail */
+  if (imexp->adaptive && imexp->failures) imexp->maxGrowth = 1;
   if (imexp->adaptive) FollowTrend(ts, piece, order, crosses ? 0 : error);
   if (!imexp->adaptive || error <= imexp->error) PetscFunctionReturn(PETSC_SUCCESS);
   imexp->error      = error;
