@@ -270,7 +270,7 @@ PetscErrorCode AdamsPrepareCorrector(TS ts, Piece *piece)
   costs->grew = (PetscBool)(growth > STRONG_GROWTH);
   if (growth <= SLIGHT_GROWTH || costs->onlySolves || piece->hasFailed[BY_PHI]) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(FindIfPointwise(ts, piece));
-  if (costs->isPointwise == PETSC_BOOL3_FALSE && !(grew && costs->grew)) PetscFunctionReturn(PETSC_SUCCESS);
+  if (costs->isPointwise == PETSC_BOOL3_FALSE && !(grew && costs->grew && !piece->relinearized)) PetscFunctionReturn(PETSC_SUCCESS);
   piece->corrector = BY_PHI;
   piece->budget    = 0;
   PetscFunctionReturn(PETSC_SUCCESS);
