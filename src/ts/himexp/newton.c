@@ -130,6 +130,7 @@ static PetscErrorCode Relinearize(TS ts, Piece *piece, Newton *newton, PetscBool
   const PetscReal t     = piece->t + piece->h;
 
   PetscFunctionBegin;
+  if (!piece->relinearized) AdamsRecordContraction(ts, piece);
   *moved              = (PetscBool)(!newton->persists && piece->nslopes && !piece->relinearized);
   piece->relinearized = PETSC_TRUE;
   newton->before      = 0;
@@ -347,7 +348,7 @@ PetscErrorCode AdamsAdvance(TS ts, Piece *piece)
     PetscCall(Solve(ts, piece, &converged));
     const PetscBool correctorFailed = (PetscBool)(!imexp->ok && strcmp(imexp->failure, FAILURE_NAN) != 0);
 
-    if (imexp->ok) AdamsRecordContraction(ts, piece);
+    if (imexp->ok && !piece->relinearized) AdamsRecordContraction(ts, piece);
     again = imexp->ok || correctorFailed ? AdamsRecordCost(ts, piece, correctorFailed) : PETSC_FALSE;
     if (imexp->ok && !converged && SplitIsKept(&imexp->split) && !piece->needsJacobian) again = piece->needsJacobian = PETSC_TRUE;
   } while (again);
