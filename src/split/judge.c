@@ -73,14 +73,10 @@ PetscErrorCode SplitGetRowWeights(Split *split, PetscReal h, Vec rowWeight)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/*
-  The misfit at (t, u, udot), where the parts have their values, of a probe of about the given tolerances in each unknown.
-  That has the signs of the given vector, so that it stretches what that does, but changes no sign of u.
-*/
-PetscErrorCode SplitProbe(Split *split, PetscReal t, Vec u, Vec udot, PetscReal size, Vec signs, Vec misfit)
+/* One tolerance in each unknown. It has the signs of the given vector, so that it stretches what that does; but `size` times it changes no sign of u. */
+PetscErrorCode SplitGetProbe(const Split *split, Vec u, PetscReal size, Vec signs, Vec probe)
 {
-  Site              *site  = &split->site;
-  Vec                probe = site->work[0], point = site->work[1], term = site->work[2];
+  const Site        *site = &split->site;
   const PetscScalar *x, *s, *weight;
   PetscScalar       *q;
   PetscInt           n;
@@ -92,15 +88,24 @@ PetscErrorCode SplitProbe(Split *split, PetscReal t, Vec u, Vec udot, PetscReal 
   PetscCall(VecGetArrayRead(site->weight, &weight));
   PetscCall(VecGetArrayWrite(probe, &q));
   for (PetscInt i = 0; i < n; i++) {
-    const PetscReal length = size / PetscRealPart(weight[i]);
+    const PetscReal length = 1 / PetscRealPart(weight[i]);
 
-    q[i] = PetscRealPart(s[i]) < 0 && PetscAbsScalar(x[i]) > length ? -length : length;
+    q[i] = PetscRealPart(s[i]) < 0 && PetscAbsScalar(x[i]) > size * length ? -length : length;
   }
   PetscCall(VecRestoreArrayWrite(probe, &q));
   PetscCall(VecRestoreArrayRead(site->weight, &weight));
   PetscCall(VecRestoreArrayRead(signs, &s));
   PetscCall(VecRestoreArrayRead(u, &x));
-  PetscCall(VecWAXPY(point, 1, probe, u));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The misfit of `size` times a probe at (t, u, udot), where the parts have their values */
+PetscErrorCode SplitProbe(Split *split, PetscReal t, Vec u, Vec udot, PetscReal size, Vec probe, Vec misfit)
+{
+  Vec point = split->site.work[1], term = split->site.work[2];
+
+  PetscFunctionBegin;
+  PetscCall(VecWAXPY(point, size, probe, u));
   PetscCall(VecZeroEntries(misfit));
   SplitForEachPart(split, part)
   {
@@ -108,7 +113,7 @@ PetscErrorCode SplitProbe(Split *split, PetscReal t, Vec u, Vec udot, PetscReal 
     PetscCall(VecAXPY(term, -1, part->value));
     PetscCall(VecAXPY(misfit, PartSign(part), term));
     PetscCall(MatMult(part->J, probe, term));
-    PetscCall(VecAXPY(misfit, -1, term));
+    PetscCall(VecAXPY(misfit, -size, term));
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }

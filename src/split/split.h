@@ -95,6 +95,7 @@ PETSC_INTERN PetscErrorCode SplitReview(Split *, PetscReal, Vec, PetscBool, Pets
 PETSC_INTERN PetscErrorCode SplitReviewJacobians(Split *, PetscReal, Vec, PetscBool);
 PETSC_INTERN PetscErrorCode SplitWeighMisfit(Split *, PetscReal, Vec, Vec, Vec);
 PETSC_INTERN PetscErrorCode SplitGetRowWeights(Split *, PetscReal, Vec);
+PETSC_INTERN PetscErrorCode SplitGetProbe(const Split *, Vec, PetscReal, Vec, Vec);
 PETSC_INTERN PetscErrorCode SplitProbe(Split *, PetscReal, Vec, Vec, PetscReal, Vec, Vec);
 PETSC_INTERN PetscErrorCode SplitAudit(Split *, PetscReal, Vec, Vec[2], PetscReal, PetscBool, PetscBool *);
 

@@ -153,29 +153,50 @@ static PetscErrorCode Relinearize(TS ts, Piece *piece, Newton *newton, PetscBool
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Replaces an error in work[WORK_CHANGE] by what an iteration would leave of it, or by zero where the probe, which is that error times the factor, leaves the domain */
+static PetscErrorCode Contract(TS ts, Piece *piece, PetscReal factor)
+{
+  IMEXP    *imexp = IMEXPOf(ts);
+  Vec      *work = imexp->work, residual = work[WORK_RESIDUAL], misfit = SplitLendVector(&imexp->split, 0);
+  PetscBool finite;
+
+  PetscFunctionBegin;
+  PetscCall(SplitProbe(&imexp->split, piece->t + piece->h, imexp->end, work[WORK_SLOPE], factor, work[WORK_CHANGE], misfit));
+  PetscCall(VecScale(misfit, piece->gamma / factor));
+  PetscCall(VecIsFinite(misfit, &finite));
+  work[WORK_RESIDUAL]        = misfit;
+  const PetscErrorCode error = finite ? AdamsFindChange(ts, piece, WORST_CONTRACTION / 3, CHANGE_RTOL, PETSC_FALSE) : VecZeroEntries(work[WORK_CHANGE]);
+
+  work[WORK_RESIDUAL] = residual;
+  PetscCall(error);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /*
   The iteration takes a large residual for a small error where J is stiff. That is false where the equation has softened, as past a kink or down an
   exponential, or where a poor predictor has stiffened J. Its changes there are too small to show among the others, but a probe has a part in every unknown.
+  What is left of it may only have passed to unknowns of a finer tolerance, and then a second iteration removes it.
 */
 static PetscErrorCode ContractsEverywhere(TS ts, Piece *piece, PetscBool *contracts)
 {
   IMEXP    *imexp = IMEXPOf(ts);
-  Vec      *work = imexp->work, residual = work[WORK_RESIDUAL], misfit = SplitLendVector(&imexp->split, 0);
-  PetscReal size, missed = 0;
-  PetscBool finite;
+  Vec       left = imexp->work[WORK_CHANGE], before = SplitLendVector(&imexp->split, 1);
+  PetscReal size, missed                            = 0;
 
   PetscFunctionBegin;
   PetscCall(IMEXPNorm(ts, imexp->end, &size));
   size = PetscMax(PROBE_TOLERANCES, FUNCTION_ROUNDING * size / GOOD_CONTRACTION);
-  PetscCall(SplitProbe(&imexp->split, piece->t + piece->h, imexp->end, work[WORK_SLOPE], size, residual, misfit));
-  PetscCall(VecScale(misfit, piece->gamma / size));
-  PetscCall(VecIsFinite(misfit, &finite));
-  work[WORK_RESIDUAL]        = misfit;
-  const PetscErrorCode error = finite ? AdamsFindChange(ts, piece, WORST_CONTRACTION / 3, CHANGE_RTOL, PETSC_FALSE) : PETSC_SUCCESS;
-
-  work[WORK_RESIDUAL] = residual;
-  PetscCall(error);
-  if (finite && imexp->ok) PetscCall(IMEXPNormOfType(ts, NORM_INFINITY, 1, (PetscScalar[]){1}, &work[WORK_CHANGE], &missed));
+  PetscCall(SplitGetProbe(&imexp->split, imexp->end, size, imexp->work[WORK_RESIDUAL], left));
+  PetscCall(Contract(ts, piece, size));
+  if (imexp->ok) PetscCall(IMEXPNormOfType(ts, NORM_INFINITY, 1, (PetscScalar[]){1}, &left, &missed));
+  if (missed > WORST_CONTRACTION) {
+    PetscCall(VecPointwiseMult(before, left, imexp->weights.weight));
+    PetscCall(VecAbs(before));
+    PetscCall(VecShift(before, WORST_CONTRACTION));
+    PetscCall(Contract(ts, piece, size / missed));
+    PetscCall(VecPointwiseDivide(left, left, before));
+    if (imexp->ok) PetscCall(IMEXPNormOfType(ts, NORM_INFINITY, 1, (PetscScalar[]){1}, &left, &missed));
+  }
   *contracts = (PetscBool)(missed <= WORST_CONTRACTION);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
