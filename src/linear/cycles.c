@@ -29,12 +29,14 @@ PetscErrorCode CyclesArePossible(Resolvent *r, PetscBool *possible)
   Mat         terms[MULTIGRID_TERMS];
   const char *refusal;
   PetscInt    size;
+  MultigridSettings settings = MULTIGRID_DEFAULTS;
 
   PetscFunctionBegin;
   *possible = (PetscBool)(r->A.tuned && r->system.nterms && !r->nullSpace);
   if (!*possible) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(VecGetBlockSize(r->system.weight, &size));
-  if (!r->cycles.mg) PetscCall(MultigridCreate(PetscObjectComm((PetscObject)r->system.weight), size, &(MultigridSettings){TUNE("SM",2),TUNE("CO",8),TUNE("VI",2),1000}, &r->cycles.mg));
+  if (r->system.type == RESOLVENT_CYCLES) PetscCall(PCCellMGGetSettings(r->system.pc, &settings));
+  if (!r->cycles.mg) PetscCall(MultigridCreate(PetscObjectComm((PetscObject)r->system.weight), size, &settings, &r->cycles.mg));
   ListTerms(r, terms);
   PetscCall(MultigridRefusal(r->cycles.mg, terms, &refusal));
   *possible = (PetscBool)!refusal;
@@ -71,7 +73,6 @@ static PetscErrorCode SetUp(Resolvent *r, PetscBool renew)
   r->builds++;
   if (status != MULTIGRID_READY) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(MultigridGetCosts(mg, &r->applyCost, &r->productCost));
-  if (getenv("V")) PetscCall(MultigridView(mg, PETSC_VIEWER_STDOUT_WORLD));
   PetscCall(MultigridGetLoss(mg, &loss));
   r->rounding  = PetscClipInterval(loss * SINGLE_EPSILON, r->P->space->rounding, 1);
   r->buildCost = FORMING_COST * r->productCost;

@@ -102,7 +102,7 @@ static void Adopt(Resolvent *r, const Preconditioner *P)
   if (r->P == P) return;
   if (r->P == &Preconditioner_Cycles) {
     r->cycles.served = 0;
-    r->cycles.stumbled = PETSC_FALSE;
+    r->cycles.stumbles = 0;
     r->cycles.iteration = ResolventIterationCost(r);
     r->cycles.debt      = PATIENCE * PetscMax(ResolventWork(r), USUAL_ITERATIONS * r->cycles.iteration);
   }
@@ -126,17 +126,14 @@ static PetscErrorCode TryComplete(Resolvent *r, PetscReal work)
 /* Unless the caller has chosen: complete factors where they are cheap, or cheaper than the last system has been; else cycles, or incomplete factors while those do badly */
 static PetscErrorCode ChooseType(Resolvent *r, PetscReal lastWork)
 {
-  const Preconditioner *const named[] = {[RESOLVENT_PC] = &Preconditioner_PC, [RESOLVENT_ILU] = &Preconditioner_ILU, [RESOLVENT_LU] = &Preconditioner_LU};
+  const Preconditioner *const named[] = {[RESOLVENT_PC] = &Preconditioner_PC, [RESOLVENT_ILU] = &Preconditioner_ILU, [RESOLVENT_LU] = &Preconditioner_LU, [RESOLVENT_CYCLES] = &Preconditioner_PC};
   Cycles                     *cycles  = &r->cycles;
-  PetscBool                   possible;
+  PetscBool                   possible = PETSC_FALSE;
 
   PetscFunctionBegin;
-  if (r->system.type != RESOLVENT_AUTO) {
-    Adopt(r, named[r->system.type]);
-    PetscFunctionReturn(PETSC_SUCCESS);
-  }
-  PetscCall(CyclesArePossible(r, &possible));
-  if (!r->P || r->P == &Preconditioner_PC) {
+  if (r->system.type == RESOLVENT_AUTO || r->system.type == RESOLVENT_CYCLES) PetscCall(CyclesArePossible(r, &possible));
+  if (r->system.type != RESOLVENT_AUTO) Adopt(r, possible ? &Preconditioner_Cycles : named[r->system.type]);
+  else if (!r->P || r->P == &Preconditioner_PC) {
     const PetscReal cheap = CHEAP_FACTORIZATION + ITERATION_CALLS * USUAL_ITERATIONS * r->A.callCost;
     PetscReal       width = 0;
 
@@ -157,7 +154,7 @@ static PetscBool MayStumble(const Resolvent *r)
 {
   if (r->P != &Preconditioner_Cycles || !r->system.mayGiveUp) return PETSC_FALSE;
   if (r->system.budget > 0 && r->system.budget < PATIENCE * USUAL_SOLVES * USUAL_ITERATIONS * ResolventIterationCost(r)) return PETSC_TRUE;
-  return (PetscBool)(r->cycles.served > (r->cycles.stumbled ? PATIENCE : 0));
+  return (PetscBool)(r->cycles.served > 0 && r->cycles.stumbles < PATIENCE);
 }
 
 /* Makes P ready, and knows its quality */
@@ -178,7 +175,7 @@ static PetscErrorCode SetUp(Resolvent *r, PetscBool renew, PetscBool *ok)
   if (renew || r->builds > builds) r->excess = 0;
   *ok         = (PetscBool)(r->gammaOfP > 0);
   r->space    = (SearchSpace){.quality = r->quality};
-  r->mostWork = cycles ? ResolventWork(r) + PetscMax((MayStumble(r) ? USUAL_SOLVES : PATIENCE) * USUAL_ITERATIONS * ResolventIterationCost(r), r->cycles.rival) : 0;
+  r->mostWork = cycles && r->system.type == RESOLVENT_AUTO ? ResolventWork(r) + PetscMax((MayStumble(r) ? USUAL_SOLVES : PATIENCE) * USUAL_ITERATIONS * ResolventIterationCost(r), r->cycles.rival) : 0;
   if (!*ok || ResolventIsExact(r)) PetscFunctionReturn(PETSC_SUCCESS);
   if (!cycles) PetscCall(ResolventUpdateProducts(r));
   if (r->untilCalibration-- > 0) PetscFunctionReturn(PETSC_SUCCESS);
@@ -188,13 +185,13 @@ static PetscErrorCode SetUp(Resolvent *r, PetscBool renew, PetscBool *ok)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* After a failure: a new P, incomplete factors, stronger ones, and complete factors, in turn until one is ready. `ok` is false if none is left. */
+/* After a failure: a new P, incomplete factors, and stronger ones, in turn until one is ready; and complete factors at last, or once they cost no more than was lost. `ok` is false if none is left. */
 static PetscErrorCode Improve(Resolvent *r, PetscBool *ok)
 {
   PetscFunctionBegin;
   if (MayStumble(r)) {
     r->cycles.served   = -1;
-    r->cycles.stumbled = PETSC_TRUE;
+    r->cycles.stumbles++;
     r->gammaOfP        = 0;
     *ok                = PETSC_FALSE;
     PetscFunctionReturn(PETSC_SUCCESS);
@@ -202,10 +199,11 @@ static PetscErrorCode Improve(Resolvent *r, PetscBool *ok)
   for (*ok = PETSC_FALSE; !*ok && !(r->system.budget > 0 && ResolventWork(r) > r->system.budget);) {
     const Preconditioner *before = r->P;
 
+    if (r->fresh) PetscCall(TryComplete(r, PetscMax(ResolventWork(r), CHEAP_FACTORIZATION)));
     if (r->P == &Preconditioner_Cycles) {
-      PetscCall(TryComplete(r, PetscMax(ResolventWork(r), CHEAP_FACTORIZATION)));
-      if (r->P == before) Adopt(r, &Preconditioner_ILU);
-    } else if (r->fresh && !(r->P->strengthen && r->P->strengthen(r))) {
+      if (r->system.type != RESOLVENT_AUTO) break;
+      Adopt(r, &Preconditioner_ILU);
+    } else if (r->P == before && r->fresh && !(r->P->strengthen && r->P->strengthen(r))) {
       PetscCall(TryComplete(r, r->system.budget > 0 ? r->system.budget : PETSC_MAX_REAL));
       if (r->P == before) break;
     }
@@ -223,9 +221,9 @@ PetscErrorCode ResolventPrepare(Resolvent *r, const ResolventSystem *system, Pet
   const PetscBool changed  = (PetscBool)(system->version != r->system.version);
 
   PetscFunctionBegin;
-  if (getenv("W")) printf("gamma %g its %d amp %g contr %g rounding %g cycle %g work %g\n",r->system.gamma,r->iterations,r->space.quality.amplification,r->space.quality.contraction,r->rounding,r->applyCost,lastWork);
   ChargeAge(r);
   if (r->P == &Preconditioner_Cycles) r->cycles.served++;
+  r->cycles.stumbles = PetscMax(r->cycles.stumbles - (PetscReal)1 / PATIENCE, 0);
   /* A stronger P is worth a try once a single system has cost several times as much as building it */
   if (r->fresh && r->P->strengthen && lastWork > USUAL_SOLVES * r->buildCost + USUAL_ITERATIONS * ResolventIterationCost(r)) (void)r->P->strengthen(r);
   if (!r->P) PetscCall(FusedSetUp(&r->A, 0, NULL, system->weight, PETSC_TRUE));

@@ -26,7 +26,8 @@ typedef enum {
   RESOLVENT_AUTO,
   RESOLVENT_PC, /* the caller's */
   RESOLVENT_ILU,
-  RESOLVENT_LU
+  RESOLVENT_LU,
+  RESOLVENT_CYCLES /* with the settings of the caller's PCCELLMG, or by that PC where they cannot take J */
 } ResolventType;
 
 /* Keeps the caller's PC unless there is none, or `renew` asks for one with this gamma. It is for (M - gammaOfPC A) / gammaOfPC, perhaps with a part of A. */
@@ -123,7 +124,7 @@ typedef struct {
   struct _n_Multigrid *mg;
   ObjectStamp stamp[1 + FUSED_MAX_TERMS];
   PetscInt    served;    /* systems, since they last failed */
-  PetscBool   stumbled;  /* they have failed since they were adopted */
+  PetscReal stumbles; /* their failures, of which each system forgives a share */
   PetscReal   iteration; /* its cost, when they were last in use */
   PetscReal   debt;      /* the work that factors must do before they are tried again */
   PetscReal   rival;     /* that of a system with those factors */
@@ -187,7 +188,7 @@ PETSC_INTERN PetscErrorCode ResolventReset(Resolvent *);
 PETSC_INTERN const Space    Space_Vec;
 PETSC_INTERN PetscErrorCode ResolventGetVector(const Resolvent *, Vec *);
 PETSC_INTERN PetscErrorCode ResolventUpdateProducts(Resolvent *);
-PETSC_INTERN PetscErrorCode ResolventMultiplyMass(Resolvent *, Vec, Vec);
+PETSC_INTERN PetscErrorCode ResolventMultiplyMass(Resolvent *, Vec, PetscScalar, Vec, Vec);
 PETSC_INTERN PetscErrorCode ResolventMultiply(Resolvent *, Vec, Vec);
 PETSC_INTERN PetscErrorCode ResolventNorm(Resolvent *, Vec, PetscReal *);
 PETSC_INTERN PetscErrorCode ResolventBoundError(Resolvent *, Vec, PetscReal *);

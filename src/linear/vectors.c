@@ -47,13 +47,13 @@ PetscErrorCode ResolventUpdateProducts(Resolvent *r)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* y = M x, for an M other than the identity */
-PetscErrorCode ResolventMultiplyMass(Resolvent *r, Vec x, Vec y)
+/* y = M x + c z, for an M other than the identity; z may be NULL */
+PetscErrorCode ResolventMultiplyMass(Resolvent *r, Vec x, PetscScalar c, Vec z, Vec y)
 {
   PetscFunctionBegin;
   if (r->versionOfMass != r->system.version) PetscCall(FusedSetUp(&r->M, 1, &r->system.M, r->system.weight, PETSC_TRUE));
   r->versionOfMass = r->system.version;
-  PetscCall(FusedRun(&r->M, &(FusedPass){.x = x, .alpha = 1, .y = y}, NULL));
+  PetscCall(FusedRun(&r->M, &(FusedPass){.x = x, .alpha = 1, .nz = z ? 1 : 0, .c = &c, .z = &z, .y = y}, NULL));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -64,7 +64,7 @@ PetscErrorCode ResolventMultiply(Resolvent *r, Vec x, Vec y)
   Vec                    Mx     = x;
 
   PetscFunctionBegin;
-  if (system->M) PetscCall(ResolventMultiplyMass(r, x, Mx = y));
+  if (system->M) PetscCall(ResolventMultiplyMass(r, x, 0, NULL, Mx = y));
   if (r->versionOfProducts == system->version) {
     PetscCall(FusedRun(&r->A, &(FusedPass){.x = x, .alpha = -system->gamma, .nz = 1, .c = (PetscScalar[]){1}, .z = &Mx, .y = y}, NULL));
     PetscFunctionReturn(PETSC_SUCCESS);

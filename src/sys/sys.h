@@ -4,7 +4,6 @@
 #include <petscmat.h>
 #include "sys/compat.h"
 
-#define TUNE(name, value) (getenv(name) ? atof(getenv(name)) : (value))
 /* Of the entries that VecSetProbe() sets */
 #define PROBE_MEAN 1.5
 

@@ -71,7 +71,7 @@ static PetscErrorCode Factor(Multigrid mg, Level level, Single work[], PetscReal
   CellBounds          bounds;
 
   PetscFunctionBegin;
-  mg->loops->factor(&level->S, level == mg->finest ? 0 : TUNE("FL",LEAST_PIVOT), work, &bounds);
+  mg->loops->factor(&level->S, level == mg->finest ? 0 : LEAST_PIVOT, work, &bounds);
   /* Below the finest level a zero pivot is a null space, or a fixed row, and gets no correction */
   const PetscBool singular   = (PetscBool)(level == mg->finest && bounds.zeroPivots > (PetscReal)((level->graph.padded - level->graph.n) * p->nspecies));
   PetscReal       largest[5] = {PetscMin(bounds.deficit, 1), bounds.radius,

@@ -45,6 +45,7 @@ typedef struct {
 
   Corrector corrector;
   PetscBool hasFailed[NCORRECTORS], isLastResort;
+  PetscBool mayShorten; /* a shorter step costs less than the next corrector */
   PetscReal budget, work;      /* of the corrector, in passes over a vector */
   PetscBool hasLinearResidual; /* in work[WORK_LINEAR_RESIDUAL] */
   PetscBool needsJacobian;     /* an old one has failed */
@@ -60,11 +61,11 @@ typedef struct {
 typedef struct {
   PetscBool     forced; /* -ts_phi_type names true phi-functions */
   ResolventType solver;
-  PetscBool     onlySolves;
   PetscBool     grew;                  /* a mode came near the pole of the last solves */
   PetscBool3    isPointwise;           /* J; unknown until a mode grows or oscillates */
   PetscReal     gammaSearched;         /* the largest, for a mode that oscillates */
   PetscBool     oscillates;            /* J has shown a mode that the solves would excite */
+  PetscReal     stableGamma;           /* up to which they follow that mode */
   PetscReal     measured[NCORRECTORS]; /* the work of a piece, or 0; for the series, that over the prediction */
   PetscReal     guess[NCORRECTORS];    /* what an old measurement fades to */
   PetscReal     series, seriesStep;    /* the last prediction, and its step */
@@ -142,7 +143,8 @@ PETSC_INTERN PetscErrorCode AdamsReadChoices(TS);
 PETSC_INTERN PetscErrorCode AdamsPrepareSolves(TS, PetscReal, PetscReal);
 PETSC_INTERN PetscErrorCode AdamsChooseCorrector(TS, Piece *);
 PETSC_INTERN PetscErrorCode AdamsPrepareCorrector(TS, Piece *);
-PETSC_INTERN PetscErrorCode AdamsAvoidSolves(TS, const Piece *);
+PETSC_INTERN PetscErrorCode AdamsAvoidSolves(TS, const Piece *, PetscReal);
+PETSC_INTERN PetscBool      AdamsPrefersShorterStep(const IMEXP *, const Piece *);
 PETSC_INTERN PetscBool      AdamsRecordCost(TS, Piece *, PetscBool);
 
 /* renew.c */
@@ -213,5 +215,5 @@ static inline PetscInt AdamsMaxOrder(const IMEXP *imexp)
   const Costs *costs = &AdamsOf(imexp)->costs;
 
   if (imexp->split.mass.transient) return PetscMin(imexp->maxOrder, BDF_MAX_ORDER);
-  return costs->onlySolves || !(costs->forced || AdamsIsSemilinear(imexp)) ? PetscMin(imexp->maxOrder, SOLVES_MAX_ORDER) : imexp->maxOrder;
+  return costs->solver != RESOLVENT_AUTO || !(costs->forced || AdamsIsSemilinear(imexp)) ? PetscMin(imexp->maxOrder, SOLVES_MAX_ORDER) : imexp->maxOrder;
 }

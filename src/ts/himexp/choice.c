@@ -42,7 +42,6 @@ PetscErrorCode AdamsReadChoices(TS ts)
     costs->solver = (ResolventType)i;
     costs->forced = PETSC_FALSE;
   }
-  costs->onlySolves = (PetscBool)(costs->solver != RESOLVENT_AUTO || getenv("OS"));
   if (!imexp->restart || imexp->rejections) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(IMEXPNoteChosenPC(ts));
   costs->untilPrediction = 0;
@@ -68,7 +67,7 @@ static PetscErrorCode ChooseSolver(TS ts, ResolventSystem *system)
   IMEXP              *imexp  = IMEXPOf(ts);
   const ResolventType wanted = AdamsOf(imexp)->costs.solver;
   const char         *obstacle;
-  PetscBool           tiny, splits = PETSC_FALSE;
+  PetscBool           tiny, isDirect, isCycles;
   KSP                 ksp;
 
   PetscFunctionBegin;
@@ -78,10 +77,13 @@ static PetscErrorCode ChooseSolver(TS ts, ResolventSystem *system)
   PetscCall(IsTiny(imexp, &tiny));
   PetscCall(IMEXPGetKSP(ts, &ksp));
   PetscCall(KSPGetPC(ksp, &system->pc));
-  /* Its blocks may know of a null space that the matrix does not */
-  if (system->singularMass) PetscCall(PetscObjectTypeCompare((PetscObject)system->pc, PCFIELDSPLIT, &splits));
+  PetscCall(PetscObjectTypeCompareAny((PetscObject)system->pc, &isDirect, PCLU, PCCHOLESKY, ""));
+  PetscCall(PetscObjectTypeCompare((PetscObject)system->pc, PCCELLMG, &isCycles));
+  /* Our own factors serve for a direct solver where its calls would be most of the cost */
+  const PetscBool chosen = (PetscBool)(imexp->solver.chosenPC && !(tiny && isDirect));
+
   system->type = wanted;
-  if (wanted == RESOLVENT_AUTO && (obstacle || splits || (imexp->solver.chosenPC && !tiny))) system->type = RESOLVENT_PC;
+  if (wanted == RESOLVENT_AUTO && (obstacle || chosen)) system->type = chosen && isCycles ? RESOLVENT_CYCLES : RESOLVENT_PC;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -176,8 +178,8 @@ static PetscErrorCode ExpectCosts(TS ts, const Piece *piece, PetscReal expected[
 
   guess[BY_SERIES] = 1;
   guess[BY_SOLVES] = solver->P == &Preconditioner_LU ? solver->buildCost + ITERATIONS_OF_SOLVES * solver->applyCost / 2 : ITERATIONS_OF_SOLVES * iteration;
-  /* The first preconditioner costs about two pieces more, with its calibration. But where calls count, it may well be an LU that needs few. */
-  if (!solver->P && expected[BY_SERIES] < PETSC_MAX_REAL) guess[BY_SOLVES] = TUNE("G",1.5) * ITERATIONS_OF_SOLVES * (iteration - calls) + calls;
+  /* Where calls count, the first preconditioner may well be an LU that needs few */
+  if (!solver->P && expected[BY_SERIES] < PETSC_MAX_REAL) guess[BY_SOLVES] = ITERATIONS_OF_SOLVES * (iteration - calls) + calls;
   /* They gain on the solves where the preconditioner leaves a stiff N' out */
   guess[BY_PHI] = ITERATIONS_OF_PHI * iteration * (IMEXPKeptPCIsWhole(imexp) ? 2 : 1);
   for (Corrector c = BY_SOLVES; c < NCORRECTORS; c++) {
@@ -187,7 +189,8 @@ static PetscErrorCode ExpectCosts(TS ts, const Piece *piece, PetscReal expected[
   }
   /* On a linear problem they are exact, which pays where one dense block gives them */
   if ((costs->oscillates && costs->isPointwise == PETSC_BOOL3_TRUE) || (isLinear && size <= BLOCK_MAX_SIZE && MassIsSimple(&imexp->split.mass))) expected[BY_PHI] = 0;
-  if (getenv("SE")) expected[BY_SOLVES]=expected[BY_PHI]=1e30;
+  /* The solves would take this many pieces to follow the mode */
+  if (costs->oscillates) expected[BY_SOLVES] *= PetscMax(piece->gamma / costs->stableGamma, 1);
   if (piece->order > SOLVES_MAX_ORDER) expected[BY_SOLVES] = PETSC_MAX_REAL;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -201,7 +204,7 @@ PetscErrorCode AdamsChooseCorrector(TS ts, Piece *piece)
 
   PetscFunctionBegin;
   if (!imexp->ok) PetscFunctionReturn(PETSC_SUCCESS);
-  if (costs->onlySolves || imexp->split.mass.transient || !(costs->forced || AdamsIsSemilinear(imexp))) expected[BY_SOLVES] = 0;
+  if (costs->solver != RESOLVENT_AUTO || imexp->split.mass.transient || !(costs->forced || AdamsIsSemilinear(imexp))) expected[BY_SOLVES] = 0;
   else if (piece->projects) {
     expected[BY_SOLVES] = 0;
     expected[BY_PHI]    = PETSC_MAX_REAL / (2 * PATIENCE);
@@ -219,6 +222,11 @@ PetscErrorCode AdamsChooseCorrector(TS ts, Piece *piece)
   /* Before any solve, only the series' work is more than a guess */
   piece->budget       = next < PETSC_MAX_REAL && (imexp->resolvent.P || piece->corrector == BY_SERIES || next == expected[BY_SERIES]) ? PATIENCE * next : 0;
   piece->isLastResort = (PetscBool)(next == PETSC_MAX_REAL);
+  /* One that has served fails mostly for a poor predictor. A step that is too long for all of them is soon told from one that is not. */
+  const PetscReal shorter = expected[piece->corrector] / ts->adapt->scale_solve_failed;
+
+  piece->mayShorten = (PetscBool)(imexp->adaptive && !imexp->failures && piece->order > 1 && costs->pieces[piece->corrector] && shorter > 0 && shorter < next && !piece->isLastResort);
+  if (piece->mayShorten) piece->budget = PetscMin(piece->budget, PATIENCE * shorter);
   piece->work         = 0;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -239,8 +247,8 @@ static PetscErrorCode FindIfPointwise(TS ts, const Piece *piece)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* They are not stable for some mode: until the next restart where the phi-functions are cheap, and else for a while */
-PetscErrorCode AdamsAvoidSolves(TS ts, const Piece *piece)
+/* They are not stable for some mode beyond the given gamma, which counts until the next restart where the phi-functions are cheap, and else fades */
+PetscErrorCode AdamsAvoidSolves(TS ts, const Piece *piece, PetscReal stableGamma)
 {
   const IMEXP *imexp = IMEXPOf(ts);
   Costs       *costs = &AdamsOf(imexp)->costs;
@@ -248,7 +256,7 @@ PetscErrorCode AdamsAvoidSolves(TS ts, const Piece *piece)
   PetscFunctionBegin;
   PetscCall(FindIfPointwise(ts, piece));
   costs->oscillates          = PETSC_TRUE;
-  costs->measured[BY_SOLVES] = Penalized(imexp, BY_SOLVES, 0);
+  costs->stableGamma = stableGamma;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -270,12 +278,25 @@ PetscErrorCode AdamsPrepareCorrector(TS ts, Piece *piece)
   const PetscReal growth = (1 - solver->lu.leastPivot) * piece->gamma / solver->gammaOfP;
 
   costs->grew = (PetscBool)(growth > STRONG_GROWTH);
-  if (growth <= SLIGHT_GROWTH || costs->onlySolves || piece->hasFailed[BY_PHI]) PetscFunctionReturn(PETSC_SUCCESS);
+  if (growth <= SLIGHT_GROWTH || costs->solver != RESOLVENT_AUTO || piece->hasFailed[BY_PHI]) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(FindIfPointwise(ts, piece));
   if (costs->isPointwise == PETSC_BOOL3_FALSE && !(grew && costs->grew && !piece->relinearized)) PetscFunctionReturn(PETSC_SUCCESS);
   piece->corrector = BY_PHI;
   piece->budget    = 0;
   PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscBool IsStumble(const IMEXP *imexp, const Piece *piece)
+{
+  const Resolvent *solver = &imexp->resolvent;
+
+  return (PetscBool)(piece->corrector == BY_SOLVES && solver->P == &Preconditioner_Cycles && solver->system.type == RESOLVENT_AUTO && solver->system.mayGiveUp);
+}
+
+/* After the corrector has failed: whether it was given up to save work, which is no failure of the step */
+PetscBool AdamsPrefersShorterStep(const IMEXP *imexp, const Piece *piece)
+{
+  return (PetscBool)(piece->mayShorten || IsStumble(imexp, piece));
 }
 
 /* After the piece, or after its corrector has failed; returns whether another can try it */
@@ -296,9 +317,9 @@ PetscBool AdamsRecordCost(TS ts, Piece *piece, PetscBool failed)
 
     if (other != c && *measured > 0) *measured = PetscMax(*measured - FORGETTING * work / (other == BY_SERIES ? series : 1), PetscMin(*measured, costs->guess[other]));
   }
-  if (getenv("X")) printf("piece %d work %g series %g guess %g\n",c,work,series,costs->guess[0]);
   if (c == BY_SERIES) work /= series;
-  if (failed && c == BY_SOLVES && solver->P == &Preconditioner_Cycles) costs->measured[c] = work;
+  if (!failed && c != BY_SOLVES) costs->stableGamma *= 1 + FORGETTING;
+  if (failed && (piece->mayShorten || IsStumble(imexp, piece))) costs->measured[c] *= 2;
   else if (failed) costs->measured[c] = Penalized(imexp, c, work);
   else if (piece->order > 1) costs->measured[c] = costs->measured[c] > 0 ? (costs->measured[c] + work) / 2 : work;
   /* The series has J in place anyway */
@@ -306,5 +327,5 @@ PetscBool AdamsRecordCost(TS ts, Piece *piece, PetscBool failed)
   costs->pieces[c] += !failed;
   costs->last         = c;
   piece->hasFailed[c] = failed;
-  return (PetscBool)(failed && !piece->isLastResort);
+  return (PetscBool)(failed && !piece->isLastResort && !piece->mayShorten);
 }

@@ -107,17 +107,20 @@ PetscErrorCode AdamsSolve(TS ts, Vec b, Vec x, PetscReal share, PetscReal rtol, 
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* x = S^-1 (M a + c gamma d), where `a` is overwritten */
+/* x = S^-1 (M a + c gamma d) */
 static PetscErrorCode SolveStage(TS ts, Vec a, PetscReal c, const PhiRequest *accuracy, Vec x, Vec residual)
 {
   IMEXP *imexp = IMEXPOf(ts);
-  Vec    b     = imexp->split.mass.M ? imexp->scratch : a;
+  Vec    b     = imexp->split.mass.M || c != 0 ? imexp->scratch : a;
 
   PetscFunctionBegin;
-  if (b != a) PetscCall(ResolventMultiplyMass(&imexp->resolvent, a, b));
-  PetscCall(VecAXPY(b, c, imexp->work[WORK_RESIDUAL]));
-  /* What each of the three leaves is in the slow modes, and adds up */
-  PetscCall(AdamsSolve(ts, b, x, accuracy->atol / TUNE("THIRD",3), accuracy->rtol / 3, residual));
+  if (!imexp->ok) PetscFunctionReturn(PETSC_SUCCESS);
+  if (imexp->split.mass.M) PetscCall(ResolventMultiplyMass(&imexp->resolvent, a, c, imexp->work[WORK_RESIDUAL], b));
+  else if (b != a) PetscCall(VecWAXPY(b, c, imexp->work[WORK_RESIDUAL], a));
+  /* What each of the three leaves is in the slow modes, and adds up; but a cycle leaves as much in the others, which the next solve damps */
+  const PetscReal parts = imexp->resolvent.P == &Preconditioner_Cycles ? 1 : 3;
+
+  PetscCall(AdamsSolve(ts, b, x, accuracy->atol / parts, accuracy->rtol / parts, residual));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -136,8 +139,7 @@ static PetscErrorCode CorrectBySolves(TS ts, Piece *piece, const PhiRequest *acc
   PetscCall(SolveStage(ts, a[0], rest * shares[0][0], accuracy, x, NULL));
   PetscCall(VecAXPY(a[1], 1, x));
   PetscCall(SolveStage(ts, a[1], rest * shares[0][1], accuracy, x, NULL));
-  PetscCall(VecCopy(x, a[0]));
-  PetscCall(SolveStage(ts, a[0], 1, accuracy, e, work[WORK_LINEAR_RESIDUAL]));
+  PetscCall(SolveStage(ts, x, 1, accuracy, e, work[WORK_LINEAR_RESIDUAL]));
   piece->hasLinearResidual = (PetscBool)!ResolventIsExact(&imexp->resolvent);
   PetscCall(FusedTransform(3, (Vec[]){work[WORK_PREDICTED_SLOPE], e, x}, 1, &work[WORK_SLOPE], (PetscReal[]){1, 1 / piece->gamma, -1 / piece->gamma}));
   PetscFunctionReturn(PETSC_SUCCESS);

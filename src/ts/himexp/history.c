@@ -163,7 +163,7 @@ PetscErrorCode AdamsInterpolate(TS ts, PetscReal t, Vec u, PetscBool *done)
   PetscFunctionBegin;
   const PetscBool holdsStep = (PetscBool)(adams->pushed <= MOST_INTERPOLATED_PIECES && adams->pushed < n);
 
-  *done = (PetscBool)(holdsStep || !AdamsIsSemilinear(imexp) || adams->costs.onlySolves);
+  *done = (PetscBool)(holdsStep || !AdamsIsSemilinear(imexp) || adams->costs.solver != RESOLVENT_AUTO);
   if (!*done) PetscFunctionReturn(PETSC_SUCCESS);
   AdamsGetNodes(adams, h, nodes);
   if (!holdsStep) n = PetscMin(PetscMin(adams->count, adams->pushed), MOST_INTERPOLATED_PIECES + 1);

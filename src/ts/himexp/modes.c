@@ -33,7 +33,7 @@ PetscErrorCode AdamsSearchOscillation(TS ts, const Piece *piece)
   PetscCall(VecGetSize(imexp->start, &size));
   const PetscBool doubled = (PetscBool)(size <= BLOCK_MAX_SIZE && piece->gamma > 2 * costs->gammaSearched);
 
-  if (costs->onlySolves || !imexp->adaptive || !AdamsIsSemilinear(imexp)) PetscFunctionReturn(PETSC_SUCCESS);
+  if (costs->solver != RESOLVENT_AUTO || !imexp->adaptive || !AdamsIsSemilinear(imexp)) PetscFunctionReturn(PETSC_SUCCESS);
   if (piece->order < 2 || !(doubled || (imexp->error > 1 && piece->order > 2))) PetscFunctionReturn(PETSC_SUCCESS);
   if (doubled) costs->gammaSearched = piece->gamma;
   /* Without the slow modes */
@@ -52,7 +52,7 @@ PetscErrorCode AdamsSearchOscillation(TS ts, const Piece *piece)
   /* gamma lambda = 1 - 1 / mu, for the root mu of mu^2 = a mu + b */
   const PetscReal real = 1 + a / (2 * b), imaginary = PetscSqrtReal(-a * a - 4 * b) / (-2 * b);
 
-  if (imaginary > UNRESOLVED && imaginary > -SECTOR * real) PetscCall(AdamsAvoidSolves(ts, piece));
+  if (imaginary > UNRESOLVED && imaginary > -SECTOR * real) PetscCall(AdamsAvoidSolves(ts, piece, UNRESOLVED * piece->gamma / imaginary));
   PetscCall(PetscInfo(ts, "The correction is mostly a mode with gamma lambda = %g + %g i\n", (double)real, (double)imaginary));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

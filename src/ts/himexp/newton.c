@@ -86,7 +86,7 @@ static PetscReal Allowance(const IMEXP *imexp, const Piece *piece, const Newton 
   /* What is left is what a transient variable fails to conserve */
   if (!imexp->adaptive || imexp->split.mass.transient) return PetscMax(FIXED_SHARE * piece->size, newton->rounding);
   if (newton->persists) return PetscMax(PetscMin(ADAPTIVE_SHARE * piece->size, START_ERROR), newton->rounding);
-  return PetscClipInterval(ADAPTIVE_SHARE * piece->size, ADAMS_NEGLIGIBLE, TUNE("CAP",LARGEST_ERROR));
+  return PetscClipInterval(ADAPTIVE_SHARE * piece->size, ADAMS_NEGLIGIBLE, LARGEST_ERROR);
 }
 
 /*
@@ -246,7 +246,7 @@ static PetscErrorCode TakeChange(TS ts, Piece *piece, Newton *newton, PetscReal 
 static PetscBool IsNegligible(const IMEXP *imexp, const Piece *piece, const Newton *newton)
 {
   if (newton->before == 0 || newton->before > LargestLastChange(imexp)) return (PetscBool)(newton->undamped == 0);
-  return (PetscBool)(MassIsSimple(&imexp->split.mass) && newton->undamped <= Allowance(imexp, piece, newton) * (piece->corrector != BY_SOLVES ? 1 : imexp->resolvent.P == &Preconditioner_Cycles ? TUNE("NEG",0) : 0));
+  return (PetscBool)(piece->corrector != BY_SOLVES && MassIsSimple(&imexp->split.mass) && newton->undamped <= Allowance(imexp, piece, newton));
 }
 
 static void NoteContraction(Piece *piece, Newton *newton, PetscReal change)
@@ -372,6 +372,7 @@ PetscErrorCode AdamsAdvance(TS ts, Piece *piece)
     if (imexp->ok && !piece->relinearized) AdamsRecordContraction(ts, piece);
     again = imexp->ok || correctorFailed ? AdamsRecordCost(ts, piece, correctorFailed) : PETSC_FALSE;
     if (imexp->ok && !converged && SplitIsKept(&imexp->split) && !piece->needsJacobian) again = piece->needsJacobian = PETSC_TRUE;
+    if (correctorFailed && !again && AdamsPrefersShorterStep(imexp, piece)) IMEXPShorten(ts, imexp->failure);
   } while (again);
   if (imexp->ok && !converged) {
     imexp->audits.suspicion = PETSC_TRUE;

@@ -7,8 +7,9 @@
 
 /* With more, the one iteration that every step makes no longer suffices */
 #define TOLERABLE_CONTRACTION 0.02
-/* The share of that for a J that is factored anew at each step anyway */
+/* The factors on that for an old J: one that is factored anew at each step anyway, and a large one, which costs more than the odd iteration */
 #define SHARE_FOR_SMALL 0.25
+#define SHARE_FOR_LARGE 2
 /* The factor on what was measured, for each step that does not put it to the test */
 #define FORGETTING 0.8
 /* A new J that contracts no better than this may be wrong */
@@ -57,7 +58,7 @@ static PetscBool IsWorthKeeping(const IMEXP *imexp, const Piece *piece)
 {
   const Ageing   *ageing = &AdamsOf(imexp)->ageing;
   const Split    *split  = &imexp->split;
-  const PetscReal share  = ResolventIsExact(&imexp->resolvent) ? SHARE_FOR_SMALL : TUNE("KEEP",1);
+  const PetscReal share  = ResolventIsExact(&imexp->resolvent) ? SHARE_FOR_SMALL : SHARE_FOR_LARGE;
 
   if (!imexp->adaptive || piece->order == 1 || piece->needsJacobian || split->mass.variable) return PETSC_FALSE;
   if (imexp->lag) return (PetscBool)(imexp->lag < 0 || ageing->age + 1 < imexp->lag);
