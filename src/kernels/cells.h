@@ -5,6 +5,7 @@
 */
 #pragma once
 
+#include <float.h>
 #include "kernels/loops.h"
 
 #define CELL_SLICE       16
@@ -15,9 +16,11 @@
 #if defined(LOOPS_HAVE_LANES)
 typedef float Single;
   #define MPIU_SINGLE MPI_FLOAT
+  #define SINGLE_EPSILON ((PetscReal)FLT_EPSILON)
 #else
 typedef PetscScalar Single;
   #define MPIU_SINGLE MPIU_SCALAR
+  #define SINGLE_EPSILON PETSC_MACHINE_EPSILON
 #endif
 
 static inline PetscInt CellsPadded(PetscInt n)
@@ -77,6 +80,7 @@ typedef struct {
 typedef struct {
   PetscReal deficit;    /* how far the lowest eigenvalue of D^-1 R seems to lie below 1 */
   PetscReal radius;     /* sum_j |S_ij| / |D_i| within a species */
+  PetscReal loss;       /* by which elimination has magnified the rounding of a pivot */
   PetscReal zeroPivots; /* their number, with those of the padding */
   PetscBool finite;
 } CellBounds;
@@ -86,8 +90,8 @@ typedef struct {
   void (*relax)(const CellMatrix *S, Single omega, const Single b[], const Single x[], Single y[]);
   /* y = b - S x, or S x if b is NULL */
   void (*residual)(const CellMatrix *S, const Single b[], const Single x[], Single y[]);
-  /* Fills the factors; the work array holds the blocks of one slice */
-  void (*factor)(const CellMatrix *S, Single work[], CellBounds *bounds);
+  /* Fills the factors; the work array holds the blocks of one slice. R is raised where a pivot would fall below the given share of its couplings, unless that is 0. */
+  void (*factor)(const CellMatrix *S, Single least, Single work[], CellBounds *bounds);
   /* y = P x or y += P x, for one species and a pattern of ones without diagonal strips */
   void (*transfer)(const Strips *P, PetscBool add, const Single x[], Single y[]);
   /* y = constant + sum_i c_i x_i, rounded once, for whole slices */

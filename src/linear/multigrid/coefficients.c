@@ -7,6 +7,8 @@
 #define SMOOTHED_RANGE 4
 /* The same for a level that is the last only because it cannot be coarsened */
 #define IRREDUCIBLE_RANGE 30
+/* Of a cell's couplings. Where growth takes more from its pivot, the level is too coarse for the modes there, and its smoother would diverge. */
+#define LEAST_PIVOT 0.8f
 /* Coarse edges are weakened for diffusion and not for flow, so the aggregates are renewed when the asymmetry has changed by this */
 #define ASYMMETRY_DRIFT 0.25
 
@@ -69,18 +71,19 @@ static PetscErrorCode Factor(Multigrid mg, Level level, Single work[], PetscReal
   CellBounds          bounds;
 
   PetscFunctionBegin;
-  mg->loops->factor(&level->S, work, &bounds);
+  mg->loops->factor(&level->S, level == mg->finest ? 0 : LEAST_PIVOT, work, &bounds);
   /* Below the finest level a zero pivot is a null space, or a fixed row, and gets no correction */
   const PetscBool singular   = (PetscBool)(level == mg->finest && bounds.zeroPivots > (PetscReal)((level->graph.padded - level->graph.n) * p->nspecies));
-  PetscReal       largest[4] = {PetscMin(bounds.deficit, 1), bounds.radius,
+  PetscReal       largest[5] = {PetscMin(bounds.deficit, 1), bounds.radius,
                           !bounds.finite ? MULTIGRID_NOT_FINITE
                                 : singular     ? MULTIGRID_SINGULAR
                                                : MULTIGRID_READY,
-                          p->crossed ? 1 : PetscMin(level->asymmetry, 1)};
+                          p->crossed ? 1 : PetscMin(level->asymmetry, 1), bounds.loss};
 
-  CompatAllreduce(largest, 4, MPIU_REAL, MPIU_MAX, mg->comm);
+  CompatAllreduce(largest, 5, MPIU_REAL, MPIU_MAX, mg->comm);
   mg->status = (MultigridStatus)largest[2];
   *asymmetry = largest[3];
+  if (level == mg->finest) mg->loss = largest[4];
   if (mg->status == MULTIGRID_READY && PetscIsInfOrNanReal(largest[0] + largest[1])) mg->status = MULTIGRID_NOT_FINITE;
   /* With cross-diffusion eigenvalues come in pairs, whose product is what the pivots show */
   if (mg->pattern.crossed) largest[0] = PetscSqrtReal(largest[0]);
@@ -131,6 +134,13 @@ static PetscErrorCode FormLevels(Multigrid mg, Single work[])
     ScaleCouplings(mg, level->next);
     PetscCall(LevelFormCoarser(mg, level));
   }
+}
+
+PetscErrorCode MultigridGetLoss(Multigrid mg, PetscReal *loss)
+{
+  PetscFunctionBegin;
+  *loss = mg->loss;
+  PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 PetscErrorCode MultigridSetCoefficients(Multigrid mg, PetscReal alpha, PetscReal gamma, MultigridStatus *status)

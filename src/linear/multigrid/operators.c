@@ -176,10 +176,17 @@ static PetscErrorCode CreateSums(const Graph *graph, PetscScalar **sums)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Several times faster, for one species whose row has no entry on another rank */
+static inline PetscBool IsPlainRow(const Reader *reader, PetscInt row)
+{
+  return (PetscBool)(reader->nspecies == 1 && (!reader->nremote || reader->view.remote.start[row] == reader->view.remote.start[row + 1]));
+}
+
 static PetscErrorCode SumRows(Multigrid mg, Reader *reader, Term *term)
 {
   const Graph *graph = &mg->finest->graph;
   const int    ns    = mg->nspecies;
+  const CSR local = reader->view.local;
 
   PetscFunctionBegin;
   PetscCall(ReaderFindGhosts(mg, graph, reader));
@@ -188,8 +195,16 @@ static PetscErrorCode SumRows(Multigrid mg, Reader *reader, Term *term)
       const PetscInt i    = mg->cell ? mg->cell[place] : place;
       PetscScalar  **sums = term->sums + s * ns, own = 0;
       PetscReal     *couplings = term->largestCoupling + s * ns, size = 0, largest = couplings[s];
+      const PetscBool plain = IsPlainRow(reader, row);
 
-      for (int m = 0, n = ReadRow(reader, row, PETSC_FALSE); m < n; m++) {
+      for (PetscInt k = plain ? local.start[row] : 0, end = plain ? local.start[row + 1] : 0; k < end; k++) {
+        const PetscReal magnitude = PetscAbsScalar(local.value[k]);
+
+        own += local.value[k];
+        size += magnitude;
+        if (PetscUnlikely(magnitude > largest && local.column[k] != row)) largest = magnitude;
+      }
+      for (int m = 0, n = plain ? 0 : ReadRow(reader, row, PETSC_FALSE); m < n; m++) {
         const Entry     entry     = reader->entry[m];
         const int       t         = entry.species;
         const PetscReal magnitude = PetscAbsScalar(entry.value), coupling = (PetscReal)(entry.cell != i) * magnitude;
@@ -244,6 +259,41 @@ static PetscErrorCode CopyBlocks(Multigrid mg, const CSRView *view, Term *term, 
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+ALWAYS_INLINE PetscBool CopyFull(PetscInt ns, PetscInt n, const CSR csr, const int32_t cell[], PetscScalar *const sums[])
+{
+  PetscInt stray = 0;
+
+  for (PetscInt place = 0, k = 0; place < n; place++) {
+    const PetscInt i = cell ? cell[place] : place;
+
+    _Pragma("GCC unroll 9") for (PetscInt m = 0; m < ns * ns; m++, k++)
+    {
+      sums[m][i] = csr.value[k];
+      stray |= csr.column[k] ^ (place * ns + m % ns);
+    }
+  }
+  return (PetscBool)!stray;
+}
+
+/* Shorter still, for a matrix that stores nothing but small full blocks. As columns do not repeat in a row, they show that. */
+static PetscErrorCode CopyFullBlocks(Multigrid mg, const CSRView *view, Term *term, PetscBool *complete)
+{
+  const Graph   *graph = &mg->finest->graph;
+  const PetscInt ns = mg->nspecies, rows = graph->n * ns;
+
+  PetscFunctionBegin;
+  if (ns > CELL_MAX_DENSE || view->local.start[rows] != rows * ns || (view->remote.mat && view->remote.start[rows])) PetscFunctionReturn(PETSC_SUCCESS);
+  for (PetscInt m = 0; m < ns * ns; m++) {
+    if (!term->sums[m]) PetscCall(CreateSums(graph, term->sums + m));
+    term->largestCoupling[m] = 0;
+  }
+  _Pragma("GCC unroll 3") for (PetscInt size = 1; size <= CELL_MAX_DENSE; size++)
+  {
+    if (size == ns) *complete = CopyFull(size, graph->n, view->local, mg->cell, term->sums);
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode ClearSums(Multigrid mg, Term *term)
 {
   PetscFunctionBegin;
@@ -263,10 +313,17 @@ static PetscErrorCode ReadSums(Multigrid mg, Mat A, PetscBool likelyPointwise, T
 
   PetscFunctionBegin;
   term->present = (PetscBool)(A != NULL);
-  PetscCall(ClearSums(mg, term));
-  if (!A) PetscFunctionReturn(PETSC_SUCCESS);
+  if (!A) {
+    PetscCall(ClearSums(mg, term));
+    PetscFunctionReturn(PETSC_SUCCESS);
+  }
   PetscCall(CSRViewOpen(A, &reader.view));
-  if (likelyPointwise && reader.view.local.bs == 1) PetscCall(CopyBlocks(mg, &reader.view, term, &complete));
+  if (reader.view.local.bs > 1) likelyPointwise = PETSC_FALSE;
+  if (likelyPointwise) PetscCall(CopyFullBlocks(mg, &reader.view, term, &complete));
+  if (likelyPointwise && !complete) {
+    PetscCall(ClearSums(mg, term));
+    PetscCall(CopyBlocks(mg, &reader.view, term, &complete));
+  }
   PetscCall(CSRViewClose(&reader.view));
   if (!complete) {
     PetscCall(ClearSums(mg, term));
@@ -314,6 +371,20 @@ static PetscErrorCode UpdatePattern(Multigrid mg, PetscBool *grown)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* For one species; `edge` is as in CopyCouplings(). Says whether an edge is missing. */
+static inline PetscBool AddPlainRow(const CSR csr, PetscInt row, const int32_t cell[], const int32_t edge[], int32_t begin, int32_t end, const int32_t slot[], PetscReal scale, Single value[])
+{
+  PetscBool missing = PETSC_FALSE;
+
+  for (PetscInt k = csr.start[row], last = csr.start[row + 1]; k < last; k++) {
+    const int32_t e = edge[cell ? cell[csr.column[k]] : csr.column[k]];
+
+    if (PetscLikely(e >= begin && e < end)) value[slot[e]] += (Single)(scale * csr.value[k]);
+    else if (csr.column[k] != row && csr.value[k] != 0) missing = PETSC_TRUE;
+  }
+  return missing;
+}
+
 /* Stores the couplings of the sum of the terms from first to last, each in a unit near its largest, or 0. Notes if an edge is missing. */
 static PetscErrorCode CopyCouplings(Multigrid mg, const Mat A[], int first, int last, PetscReal unit[], Single value[], PetscInt *missing)
 {
@@ -351,7 +422,10 @@ static PetscErrorCode CopyCouplings(Multigrid mg, const Mat A[], int first, int 
         const int32_t  begin = graph->start[i], end = graph->start[i + 1];
 
         for (int32_t e = begin; !s && e < end; e++) edge[graph->column[e]] = e;
-        for (int m = 0, n = ReadRow(&reader, row, PETSC_FALSE); m < n; m++) {
+        const PetscBool plain = (PetscBool)(IsPlainRow(&reader, row) && to[0]);
+
+        if (plain && AddPlainRow(reader.view.local, row, mg->cell, edge, begin, end, slot, scale[0], to[0])) *missing = 1;
+        for (int m = 0, n = plain ? 0 : ReadRow(&reader, row, PETSC_FALSE); m < n; m++) {
           const Entry entry = reader.entry[m];
           const int   pair  = s * ns + entry.species;
 

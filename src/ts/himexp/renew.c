@@ -7,8 +7,9 @@
 
 /* With more, the one iteration that every step makes no longer suffices */
 #define TOLERABLE_CONTRACTION 0.02
-/* The share of that for a J that is factored anew at each step anyway */
+/* The factors on that for an old J: one that is factored anew at each step anyway, and a large one, which costs more than the odd iteration */
 #define SHARE_FOR_SMALL 0.25
+#define SHARE_FOR_LARGE 2
 /* The factor on what was measured, for each step that does not put it to the test */
 #define FORGETTING 0.8
 /* A new J that contracts no better than this may be wrong */
@@ -19,6 +20,7 @@
 static PetscErrorCode UpdateRowWeights(IMEXP *imexp, PetscReal gamma)
 {
   PetscFunctionBegin;
+  AdamsOf(imexp)->ageing.ofRows = 0;
   if (!imexp->split.mass.M) PetscCall(VecDestroy(&imexp->weights.ofRow));
   if (!imexp->ok || !imexp->split.mass.M) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(AdamsGetVector(imexp, &imexp->weights.ofRow));
@@ -26,8 +28,7 @@ static PetscErrorCode UpdateRowWeights(IMEXP *imexp, PetscReal gamma)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* A new J and M at (t, u, udot), for a piece with this gamma */
-PetscErrorCode AdamsLinearizeAt(TS ts, PetscReal t, Vec u, Vec udot, PetscReal gamma)
+static PetscErrorCode Renew(TS ts, PetscReal t, Vec u, Vec udot, PetscReal gamma)
 {
   IMEXP *imexp = IMEXPOf(ts);
   Split *split = &imexp->split;
@@ -40,8 +41,16 @@ PetscErrorCode AdamsLinearizeAt(TS ts, PetscReal t, Vec u, Vec udot, PetscReal g
     if (part->origin == ORIGIN_EARLIER) part->current = PETSC_FALSE;
   }
   PetscCall(IMEXPLinearize(ts, t, u, PETSC_TRUE));
-  PetscCall(UpdateRowWeights(imexp, gamma));
   AdamsOf(imexp)->ageing.age = 0;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* A new J and M at (t, u, udot), for a piece with this gamma */
+PetscErrorCode AdamsLinearizeAt(TS ts, PetscReal t, Vec u, Vec udot, PetscReal gamma)
+{
+  PetscFunctionBegin;
+  PetscCall(Renew(ts, t, u, udot, gamma));
+  PetscCall(UpdateRowWeights(IMEXPOf(ts), gamma));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -49,7 +58,7 @@ static PetscBool IsWorthKeeping(const IMEXP *imexp, const Piece *piece)
 {
   const Ageing   *ageing = &AdamsOf(imexp)->ageing;
   const Split    *split  = &imexp->split;
-  const PetscReal share  = ResolventIsExact(&imexp->resolvent) ? SHARE_FOR_SMALL : 1;
+  const PetscReal share  = ResolventIsExact(&imexp->resolvent) ? SHARE_FOR_SMALL : SHARE_FOR_LARGE;
 
   if (!imexp->adaptive || piece->order == 1 || piece->needsJacobian || split->mass.variable) return PETSC_FALSE;
   if (imexp->lag) return (PetscBool)(imexp->lag < 0 || ageing->age + 1 < imexp->lag);
@@ -71,13 +80,14 @@ PetscErrorCode AdamsLinearize(TS ts, const Piece *piece)
 
   PetscFunctionBegin;
   if (!imexp->ok) PetscFunctionReturn(PETSC_SUCCESS);
-  if (!IsWorthKeeping(imexp, piece)) {
-    PetscCall(AdamsLinearizeAt(ts, t, predictor, imexp->work[WORK_PREDICTED_SLOPE], piece->gamma));
-    PetscFunctionReturn(PETSC_SUCCESS);
-  }
-  PetscCall(SplitKeepJacobians(&imexp->split, t, predictor));
-  PetscCall(IMEXPLinearize(ts, t, predictor, PETSC_TRUE));
-  if (++ageing->age % ROW_WEIGHT_INTERVAL == 0) PetscCall(UpdateRowWeights(imexp, piece->gamma));
+  if (IsWorthKeeping(imexp, piece)) {
+    PetscCall(SplitKeepJacobians(&imexp->split, t, predictor));
+    PetscCall(IMEXPLinearize(ts, t, predictor, PETSC_TRUE));
+    ageing->age++;
+  } else PetscCall(Renew(ts, t, predictor, imexp->work[WORK_PREDICTED_SLOPE], piece->gamma));
+  const PetscBool areCheap = ResolventIsExact(&imexp->resolvent);
+
+  if (++ageing->ofRows >= ROW_WEIGHT_INTERVAL || piece->order == 1 || imexp->split.mass.variable || (areCheap && !ageing->age)) PetscCall(UpdateRowWeights(imexp, piece->gamma));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
