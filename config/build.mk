@@ -67,9 +67,9 @@ $(TUTORIALS): $(BUILD)/bin/%: $(BUILD)/obj/tutorials/%.o $(TUTORIAL_OBJECTS) | $
 test_common = $(call objects,$(wildcard $(dir $1)common/*.c))
 $(foreach source,$(wildcard tests/*/*.c),$(eval $(BUILD)/$(source:.c=): $(call test_common,$(source))))
 $(filter $(BUILD)/tests/output/%,$(TEST_PROGRAMS)): $(TUTORIAL_OBJECTS)
-# It calls what the library does not export, and sets of loops that one file cannot include together
-$(BUILD)/tests/linear/multigrid_native: $(LIBRARY_OBJECTS)
-$(BUILD)/tests/linear/multigrid_native: PROGRAM_LIBS = $(EXTERNAL_LIBS) -ldl
+# They call what the library does not export, and sets of loops that one file cannot include together
+$(BUILD)/tests/linear/multigrid_native $(BUILD)/tests/linear/resolvent: $(LIBRARY_OBJECTS)
+$(BUILD)/tests/linear/multigrid_native $(BUILD)/tests/linear/resolvent: PROGRAM_LIBS = $(EXTERNAL_LIBS) -ldl
 $(TEST_PROGRAMS): $(BUILD)/%: $(BUILD)/obj/%.o | $(LIBRARY)
 	$(call brief,LINK) $(LINK) -o $@ $^ $(PROGRAM_LIBS)
 

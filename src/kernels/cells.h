@@ -90,7 +90,7 @@ typedef struct {
   void (*relax)(const CellMatrix *S, Single omega, const Single b[], const Single x[], Single y[]);
   /* y = b - S x, or S x if b is NULL */
   void (*residual)(const CellMatrix *S, const Single b[], const Single x[], Single y[]);
-  /* Fills the factors; the work array holds the blocks of one slice. R is raised where a pivot would fall below the given share of its couplings, unless that is 0. */
+  /* Fills the factors; the work array holds the blocks of one slice. R is raised where a pivot would fall below the given share of its couplings, unless that is 0 or species diffuse into each other. */
   void (*factor)(const CellMatrix *S, Single least, Single work[], CellBounds *bounds);
   /* y = P x or y += P x, for one species and a pattern of ones without diagonal strips */
   void (*transfer)(const Strips *P, PetscBool add, const Single x[], Single y[]);

@@ -236,7 +236,7 @@ INLINE void FactorBlocks(const int dense, const CellMatrix S, Single least, Sing
           R(target) -= r * R(f);
         }
       }
-      if (least != 0) {
+      if (least != 0 && !p->crossed) {
         const Pack lack = least * own[s] - D(PIVOT(s)), raise = PackWhere(PackAbove(lack * own[s], ZERO), lack, ZERO);
 
         D(PIVOT(s)) += raise;

@@ -6,6 +6,10 @@
 #define NATIVE_PASS ((PetscReal)sizeof(Single) / sizeof(PetscScalar))
 /* In products: forming the levels for a new gamma */
 #define FORMING_COST 4
+/* Between a bound or one sample of the rounding, and what a solve may meet */
+#define ROUNDING_MARGIN 8
+/* A bound above this would have many solves refined, and is replaced by a measurement */
+#define LOOSE_BOUND 2e-3
 /* Squares of weighted sizes within this factor of 1 are in range, also for a residual that has fallen by all its digits */
 #define SAFE_RANGE 1e10
 
@@ -57,11 +61,22 @@ static PetscErrorCode ReadOperators(Resolvent *r)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* What was measured grows at most as gamma or the condition of the blocks does */
+static void EstimateRounding(Resolvent *r)
+{
+  const Cycles *cycles = &r->cycles;
+
+  r->rounding = cycles->bound;
+  if (cycles->measured > 0) r->rounding = ROUNDING_MARGIN * cycles->measured * PetscMax(r->system.gamma / r->gammaOfCalibration, cycles->condition / cycles->conditionOfMeasured);
+  r->rounding = PetscClipInterval(r->rounding, r->P->space->rounding, 1);
+}
+
 static PetscErrorCode SetUp(Resolvent *r, PetscBool renew)
 {
-  Multigrid       mg = r->cycles.mg;
+  Cycles *cycles = &r->cycles;
+  Multigrid       mg = cycles->mg;
   MultigridStatus status;
-  PetscReal       loss;
+  PetscReal       ofMesh;
 
   PetscFunctionBegin;
   /* After a failure: the couplings may have moved since the aggregates were made */
@@ -73,8 +88,9 @@ static PetscErrorCode SetUp(Resolvent *r, PetscBool renew)
   r->builds++;
   if (status != MULTIGRID_READY) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(MultigridGetCosts(mg, &r->applyCost, &r->productCost));
-  PetscCall(MultigridGetLoss(mg, &loss));
-  r->rounding  = PetscClipInterval(loss * SINGLE_EPSILON, r->P->space->rounding, 1);
+  PetscCall(MultigridGetConditions(mg, &cycles->condition, &ofMesh));
+  cycles->bound = SINGLE_EPSILON * PetscMax(ROUNDING_MARGIN * cycles->condition, ofMesh / ROUNDING_MARGIN);
+  EstimateRounding(r);
   r->buildCost = FORMING_COST * r->productCost;
   r->applyCost += r->A.callCost;
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -151,6 +167,31 @@ static PetscErrorCode FindScale(Resolvent *r, Vec b, PetscReal *scale)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* The error that a cycle finds in the image of the known solution, by the product in double precision */
+static PetscErrorCode MeasureRounding(Resolvent *r)
+{
+  Vec         *work = r->work;
+  MultigridVec v[2];
+  PetscScalar  results[2 * SWEEP_DOTS];
+
+  PetscFunctionBegin;
+  PetscCall(ResolventGetVector(r, &work[RESOLVENT_CORRECTION]));
+  PetscCall(ResolventGetVector(r, &work[RESOLVENT_IMAGE]));
+  PetscCall(GetVectors(r, 2, (Slot[]){SLOT_KNOWN, SLOT_SOLUTION}, v));
+  PetscCall(MultigridStore(r->cycles.mg, MULTIGRID_SOLUTION, 1, v[0], work[RESOLVENT_CORRECTION]));
+  PetscCall(ResolventMultiply(r, work[RESOLVENT_CORRECTION], work[RESOLVENT_IMAGE]));
+  PetscCall(Leave(r, SLOT_RIGHT, work[RESOLVENT_CORRECTION]));
+  PetscCall(VecAXPY(work[RESOLVENT_IMAGE], -1, work[RESOLVENT_CORRECTION]));
+  PetscCall(MultigridLoad(r->cycles.mg, MULTIGRID_RESIDUAL, 1, work[RESOLVENT_IMAGE], v[1]));
+  PetscCall(Precondition(r, SLOT_SOLUTION, SLOT_RESIDUAL));
+  PetscCall(Combine(r, 1, (PetscScalar[]){1}, (Slot[]){SLOT_RESIDUAL}, NO_SLOT, 0, NULL, results));
+  PetscCall(Combine(r, 1, (PetscScalar[]){1}, (Slot[]){SLOT_KNOWN}, NO_SLOT, 0, NULL, results + SWEEP_DOTS));
+  PetscCall(FusedReduce(&r->A, PetscObjectComm((PetscObject)r->system.weight), 2 * SWEEP_DOTS, results));
+  r->cycles.measured            = PetscSqrtReal(PetscRealPart(results[SWEEP_NORM]) / PetscRealPart(results[SWEEP_DOTS + SWEEP_NORM]));
+  r->cycles.conditionOfMeasured = r->cycles.condition;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode Sample(Resolvent *r)
 {
   MultigridVec known;
@@ -159,6 +200,9 @@ static PetscErrorCode Sample(Resolvent *r)
   PetscCall(MultigridGetVec(r->cycles.mg, SLOT_KNOWN, &known));
   PetscCall(MultigridSetProbe(r->cycles.mg, known));
   PetscCall(Multiply(r, SLOT_KNOWN, SLOT_RIGHT));
+  r->cycles.measured = 0;
+  if (r->cycles.bound > LOOSE_BOUND) PetscCall(MeasureRounding(r));
+  EstimateRounding(r);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -175,4 +219,4 @@ static PetscErrorCode Reweigh(Resolvent *r)
 static const Space Space_Native = {
     .combine = Combine, .multiply = Multiply, .precondition = Precondition, .enter = Enter, .leave = Leave, .sample = Sample, .reweigh = Reweigh, .scale = FindScale, .range = SAFE_RANGE, .pass = NATIVE_PASS, .rounding = 1e3 * SINGLE_EPSILON};
 
-const Preconditioner Preconditioner_Cycles = {.name = "multigrid", .space = &Space_Native, .setup = SetUp};
+const Preconditioner Preconditioner_Cycles = {.name = "multigrid", .space = &Space_Native, .contraction = MULTIGRID_COARSEST_TOLERANCE, .setup = SetUp};

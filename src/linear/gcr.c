@@ -267,7 +267,7 @@ PetscErrorCode GCRCalibrate(Resolvent *r, PetscBool *ok)
   Iterate      it = {0};
 
   PetscFunctionBegin;
-  space->quality = (Quality){0};
+  space->quality = (Quality){.contraction = r->P->contraction};
   r->scale = 1;
   PetscCall(home->sample(r));
   PetscCall(Measure(r, SLOT_KNOWN, 0, NULL, results, &it));

@@ -179,9 +179,9 @@ static PetscErrorCode SetUp(Resolvent *r, PetscBool renew, PetscBool *ok)
   if (!*ok || ResolventIsExact(r)) PetscFunctionReturn(PETSC_SUCCESS);
   if (!cycles) PetscCall(ResolventUpdateProducts(r));
   if (r->untilCalibration-- > 0) PetscFunctionReturn(PETSC_SUCCESS);
+  r->gammaOfCalibration = r->system.gamma;
   PetscCall(GCRCalibrate(r, ok));
   r->untilCalibration   = !*ok ? 0 : cycles ? INTERVAL_OF_CYCLES : CALIBRATION_INTERVAL;
-  r->gammaOfCalibration = r->system.gamma;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

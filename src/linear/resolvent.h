@@ -90,6 +90,7 @@ typedef struct {
 typedef struct {
   const char  *name;
   const Space *space;
+  PetscReal contraction; /* what it leaves of some error by design, which no sample need show */
   /* Makes P for the present system, or with `renew` false only sees that the old one is still there. Sets `gammaOfP`, to 0 if it cannot, and the costs. */
   PetscErrorCode (*setup)(Resolvent *, PetscBool renew);
   /* z = P^-1 r, in Space_Vec */
@@ -124,6 +125,8 @@ typedef struct {
   struct _n_Multigrid *mg;
   ObjectStamp stamp[1 + FUSED_MAX_TERMS];
   PetscInt    served;    /* systems, since they last failed */
+  PetscReal condition; /* of the blocks */
+  PetscReal bound, measured, conditionOfMeasured; /* the rounding in a solve; that at the last calibration, or 0 */
   PetscReal stumbles; /* their failures, of which each system forgives a share */
   PetscReal   iteration; /* its cost, when they were last in use */
   PetscReal   debt;      /* the work that factors must do before they are tried again */

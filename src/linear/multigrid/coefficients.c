@@ -1,8 +1,6 @@
 /* Forms S for given coefficients, on as many levels as they need */
 #include "linear/multigrid/multigridimpl.h"
 
-/* What the polynomial on the last level may leave of an error */
-#define COARSEST_TOLERANCE 0.1
 /* The smoother damps the eigenvalues down to the highest over this, and leaves the rest to the coarser levels */
 #define SMOOTHED_RANGE 4
 /* The same for a level that is the last only because it cannot be coarsened */
@@ -122,7 +120,7 @@ static PetscErrorCode FormLevels(Multigrid mg, Single work[])
 
     PetscCall(Factor(mg, level, work, &asymmetry));
     for (level->degree = 1; level->degree <= most; level->degree++)
-      if (mg->status != MULTIGRID_READY || Aim(level, level->lowest, asymmetry, level->degree) <= COARSEST_TOLERANCE) PetscFunctionReturn(PETSC_SUCCESS);
+      if (mg->status != MULTIGRID_READY || Aim(level, level->lowest, asymmetry, level->degree) <= MULTIGRID_COARSEST_TOLERANCE) PetscFunctionReturn(PETSC_SUCCESS);
     if (level->next && PetscAbsReal(asymmetry - level->transfer.asymmetry) > ASYMMETRY_DRIFT) PetscCall(LevelDestroyCoarser(level));
     if (!level->next && !level->irreducible) {
       level->transfer.asymmetry = asymmetry;
@@ -136,10 +134,11 @@ static PetscErrorCode FormLevels(Multigrid mg, Single work[])
   }
 }
 
-PetscErrorCode MultigridGetLoss(Multigrid mg, PetscReal *loss)
+PetscErrorCode MultigridGetConditions(Multigrid mg, PetscReal *ofBlocks, PetscReal *ofMesh)
 {
   PetscFunctionBegin;
-  *loss = mg->loss;
+  *ofBlocks = PetscMax(mg->loss, 1);
+  *ofMesh = 1 / PetscMax(mg->finest->lowest, SINGLE_EPSILON);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

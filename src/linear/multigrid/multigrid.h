@@ -25,6 +25,9 @@ typedef struct {
   PetscInt cellsPerRank;    /* coarse levels are gathered to keep about this many */
 } MultigridSettings;
 
+/* What the polynomial on the last level may leave of an error */
+#define MULTIGRID_COARSEST_TOLERANCE 0.1
+
 #define MULTIGRID_DEFAULTS ((MultigridSettings){2, 8, 2, 1000})
 
 enum {
@@ -66,8 +69,8 @@ PETSC_INTERN PetscErrorCode MultigridForgetAggregates(Multigrid);
 PETSC_INTERN PetscErrorCode MultigridSetCoefficients(Multigrid, PetscReal alpha, PetscReal gamma, MultigridStatus *);
 /* Of a cycle and of a product, in passes over a Vec. Not collective, yet equal on all ranks. */
 PETSC_INTERN PetscErrorCode MultigridGetCosts(Multigrid, PetscReal *cycle, PetscReal *product);
-/* The factor by which fast reactions magnify the rounding of S in what they conserve. Not collective, yet equal on all ranks. */
-PETSC_INTERN PetscErrorCode MultigridGetLoss(Multigrid, PetscReal *);
+/* Bounds on how S magnifies rounding: by fast reactions in what they conserve, and by diffusion in smooth modes. Not collective, yet equal on all ranks. */
+PETSC_INTERN PetscErrorCode MultigridGetConditions(Multigrid, PetscReal *ofBlocks, PetscReal *ofMesh);
 
 /* They also choose the species' units, so that a vector whose weighted size is within 1e12 of 1 needs no scale. The status is that of S in those units. */
 PETSC_INTERN PetscErrorCode MultigridSetWeights(Multigrid, Vec, MultigridStatus *);

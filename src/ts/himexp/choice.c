@@ -67,7 +67,7 @@ static PetscErrorCode ChooseSolver(TS ts, ResolventSystem *system)
   IMEXP              *imexp  = IMEXPOf(ts);
   const ResolventType wanted = AdamsOf(imexp)->costs.solver;
   const char         *obstacle;
-  PetscBool           tiny, isDirect, isCycles;
+  PetscBool           tiny, isAlgebraic, isCycles;
   KSP                 ksp;
 
   PetscFunctionBegin;
@@ -77,10 +77,10 @@ static PetscErrorCode ChooseSolver(TS ts, ResolventSystem *system)
   PetscCall(IsTiny(imexp, &tiny));
   PetscCall(IMEXPGetKSP(ts, &ksp));
   PetscCall(KSPGetPC(ksp, &system->pc));
-  PetscCall(PetscObjectTypeCompareAny((PetscObject)system->pc, &isDirect, PCLU, PCCHOLESKY, ""));
+  PetscCall(PetscObjectTypeCompareAny((PetscObject)system->pc, &isAlgebraic, PCNONE, PCJACOBI, PCPBJACOBI, PCSOR, PCILU, PCICC, PCLU, PCCHOLESKY, PCBJACOBI, PCASM, PCREDUNDANT, ""));
   PetscCall(PetscObjectTypeCompare((PetscObject)system->pc, PCCELLMG, &isCycles));
-  /* Our own factors serve for a direct solver where its calls would be most of the cost */
-  const PetscBool chosen = (PetscBool)(imexp->solver.chosenPC && !(tiny && isDirect));
+  /* One that knows no more than the matrix cannot beat complete factors of a tiny system, whose pivots also show growth */
+  const PetscBool chosen = (PetscBool)(imexp->solver.chosenPC && !(tiny && isAlgebraic));
 
   system->type = wanted;
   if (wanted == RESOLVENT_AUTO && (obstacle || chosen)) system->type = chosen && isCycles ? RESOLVENT_CYCLES : RESOLVENT_PC;
