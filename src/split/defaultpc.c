@@ -5,6 +5,7 @@
 #include "linear/multigrid/multigrid.h"
 #include "split/split.h"
 #include "sys/arena.h"
+#include <petsc/private/pcimpl.h>
 
 #define NAME_SIZE 64
 
@@ -59,18 +60,29 @@ static PetscErrorCode IsTuned(PC pc, PetscBool *tuned)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* PETSc gives a PC a type only if that has none, and has a matrix. Any other change since the last call is the user's. */
+/* Whether the type may be one that PETSc gave, which it does once the PC has a matrix; and before 3.21 also when it reads the options */
+static PetscErrorCode MayBeGiven(PC pc, PetscBool *given)
+{
+  PetscBool hasMatrix;
+
+  PetscFunctionBegin;
+  PetscCall(PetscObjectTypeCompareAny((PetscObject)pc, given, PCILU, PCICC, PCBJACOBI, PCNONE, ""));
+  PetscCall(PCGetOperatorsSet(pc, NULL, &hasMatrix));
+  if (!hasMatrix && !(PETSC_VERSION_LT(3, 21, 0) && pc->setfromoptionscalled)) *given = PETSC_FALSE;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* PETSc gives a type only to a PC that has none. Any other change since the last call is the user's. */
 PetscErrorCode PCIsChosen(PC pc, PetscBool *chosen)
 {
   Record   *record;
-  PetscBool usual, hasMatrix;
+  PetscBool given;
 
   PetscFunctionBegin;
   PetscCall(GetRecord(pc, &record));
   if (strncmp(record->seen, TypeOf(pc), NAME_SIZE - 1) != 0) {
-    PetscCall(PetscObjectTypeCompareAny((PetscObject)pc, &usual, PCILU, PCICC, PCBJACOBI, PCNONE, ""));
-    PetscCall(PCGetOperatorsSet(pc, NULL, &hasMatrix));
-    record->chosen = (PetscBool)(record->seen[0] || !usual || !hasMatrix);
+    PetscCall(MayBeGiven(pc, &given));
+    record->chosen = (PetscBool)(record->seen[0] || !given);
     PetscCall(PetscStrncpy(record->seen, TypeOf(pc), NAME_SIZE));
   }
   *chosen = record->chosen;

@@ -75,11 +75,11 @@ PetscErrorCode IMEXPWatchPC(TS ts, PetscBool beforeOptions)
   PC        pc;
 
   PetscFunctionBegin;
-  if (!ts->snes || IMEXPOf(ts)->solver.borrowed) PetscFunctionReturn(PETSC_SUCCESS);
+  if (!(ts->snes || beforeOptions) || IMEXPOf(ts)->solver.borrowed) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(IMEXPGetKSP(ts, &ksp));
   PetscCall(KSPGetPC(ksp, &pc));
   PetscCall(PCIsChosen(pc, &chosen));
-  if (beforeOptions && !chosen && !((PetscObject)pc)->type_name && ts->snes->jacobian_pre) {
+  if (beforeOptions && !chosen && !((PetscObject)pc)->type_name) {
     PetscCall(KSPSetOperators(ksp, ts->snes->jacobian, ts->snes->jacobian_pre));
     PetscCall(PCSetFromOptions(pc));
   }

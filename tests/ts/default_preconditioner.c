@@ -9,7 +9,8 @@ typedef enum {
   DIFFUSION,
   CENTRAL_FLOW,
   SYMMETRIC_STORAGE,
-  CHAIN
+  CHAIN,
+  MATRIX_AFTER_OPTIONS
 } Kind;
 
 typedef enum {
@@ -52,6 +53,10 @@ static PetscErrorCode Create(Kind kind, Run *run)
   }
   PetscCall(MatCreateVecs(A, &run->u, NULL));
   PetscCall(TSCreate(PETSC_COMM_WORLD, &run->ts));
+  if (kind == MATRIX_AFTER_OPTIONS) {
+    PetscCall(TSSetType(run->ts, TSSBDF2));
+    PetscCall(TSSetFromOptions(run->ts));
+  }
   PetscCall(TSSetRHSFunction(run->ts, NULL, TSComputeRHSFunctionLinear, NULL));
   PetscCall(TSSetRHSJacobian(run->ts, A, A, TSComputeRHSJacobianConstant, NULL));
   PetscCall(MatDestroy(&A));
@@ -130,6 +135,8 @@ static PetscErrorCode Test(void)
   for (Moment moment = BEFORE_TYPE; moment <= BETWEEN_SOLVES; moment++) PetscCall(Check(TSSBDF2, DIFFUSION, "", moment, usual, usual, usual, NULL));
   if (ranks == 1) PetscCall(Check(TSSBDF2, DIFFUSION, "", AFTER_OPTIONS, NULL, usual, usual, NULL));
   PetscCall(Check(TSSBDF2, DIFFUSION, ranks == 1 ? "-pc_factor_levels 1" : "-sub_pc_type lu", NEVER, NULL, usual, usual, NULL));
+  PetscCall(Check(TSSBDF2, MATRIX_AFTER_OPTIONS, "", NEVER, NULL, PCCELLMG, usual, NULL));
+  PetscCall(Check(TSSBDF2, MATRIX_AFTER_OPTIONS, "", BEFORE_OPTIONS, PCJACOBI, PCJACOBI, PCJACOBI, NULL));
   PetscCall(Check(TSSBDF2, CHAIN, "", NEVER, NULL, ranks == 1 ? usual : PCCELLMG, usual, NULL));
   PetscCall(Check(TSSBDF2, CHAIN, "", AFTER_OPTIONS, PCCELLMG, PCCELLMG, PCCELLMG, NULL));
   PetscCall(Check(TSSBDF2, SYMMETRIC_STORAGE, "", NEVER, NULL, symmetric, symmetric, NULL));
