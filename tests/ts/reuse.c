@@ -37,7 +37,7 @@ static PetscErrorCode Create(Model *model, Scheme scheme)
 static PetscErrorCode Test(Scheme scheme)
 {
   Model    model = MODEL();
-  PetscInt reported, steps;
+  PetscInt reported, steps, rejections;
 
   PetscFunctionBeginUser;
   PetscCall(Create(&model, scheme));
@@ -56,7 +56,9 @@ static PetscErrorCode Test(Scheme scheme)
   PetscCall(Create(&model, scheme));
   PetscCall(ModelSolve(&model, 0.01, UsualTolerance(scheme), 2));
   PetscCall(TSGetStepNumber(model.ts, &steps));
-  Expect(setups <= 4 + steps / 15, "%d preconditioners in %d adaptive steps", (int)setups, (int)steps);
+  PetscCall(TSGetStepRejections(model.ts, &rejections));
+  /* himexp builds one for its first attempt, and must go down from there */
+  Expect(setups <= 4 + steps / 15 + (Is(scheme.type, TSHIMEXP) && rejections), "%d preconditioners in %d adaptive steps", (int)setups, (int)steps);
   PetscCall(ModelDestroy(&model));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -7,7 +7,7 @@
 /* The iterations of a piece, before any has been counted: with solves, and for the preconditioned phi-functions */
 #define ITERATIONS_OF_SOLVES 8
 #define ITERATIONS_OF_PHI    40
-/* The work of an iteration that nothing has measured yet, in sweeps over the matrix; and its calls of PETSc */
+/* The work of an iteration with our multigrid before it is measured, in sweeps over the matrix; and its calls of PETSc */
 #define ITERATION_SWEEPS 1.5
 #define ITERATION_CALLS  6
 /* A preconditioner serves about so many pieces */
@@ -129,6 +129,7 @@ static PetscErrorCode PredictSeries(TS ts, const Piece *piece, PetscReal *work)
   PhiRequest request = {.pole = piece->gamma / piece->h, .sufficientRtol = SERIES_RTOL};
   Terms      terms;
   Fused     *J;
+  PC pc;
 
   PetscFunctionBegin;
   *work = PETSC_MAX_REAL;
@@ -137,7 +138,14 @@ static PetscErrorCode PredictSeries(TS ts, const Piece *piece, PetscReal *work)
     PetscCall(IMEXPCompleteRequest(ts, TSIMEXP_OPERATOR_J, &terms, &request));
     PetscCall(PhiSolverPredictSeries(imexp->phi, &request, piece->h, ADAMS_DEGREE + 1, &costs->series));
     PetscCall(PhiSolverGetProducts(imexp->phi, &J, NULL));
-    costs->iteration       = ITERATION_SWEEPS * FusedSweepCost(J) + J->cost + ITERATION_CALLS * J->callCost;
+    costs->iteration       = ITERATION_SWEEPS * FusedSweepCost(J);
+    if (imexp->solver.chosenPC) {
+      PetscCall(KSPGetPC(request.ksp, &pc));
+      PetscCall(PCGuessCost(pc, J, &costs->iteration));
+      /* With its set-up and calibration, and in double precision */
+      costs->iteration = 2 * (costs->iteration + FusedSweepCost(J));
+    }
+    costs->iteration += J->cost + ITERATION_CALLS * J->callCost;
     costs->seriesStep      = piece->h;
     costs->untilPrediction = PREDICTION_INTERVAL;
   }
