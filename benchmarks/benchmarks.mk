@@ -4,6 +4,8 @@
 # make benchmark-growth    the time and memory of a whole run as the mesh grows
 # make benchmark-methods   himexp's choice of method against each forced one
 # make benchmark-ranks     two ranks beside one
+# make benchmark-counts    work and communication on twelve ranks beside one
+# make benchmark-large     a million unknowns, against bdf with each preconditioner
 # make benchmark-phi       PhiSolver against SLEPc's MFN
 # make benchmark-gradient  a solve with its adjoint, against PETSc's adjoints
 # Each installs the packages that it misses. Results go to $(BUILD)/benchmark. BENCHMARK_OPTIONS=--help lists what each takes.
@@ -14,7 +16,7 @@ CVODE_FLAGS  ?= -march=native
 CVODE_LIBS   ?= -lsundials_cvode -lsundials_nvecserial
 RUN_BENCHMARK = python=$$(config/find_python.sh matplotlib) && MPIEXEC=$(call quote,$(MPIEXEC)) $$python -B benchmarks/run.py
 
-BENCHMARKS := benchmark $(addprefix benchmark-,quick paper scaling growth methods ranks phi gradient)
+BENCHMARKS := benchmark $(addprefix benchmark-,quick paper scaling growth methods ranks counts large phi gradient)
 benchmark_command = $(patsubst benchmark-%,%,$(patsubst benchmark,work-precision,$(patsubst benchmark-quick,benchmark --quick,$1)))
 
 .PHONY: $(BENCHMARKS) benchmark-programs

@@ -3,11 +3,11 @@
 import argparse
 from pathlib import Path
 
-from harness import gradient, growth, methods, paper, phi, ranks, scaling, work_precision
+from harness import counts, gradient, growth, large, methods, paper, phi, ranks, scaling, work_precision
 from harness.programs import Build
 
 COMMANDS = {"work-precision": work_precision, "paper": paper, "scaling": scaling, "growth": growth, "methods": methods,
-            "ranks": ranks, "phi": phi, "gradient": gradient}
+            "ranks": ranks, "counts": counts, "large": large, "phi": phi, "gradient": gradient}
 
 
 def main() -> None:

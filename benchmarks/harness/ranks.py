@@ -27,18 +27,23 @@ def event_calls(output: Output, name: str) -> int:
     return int(found[1]) if found else 0
 
 
-def measure(build: Build, case: Case, method: Method, reference: str, repeats: int) -> list[str]:
-    options = f"{case.options} {method.options_at(case, method.steps or method.tolerance)} {reference}"
-    one, two = (min(build.run_or_stop(case.program, options, ranks).number("seconds") for _ in range(repeats))
-                for ranks in (1, 2))
-    # What the first step sets up is no part of a step
-    whole, first = (build.run_or_stop(case.program, f"{options} -log_view {limit}", 2)
+def communication(build: Build, program: str, options: str, ranks: int) -> tuple[Output, list[str]]:
+    """What the first step sets up is no part of a step."""
+    whole, first = (build.run_or_stop(program, f"{options} -log_view {limit}", ranks)
                     for limit in ("", "-ts_max_steps 1"))
     steps = whole.number("steps") - 1
     reductions = whole.number("MPI Reductions") - first.number("MPI Reductions")
     exchanges = sum(event_calls(whole, name) - event_calls(first, name) for name in ("VecScatterBegin", "SFBcastBegin"))
-    return [case.title, method.name, f"{whole.number('error'):.0e}", f"{steps + 1:.0f}", f"{one:.3g}", f"{two:.3g}",
-            f"{one / two:.2f}", f"{reductions / steps:.0f}", f"{exchanges / steps:.0f}"]
+    return whole, [f"{steps + 1:.0f}", f"{reductions / steps:.1f}", f"{exchanges / steps:.0f}"]
+
+
+def measure(build: Build, case: Case, method: Method, reference: str, repeats: int) -> list[str]:
+    options = f"{case.options} {method.options_at(case, method.steps or method.tolerance)} {reference}"
+    one, two = (min(build.run_or_stop(case.program, options, ranks).number("seconds") for _ in range(repeats))
+                for ranks in (1, 2))
+    whole, cells = communication(build, case.program, options, 2)
+    return [case.title, method.name, f"{whole.number('error'):.0e}", f"{one:.3g}", f"{two:.3g}", f"{one / two:.2f}",
+            *cells]
 
 
 def main(build: Build, references: Path, arguments: argparse.Namespace) -> None:
@@ -47,5 +52,5 @@ def main(build: Build, references: Path, arguments: argparse.Namespace) -> None:
             for method in (Method("himexp", "-ts_type himexp", tolerance), rival)]
     write_report(build.results("ranks") / "ranks.md", [
         "# Two ranks beside one",
-        markdown_table(["case", "type", "error", "steps", "one rank, s", "two ranks, s", "speed-up",
+        markdown_table(["case", "type", "error", "one rank, s", "two ranks, s", "speed-up", "steps",
                         "reductions a step", "halo exchanges a step"], rows)])

@@ -1,7 +1,8 @@
 static const char help[] = "A bistable front on the unit disc, by linear finite elements on unstructured triangles that shrink towards the centre:\n\
   u_t = kappa Laplacian(u) + rho u (1 - u) (u - 1/4),   u = 0 on the rim.\n\
 The mass matrix is consistent, and every residual and Jacobian is assembled element by element. A node on the rim has\n\
-the row 0 = u, and the elements read its given value, which keeps the matrices symmetric.\n\n";
+the row 0 = u, and the elements read its given value, which keeps the matrices symmetric.\n\
+With -contrast, kappa is that much larger on a chequerboard; with -anisotropy, that much smaller along circles about the centre.\n\n";
 
 #include "common/disc.h"
 #include "common/implicit.h"
@@ -14,7 +15,7 @@ typedef struct {
 
 /* A rank has every element that touches a node of its own, so assembly sends nothing. Local nodes are its own, its ghosts, and one that stands for the whole rim. */
 typedef struct {
-  PetscReal  kappa, rho;
+  PetscReal  kappa, rho, contrast, anisotropy;
   Form       form;
   PetscInt   nelements, nowned, nrim;
   Element   *elements;
@@ -138,18 +139,28 @@ static PetscErrorCode RHSJacobian(TS ts, PetscReal t, Vec u, Mat A, Mat P, void 
   return AssembleMatrix(problem, 0, 0, problem->rho, u, A, P);
 }
 
-static PetscErrorCode MeasureElement(const Disc *disc, const PetscInt triangle[3], PetscReal kappa, Element *element)
+static PetscErrorCode MeasureElement(const Disc *disc, const PetscInt triangle[3], const Problem *problem, Element *element)
 {
-  PetscReal dx[3], dy[3];
+  PetscReal dx[3], dy[3], x = 0, y = 0;
 
   PetscFunctionBeginUser;
   for (PetscInt v = 0; v < 3; v++) {
     dx[v] = disc->nodes[triangle[previous[v]]].x - disc->nodes[triangle[next[v]]].x;
     dy[v] = disc->nodes[triangle[previous[v]]].y - disc->nodes[triangle[next[v]]].y;
+    x += disc->nodes[triangle[v]].x / 3;
+    y += disc->nodes[triangle[v]].y / 3;
   }
   element->area = (dx[0] * dy[1] - dx[1] * dy[0]) / 2;
   PetscCheck(element->area > 0, PETSC_COMM_SELF, PETSC_ERR_ARG_OUTOFRANGE, "The mesh has a folded triangle. Give a larger -mesh");
-  for (PetscInt v = 0; v < 3; v++) element->conductance[v] = -kappa * (dx[next[v]] * dx[previous[v]] + dy[next[v]] * dy[previous[v]]) / (4 * element->area);
+  const PetscReal kappa = problem->kappa * (PetscSinReal(7 * x) * PetscSinReal(7 * y) > 0 ? problem->contrast : 1);
+
+  /* A gradient is normal to its edge, so its part along the circle is that of the edge along the radius */
+  for (PetscInt v = 0; v < 3; v++) {
+    const PetscInt  a = next[v], b = previous[v];
+    const PetscReal around = (dx[a] * x + dy[a] * y) * (dx[b] * x + dy[b] * y) / PetscMax(x * x + y * y, PETSC_MACHINE_EPSILON);
+
+    element->conductance[v] = -kappa * (dx[a] * dx[b] + dy[a] * dy[b] - (1 - 1 / problem->anisotropy) * around) / (4 * element->area);
+  }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -177,7 +188,7 @@ static PetscErrorCode Distribute(const Disc *disc, Vec u, Problem *problem)
     Element        *element  = &problem->elements[problem->nelements];
     PetscInt        nowned   = 0;
 
-    PetscCall(MeasureElement(disc, triangle, problem->kappa, element));
+    PetscCall(MeasureElement(disc, triangle, problem, element));
     for (PetscInt v = 0; v < 3; v++) nowned += triangle[v] >= first && triangle[v] < end;
     if (!nowned) continue;
     for (PetscInt v = 0; v < 3; v++) {
@@ -248,7 +259,7 @@ static PetscErrorCode CreateState(const Disc *disc, Vec *U)
 
 int main(int argc, char **argv)
 {
-  Problem   problem   = {.kappa = 0.05, .rho = 40};
+  Problem   problem   = {.kappa = 0.05, .rho = 40, .contrast = 1, .anisotropy = 1};
   PetscInt  rim_nodes = 174;
   PetscReal grading   = 50;
   Disc      disc;
@@ -262,6 +273,8 @@ int main(int argc, char **argv)
   PetscCall(PetscOptionsReal("-grading", "Length of the edges at the rim over that at the centre", NULL, grading, &grading, NULL));
   PetscCall(PetscOptionsReal("-kappa", "Diffusivity", NULL, problem.kappa, &problem.kappa, NULL));
   PetscCall(PetscOptionsReal("-rho", "Rate of the reaction", NULL, problem.rho, &problem.rho, NULL));
+  PetscCall(PetscOptionsReal("-contrast", "Factor on the diffusivity in every other square", NULL, problem.contrast, &problem.contrast, NULL));
+  PetscCall(PetscOptionsReal("-anisotropy", "Diffusivity along the radius over that across it", NULL, problem.anisotropy, &problem.anisotropy, NULL));
   PetscOptionsEnd();
   PetscCall(ImplicitGetForm(&problem.form));
   PetscCall(DiscCreate(rim_nodes, grading, &disc));

@@ -96,19 +96,9 @@ static PetscBool IsWide(const Layout *layout, const CSR *csr)
   return PETSC_FALSE;
 }
 
-static PetscErrorCode TakeValues(FastMat *fast, Mat A, PetscBool newPattern)
+static PetscErrorCode TakeValues(FastMat *fast, Mat A, PetscBool newPattern, PetscReal fact[])
 {
-  enum {
-    NORM,
-    COUPLED,
-    COST,
-    GATHERS,
-    ENTRIES,
-    WIDE,
-    NFACTS
-  };
   const Layout *layout       = &fast->local;
-  PetscReal     fact[NFACTS] = {0};
   CSRView       view;
 
   PetscFunctionBegin;
@@ -116,37 +106,58 @@ static PetscErrorCode TakeValues(FastMat *fast, Mat A, PetscBool newPattern)
   PetscCall(CSRViewOpen(A, &view));
   PetscCall(LayoutUpdate(&fast->local, &view.local));
   if (newPattern && view.remote.mat) PetscCall(AnalyseRemote(fast, A, &view));
-  fact[NORM]    = layout->norm;
-  fact[ENTRIES] = (PetscReal)view.local.start[view.local.nblockrows] * (PetscReal)view.local.bs / (PetscReal)PetscMax(view.local.nblockrows, 1);
-  fact[WIDE]    = IsWide(layout, &view.local) ? 1 : 0;
-  CopyRemote(fast, &view, &fact[NORM], &fact[COUPLED]);
+  fact[FACT_NORM]    = layout->norm;
+  fact[FACT_ENTRIES] = (PetscReal)view.local.start[view.local.nblockrows] * (PetscReal)view.local.bs / (PetscReal)PetscMax(view.local.nblockrows, 1);
+  fact[FACT_WIDE]    = IsWide(layout, &view.local) ? 1 : 0;
+  CopyRemote(fast, &view, &fact[FACT_NORM], &fact[FACT_COUPLED]);
   PetscCall(CSRViewClose(&view));
 
-  if (PetscIsInfOrNanReal(fact[NORM])) fact[NORM] = PETSC_MAX_REAL;
-  fact[COST]    = (STRIP_COST * (PetscReal)layout->nstrips + (PetscReal)layout->ndistinct + INDEX_COST * (PetscReal)layout->ngathers) / (PetscReal)PetscMax(layout->nslices, 1);
-  fact[GATHERS] = (PetscReal)layout->ngathers / (PetscReal)PetscMax(layout->nslices, 1);
-  CompatAllreduce(fact, NFACTS, MPIU_REAL, MPIU_MAX, PetscObjectComm((PetscObject)A));
-  fast->norm    = fact[NORM];
-  fast->coupled = (PetscBool)(fact[COUPLED] > 0);
-  fast->cost    = fact[COST];
-  fast->gathers = fact[GATHERS];
-  fast->entries = fact[ENTRIES];
-  fast->wide    = (PetscBool)(fact[WIDE] > 0);
+  if (PetscIsInfOrNanReal(fact[FACT_NORM])) fact[FACT_NORM] = PETSC_MAX_REAL;
+  fact[FACT_COST]    = (STRIP_COST * (PetscReal)layout->nstrips + (PetscReal)layout->ndistinct + INDEX_COST * (PetscReal)layout->ngathers) / (PetscReal)PetscMax(layout->nslices, 1);
+  fact[FACT_GATHERS] = (PetscReal)layout->ngathers / (PetscReal)PetscMax(layout->nslices, 1);
   PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Copies the values if this rank's pattern is as before, and else leaves them unread. Not collective. */
+PetscErrorCode FastMatTryValues(FastMat *fast, Mat A, PetscReal fact[])
+{
+  uint64_t pattern;
+
+  PetscFunctionBegin;
+  if (!fast->local.nanalyses) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(MatGetPatternHash(A, &pattern));
+  if (pattern != fast->pattern) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(TakeValues(fast, A, PETSC_FALSE, fact));
+  fact[FACT_UNREAD] = 0;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* With the facts of all ranks, each of which has copied its values */
+void FastMatAccept(FastMat *fast, const PetscReal fact[])
+{
+  fast->version++;
+  fast->norm    = fact[FACT_NORM];
+  fast->coupled = (PetscBool)(fact[FACT_COUPLED] > 0);
+  fast->cost    = fact[FACT_COST];
+  fast->gathers = fact[FACT_GATHERS];
+  fast->entries = fact[FACT_ENTRIES];
+  fast->wide    = (PetscBool)(fact[FACT_WIDE] > 0);
 }
 
 /* Reads the matrix, and says whether its pattern is new on some rank. PETSc's nonzero state misses several changes. Collective. */
 PetscErrorCode FastMatUpdate(FastMat *fast, Mat A, PetscBool *newPattern)
 {
+  PetscReal fact[FASTMAT_FACTS] = {0};
   uint64_t pattern;
 
   PetscFunctionBegin;
   PetscCall(MatGetPatternHash(A, &pattern));
   *newPattern = (PetscBool)(!fast->local.nanalyses || pattern != fast->pattern);
   CompatAllreduce(newPattern, 1, CompatMPIBool, MPI_LOR, PetscObjectComm((PetscObject)A));
-  PetscCall(TakeValues(fast, A, *newPattern));
+  PetscCall(TakeValues(fast, A, *newPattern, fact));
+  CompatAllreduce(fact, FASTMAT_FACTS, MPIU_REAL, MPIU_MAX, PetscObjectComm((PetscObject)A));
+  FastMatAccept(fast, fact);
   fast->pattern = pattern;
-  fast->version++;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -23,6 +23,21 @@ typedef struct {
   PetscBool wide;    /* some local nonzero is too far from the diagonal for a small block */
 } FastMat;
 
+/* What ranks agree on, by their maximum */
+enum {
+  FACT_NORM,
+  FACT_COUPLED,
+  FACT_COST,
+  FACT_GATHERS,
+  FACT_ENTRIES,
+  FACT_WIDE,
+  FACT_CHANGED,
+  FACT_UNREAD,
+  FASTMAT_FACTS
+};
+
+PETSC_INTERN PetscErrorCode FastMatTryValues(FastMat *, Mat, PetscReal[]);
+PETSC_INTERN void           FastMatAccept(FastMat *, const PetscReal[]);
 PETSC_INTERN PetscErrorCode FastMatUpdate(FastMat *, Mat, PetscBool *);
 PETSC_INTERN PetscErrorCode FastMatAddRemoteProduct(const FastMat *, PetscScalar[]);
 PETSC_INTERN PetscErrorCode FastMatReset(FastMat *);

@@ -26,34 +26,42 @@ PetscErrorCode FusedReset(Fused *op)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Which terms to read again. A state may have moved on one rank alone. */
-static PetscErrorCode FindChanges(Fused *op, PetscInt nterms, const Mat terms[], PetscBool changed[])
+/* Which terms have changed, and their facts if all ranks could copy the values: in one reduction. A state may have moved on one rank alone. */
+static PetscErrorCode FindChanges(Fused *op, PetscInt nterms, const Mat terms[], PetscReal facts[][FASTMAT_FACTS])
 {
   PetscFunctionBegin;
   for (PetscInt i = 0; i < FUSED_MAX_TERMS; i++) {
-    PetscCall(ObjectStampUpdate(&op->stamp[i], i < nterms ? (PetscObject)terms[i] : NULL, &changed[i]));
-    if (op->stale) changed[i] = PETSC_TRUE;
+    PetscBool changed;
+
+    PetscCall(ObjectStampUpdate(&op->stamp[i], i < nterms ? (PetscObject)terms[i] : NULL, &changed));
+    facts[i][FACT_CHANGED] = changed || op->stale ? 1 : 0;
+    facts[i][FACT_UNREAD]  = 1;
+    if (i >= nterms) continue;
+    PetscCall(CSRViewIsPossible(terms[i], &op->isFast[i]));
+    op->isFast[i] = (PetscBool)(op->isFast[i] && op->tuned);
+    if (op->isFast[i] && (changed || op->stale)) PetscCall(FastMatTryValues(&op->fast[i], terms[i], facts[i]));
   }
   op->stale = PETSC_FALSE;
-  if (nterms) CompatAllreduce(changed, FUSED_MAX_TERMS, CompatMPIBool, MPI_LOR, PetscObjectComm((PetscObject)terms[0]));
-  for (PetscInt i = 0; i < FUSED_MAX_TERMS; i++) op->version += changed[i] ? 1 : 0;
+  if (nterms) CompatAllreduce(&facts[0][0], FUSED_MAX_TERMS * FASTMAT_FACTS, MPIU_REAL, MPIU_MAX, PetscObjectComm((PetscObject)terms[0]));
+  for (PetscInt i = 0; i < FUSED_MAX_TERMS; i++) op->version += facts[i][FACT_CHANGED] > 0 ? 1 : 0;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* Takes the present values of the terms whose states have moved. The caller keeps them alive. The model is any vector that they can multiply. */
 PetscErrorCode FusedSetUp(Fused *op, PetscInt nterms, const Mat terms[], Vec model, PetscBool tuned)
 {
-  PetscBool   plain, changed[FUSED_MAX_TERMS];
+  PetscReal facts[FUSED_MAX_TERMS][FASTMAT_FACTS] = {{0}};
+  PetscBool   plain;
   PetscInt    size;
   PetscMPIInt ranks;
 
   PetscFunctionBegin;
   PetscCall(VecIsPlain(model, &plain));
   if (op->tuned != (plain && tuned)) op->stale = PETSC_TRUE;
-  PetscCall(FindChanges(op, nterms, terms, changed));
+  op->tuned = (PetscBool)(plain && tuned);
+  PetscCall(FindChanges(op, nterms, terms, facts));
   PetscCall(VecGetSize(model, &size));
   PetscCallMPI(MPI_Comm_size(PetscObjectComm((PetscObject)model), &ranks));
-  op->tuned    = (PetscBool)(plain && tuned);
   op->allFast  = op->tuned;
   op->nterms   = nterms;
   op->cost     = 1;
@@ -63,10 +71,9 @@ PetscErrorCode FusedSetUp(Fused *op, PetscInt nterms, const Mat terms[], Vec mod
     PetscBool newPattern = PETSC_FALSE;
 
     op->term[i] = terms[i];
-    PetscCall(CSRViewIsPossible(terms[i], &op->isFast[i]));
-    op->isFast[i] = (PetscBool)(op->isFast[i] && op->tuned);
     if (!op->isFast[i]) op->allFast = PETSC_FALSE;
-    else if (changed[i]) PetscCall(FastMatUpdate(&op->fast[i], terms[i], &newPattern));
+    else if (facts[i][FACT_UNREAD] == 0) FastMatAccept(&op->fast[i], facts[i]);
+    else if (facts[i][FACT_CHANGED] > 0) PetscCall(FastMatUpdate(&op->fast[i], terms[i], &newPattern));
     if (newPattern) PetscCall(ForgetOrder(op));
     op->cost += op->isFast[i] ? op->fast[i].cost : OPAQUE_COST + op->callCost;
   }

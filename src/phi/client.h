@@ -12,6 +12,7 @@ typedef struct {
   PetscInt   nterms; /* A is the sum of the terms */
   const Mat *terms;
   Mat        M; /* NULL for the identity */
+  PetscInt64 version; /* if positive and that of the last request, the matrices are not looked at again */
 
   KSP              ksp; /* NULL if there is no preconditioner for A */
   PhiPrepareKSPFn *prepareKSP;
@@ -27,6 +28,7 @@ typedef struct {
 
   /* The error is measured as |weight o x|_2, with positive weights. Tolerances that the user has set replace all of these. */
   Vec       weight;
+  PetscReal lightest, heaviest; /* bounds on those, or 0 */
   PetscReal rtol, atol;
   PetscReal lastingAtol; /* for rounding that breaks linear invariants, and so never decays; 0 forbids single precision */
 
@@ -39,3 +41,4 @@ PETSC_INTERN PetscErrorCode PhiSolverGetProducts(PhiSolver, Fused **, Fused **);
 PETSC_INTERN PetscErrorCode PhiSolverIsPointwise(PhiSolver, const PhiRequest *, PetscReal, PetscBool *);
 PETSC_INTERN PetscErrorCode PhiSolverPredictSeries(PhiSolver, const PhiRequest *, PetscReal, PetscInt, PetscReal *);
 PETSC_INTERN PetscBool      PhiSolverResolvedSlope(PhiSolver);
+PETSC_INTERN PetscReal      PhiSolverResultNorm(PhiSolver);

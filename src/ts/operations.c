@@ -80,6 +80,12 @@ PetscErrorCode IMEXPCompleteRequest(TS ts, TSIMEXPOperator which, Terms *terms, 
   request->isNewProblem = imexp->restart;
   request->isRetry      = (PetscBool)(imexp->rejections > 0);
   request->weight       = weights->weight;
+  /* Uniform tolerances bound the weights, closely enough unless the absolute one is tiny */
+  if (!weights->ofError && weights->lastingShare > PROBE_SIZE) {
+    request->heaviest = 1 / ts->atol;
+    request->lightest = weights->lastingShare / ts->atol;
+  }
+  if (imexp->family->iterates && which == TSIMEXP_OPERATOR_J) request->version = imexp->split.versionJ;
   request->lastingAtol  = weights->lastingShare * weights->unit;
   request->atol *= weights->unit;
   if (which != TSIMEXP_OPERATOR_N) PetscCall(IMEXPGetKSP(ts, &request->ksp));

@@ -62,3 +62,9 @@ PetscBool PhiSolverResolvedSlope(PhiSolver phi)
 {
   return phi->resolvedSlope;
 }
+
+/* Of the last result in the weights of its request, if the method has measured that; else negative */
+PetscReal PhiSolverResultNorm(PhiSolver phi)
+{
+  return phi->resultNorm;
+}

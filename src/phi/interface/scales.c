@@ -71,15 +71,22 @@ static PetscErrorCode DiagonalReaches(PhiSolver phi, PetscReal size, PetscBool *
   *reaches = PETSC_FALSE;
   if (!phi->op.allFast) PetscFunctionReturn(PETSC_SUCCESS);
   for (PetscInt i = 1; i < phi->nterms; i++) largest = phi->op.fast[i].norm > phi->op.fast[largest].norm ? i : largest;
+  PetscReal *found = &phi->diagonal[largest];
+
+  *reaches = (PetscBool)(phi->diagonalVersion[largest] == phi->op.fast[largest].version && *found >= size);
+  if (*reaches) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(CSRViewOpen(phi->term[largest], &view));
-  for (PetscInt row = 0; row < view.local.nblockrows * view.local.bs && !*reaches; row++) {
+  *found = 0;
+  for (PetscInt row = 0; row < view.local.nblockrows * view.local.bs && *found < size; row++) {
     CSRForEachEntry(&view.local, row, col, position)
     {
-      if (col == row && PetscAbsScalar(view.local.value[position]) >= size) *reaches = PETSC_TRUE;
+      if (col == row) *found = PetscMax(*found, PetscAbsScalar(view.local.value[position]));
     }
   }
   PetscCall(CSRViewClose(&view));
-  CompatAllreduce(reaches, 1, CompatMPIBool, MPI_LOR, PetscObjectComm((PetscObject)phi));
+  CompatAllreduce(found, 1, MPIU_REAL, MPIU_MAX, PetscObjectComm((PetscObject)phi));
+  phi->diagonalVersion[largest] = phi->op.fast[largest].version;
+  *reaches = (PetscBool)(*found >= size);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -215,7 +215,7 @@ static PetscErrorCode TakeWeights(PhiSolver phi, const PhiRequest *request)
   PetscFunctionBegin;
   phi->weight      = requested ? request->weight : phi->userWeight;
   phi->lastingAtol = requested ? request->lastingAtol : PETSC_MAX_REAL;
-  phi->weightRange = (PhiRange){0, 0};
+  phi->weightRange = requested ? (PhiRange){.smallest = request->lightest, .largest = request->heaviest} : (PhiRange){0, 0};
   if (requested || !phi->weight) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(CheckLayout(phi, phi->weight, "weight"));
   PetscCall(PhiGetWeightRange(phi, &range));
@@ -227,10 +227,13 @@ static PetscErrorCode TakeWeights(PhiSolver phi, const PhiRequest *request)
 /* Takes the weights and the present operators. The model is any vector of their layout. */
 PetscErrorCode PhiBeginRequest(PhiSolver phi, const PhiRequest *request, Vec model)
 {
+  PetscBool known = (PetscBool)(request && request->version > 0 && request->version == phi->request.version && !phi->op.stale && phi->op.nterms == phi->nterms);
+
   PetscFunctionBegin;
+  for (PetscInt i = 0; i < phi->nterms; i++) known = (PetscBool)(known && phi->op.term[i] == phi->term[i]);
   phi->request = request ? *request : (PhiRequest){0};
   PetscCall(TakeWeights(phi, request));
-  PetscCall(SetUpOperator(phi, model, (PetscBool)(request != NULL)));
+  if (!known) PetscCall(SetUpOperator(phi, model, (PetscBool)(request != NULL)));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -257,10 +260,12 @@ PetscErrorCode PhiSolve(PhiSolver phi, const PhiRequest *request, PetscInt nt, c
   phi->budget    = request && request->budget > 0 ? passes + request->budget : PETSC_MAX_REAL;
   phi->overflows = phi->resolvedSlope = PETSC_FALSE;
   phi->solving                        = PETSC_TRUE;
+  phi->resultNorm = -1;
   PetscCall(PrepareInputs(phi, &problem, copies, &scale));
   finite = (PetscBool)(!PhiFailed(phi) && OperatorIsFinite(phi));
   if (finite) PetscCall(Evaluate(phi, &problem, nt, t, x, scale));
   else phi->reason = PHI_DIVERGED_NANORINF;
+  phi->resultNorm *= scale;
   phi->solving = PETSC_FALSE;
   phi->work    = phi->op.passes - passes;
   for (PetscInt k = 0; k <= p; k++) PetscCall(VecDestroy(&copies[k]));

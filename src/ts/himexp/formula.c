@@ -263,7 +263,11 @@ PetscErrorCode AdamsCorrect(TS ts, Piece *piece)
   piece->noise = piece->corrector == BY_SOLVES && ResolventIsExact(&imexp->resolvent) ? 0 : accuracy.atol;
   PetscCall(VecWAXPY(imexp->end, 1, imexp->work[WORK_PREDICTOR], imexp->estimate));
   PetscCall(AdamsReweigh(ts));
-  PetscCall(IMEXPNorm(ts, imexp->estimate, &piece->size));
+  const PetscBool sameNorm = (PetscBool)(!imexp->weights.ofError && ts->adapt->wnormtype == NORM_2);
+
+  /* The series has measured it, which spares a reduction */
+  if (piece->corrector == BY_SERIES && sameNorm && PhiSolverResultNorm(imexp->phi) >= 0) piece->size = PhiSolverResultNorm(imexp->phi) / imexp->weights.unit;
+  else PetscCall(IMEXPNorm(ts, imexp->estimate, &piece->size));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
