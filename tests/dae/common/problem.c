@@ -373,19 +373,3 @@ PetscReal LargestMultiplier(const Problem *problem)
   for (int i = problem->n - problem->multipliers; i < problem->n; i++) largest = fmax(largest, fabs(problem->solution[i]));
   return largest;
 }
-
-PetscBool IsChosen(const char option[], const char value[])
-{
-  char chosen[64] = "";
-
-  PetscCallAbort(PETSC_COMM_SELF, PetscOptionsGetString(NULL, NULL, option, chosen, sizeof(chosen), NULL));
-  return (PetscBool)(!chosen[0] || Is(chosen, value));
-}
-
-PetscBool IsFlagSet(const char option[])
-{
-  PetscBool set = PETSC_FALSE;
-
-  PetscCallAbort(PETSC_COMM_SELF, PetscOptionsGetBool(NULL, NULL, option, &set, NULL));
-  return set;
-}

@@ -59,10 +59,6 @@ PetscReal StateError(const Problem *, const Result *, const double right[]);
 PetscReal MultiplierError(const Problem *, const Result *);
 PetscReal LargestMultiplier(const Problem *);
 
-/* Whether the option is absent or has this value */
-PetscBool IsChosen(const char option[], const char value[]);
-PetscBool IsFlagSet(const char option[]);
-
 static inline Number Square(Number x)
 {
   return x * x;

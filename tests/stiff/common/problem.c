@@ -530,22 +530,6 @@ void ExpectSteps(const Result *result, PetscInt limit)
   Expect(!result->finished || result->steps <= limit, "%d steps, above %d", (int)result->steps, (int)limit);
 }
 
-PetscBool IsChosen(const char option[], const char value[])
-{
-  char chosen[64] = "";
-
-  PetscCallAbort(PETSC_COMM_SELF, PetscOptionsGetString(NULL, NULL, option, chosen, sizeof(chosen), NULL));
-  return (PetscBool)(!chosen[0] || Is(chosen, value));
-}
-
-PetscBool IsFlagSet(const char option[])
-{
-  PetscBool set = PETSC_FALSE;
-
-  PetscCallAbort(PETSC_COMM_SELF, PetscOptionsGetBool(NULL, NULL, option, &set, NULL));
-  return set;
-}
-
 static const Case *cases;
 static PetscInt    caseCount;
 

@@ -95,7 +95,3 @@ typedef struct {
   PetscErrorCode (*run)(Scheme);
 } Case;
 int TestCases(int, char **, PetscInt, const Case[]);
-
-/* Whether the option is absent or has this value */
-PetscBool IsChosen(const char option[], const char value[]);
-PetscBool IsFlagSet(const char option[]);

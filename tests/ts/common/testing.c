@@ -146,6 +146,22 @@ PetscBool Is(const char a[], const char b[])
   return (PetscBool)!strcmp(a, b);
 }
 
+PetscBool IsChosen(const char option[], const char value[])
+{
+  char chosen[64] = "";
+
+  PetscCallAbort(PETSC_COMM_SELF, PetscOptionsGetString(NULL, NULL, option, chosen, sizeof(chosen), NULL));
+  return (PetscBool)(!chosen[0] || Is(chosen, value));
+}
+
+PetscBool IsFlagSet(const char option[])
+{
+  PetscBool set = PETSC_FALSE;
+
+  PetscCallAbort(PETSC_COMM_SELF, PetscOptionsGetBool(NULL, NULL, option, &set, NULL));
+  return set;
+}
+
 PetscErrorCode UseOptions(const char more[])
 {
   char *given;

@@ -28,6 +28,10 @@ PetscErrorCode GetView(TS, const char **);
 PetscErrorCode ExpectInView(TS, const char[]);
 PetscBool      Is(const char[], const char[]);
 
+/* Whether the option is absent or has this value */
+PetscBool IsChosen(const char option[], const char value[]);
+PetscBool IsFlagSet(const char option[]);
+
 /* Adds to the command line's options, until the next call */
 PetscErrorCode UseOptions(const char[]);
 /* Steps of h up to exactly `end`; adaptive ones if the tolerance is not 0 */
