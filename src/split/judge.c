@@ -195,7 +195,7 @@ static PetscErrorCode ChooseDirection(Split *split, Vec move, PetscBool irregula
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* A pattern that we found ourselves has its own test */
+/* A pattern that we found ourselves has its own test. An audit would take a kink for a fault in it, and leave no matrix at all. */
 static PetscBool IsAuditable(const Part *part)
 {
   return (PetscBool)(PartHasMatrix(part) && !part->differences.probed && part->current && part->linearity != TSIMEXP_LINEARITY_CONSTANT);
