@@ -61,7 +61,7 @@ typedef struct {
   PetscBool     forced; /* -ts_phi_type names true phi-functions */
   ResolventType solver;
   PetscBool     onlySolves;
-  PetscBool     grew;                  /* a mode came near the pole of the last solves */
+  PetscBool     grew;                  /* a mode may have grown in the last piece */
   PetscBool3    isPointwise;           /* J; unknown until a mode grows or oscillates */
   PetscReal     gammaSearched;         /* the largest, for a mode that oscillates */
   PetscBool     oscillates;            /* J has shown a mode that the solves would excite */

@@ -262,15 +262,17 @@ PetscErrorCode AdamsPrepareCorrector(TS ts, Piece *piece)
   const PetscBool  grew   = costs->grew;
 
   PetscFunctionBegin;
+  /* Without pivots to say otherwise, a mode may be growing */
+  costs->grew = (PetscBool)(piece->corrector != BY_SOLVES);
   if (piece->corrector != BY_SOLVES) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(AdamsPrepareSolves(ts, piece->gamma, piece->budget));
   if (!imexp->ok || solver->P != &Preconditioner_LU || !MassIsSimple(&imexp->split.mass)) PetscFunctionReturn(PETSC_SUCCESS);
   const PetscReal growth = (1 - solver->lu.leastPivot) * piece->gamma / solver->gammaOfP;
 
-  costs->grew = (PetscBool)(growth > STRONG_GROWTH);
+  costs->grew = (PetscBool)(growth > SLIGHT_GROWTH);
   if (growth <= SLIGHT_GROWTH || costs->onlySolves || piece->hasFailed[BY_PHI]) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(FindIfPointwise(ts, piece));
-  if (costs->isPointwise == PETSC_BOOL3_FALSE && !(grew && costs->grew && !piece->relinearized)) PetscFunctionReturn(PETSC_SUCCESS);
+  if (costs->isPointwise == PETSC_BOOL3_FALSE && !(grew && growth > STRONG_GROWTH && !piece->relinearized)) PetscFunctionReturn(PETSC_SUCCESS);
   piece->corrector = BY_PHI;
   piece->budget    = 0;
   PetscFunctionReturn(PETSC_SUCCESS);
