@@ -23,6 +23,7 @@ static PetscErrorCode TSReset_IMEXP(TS ts)
   PetscCall(VecDestroy(&imexp->weights.ofError));
   PetscCall(VecDestroy(&imexp->weights.ofRow));
   PetscCall(VecDestroy(&imexp->weights.multiplier));
+  PetscCall(PetscBTDestroy(&imexp->signedFields));
   for (PetscInt i = 0; i < IMEXP_NWORK; i++) PetscCall(VecDestroy(&imexp->work[i]));
   imexp->hasStep = PETSC_FALSE;
   imexp->error   = -1;

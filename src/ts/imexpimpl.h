@@ -4,6 +4,7 @@
 #include "linear/resolvent.h"
 #include "phi/client.h"
 #include "split/split.h"
+#include <petscbt.h>
 
 #define TABLEAU_MAX_STAGES 8
 #define ADAMS_MAX_ORDER    8
@@ -97,7 +98,8 @@ typedef struct {
   PetscBool   hasStep; /* `end` is the solution that the last step left */
   PetscBool   restart; /* nothing from earlier steps may be used */
   PetscInt    nevents, stepsInPlace;
-  PetscInt    spanReached; /* the times of a TSSetTimeSpan() before the last step */
+  PetscBT     signedFields; /* have been clearly negative since the restart, and so are no amounts */
+  PetscInt    spanReached;  /* the times of a TSSetTimeSpan() before the last step */
 
   /* The attempt under way */
   PetscBool   adaptive, ok, shortened;

@@ -32,10 +32,10 @@ static PetscBool IsNegativeSomewhere(PetscInt first, PetscInt stride, PetscInt n
   return PETSC_FALSE;
 }
 
-/* Says whether an unknown of a field that was nowhere negative has fallen below zero by more than a tolerance. If `way` is not NULL, it gets the way of those back to zero. */
+/* Says whether an unknown of a field that has never been negative has fallen below zero by more than a tolerance. If `way` is not NULL, it gets the way of those back to zero. */
 static PetscErrorCode FindFalls(TS ts, Vec from, Vec way, PetscBool *any)
 {
-  const IMEXP       *imexp = IMEXPOf(ts);
+  IMEXP             *imexp = IMEXPOf(ts);
   const PetscScalar *before, *after, *weight;
   PetscScalar       *back = NULL;
   PetscInt           n, nfields = 0;
@@ -45,6 +45,8 @@ static PetscErrorCode FindFalls(TS ts, Vec from, Vec way, PetscBool *any)
   *any = PETSC_FALSE;
   PetscCall(VecGetLocalSize(from, &n));
   PetscCall(CountFields(ts, n, &nfields));
+  if (!imexp->signedFields) PetscCall(PetscBTCreate(n, &imexp->signedFields));
+  if (imexp->restart) PetscCall(PetscBTMemzero(n, imexp->signedFields));
   PetscCall(VecGetArrayRead(from, &before));
   PetscCall(VecGetArrayRead(imexp->end, &after));
   PetscCall(VecGetArrayRead(imexp->weights.weight, &weight));
@@ -52,7 +54,11 @@ static PetscErrorCode FindFalls(TS ts, Vec from, Vec way, PetscBool *any)
   if (way) PetscCall(VecGetArray(way, &back));
   ActiveLoops()->range(n, after, &smallest, &largest);
   for (PetscInt field = 0; field < nfields && smallest < 0; field++) {
-    if (IsNegativeSomewhere(field, nfields, n, before, weight, imexp->family->iterates ? ERRORS_BELOW_ZERO : 1)) continue;
+    if (PetscBTLookup(imexp->signedFields, field)) continue;
+    if (IsNegativeSomewhere(field, nfields, n, before, weight, imexp->family->iterates ? ERRORS_BELOW_ZERO : 1)) {
+      PetscCall(PetscBTSet(imexp->signedFields, field));
+      continue;
+    }
     for (PetscInt i = field; i < n; i += nfields) {
       if (PetscRealPart(after[i]) >= 0 || PetscRealPart((before[i] - after[i]) * weight[i]) <= 1) continue;
       *any = PETSC_TRUE;
