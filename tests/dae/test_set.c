@@ -9,6 +9,7 @@
 // RUN: 1 -problem transamp -rtol 1e-4,1e-7
 // RUN: 1 -problem nand -rtol 1e-4,1e-7
 // RUN: 1 -problem pump -rtol 1e-4,1e-7
+// RUN: 1 -problem pump -rtol 1e-10 -jacobian exact
 // RUN: 1 -problem crank -rtol 1e-4
 // RUN: 1 -problem water -rtol 1e-4,1e-7
 // RUN: 1 -problem wheel -rtol 1e-7 -jacobian exact
@@ -29,19 +30,14 @@
 
 #define ALLOWED_ERROR 100 /* tolerances */
 
-/* A problem has no tolerance that its published solution is too coarse for. At a looser one the wheelset's errors scatter, so CompareScattered() takes it. */
+/* A problem has no tolerance that its published solution is too coarse for. At a loose one the wheelset's errors scatter, so CompareScattered() takes it too. */
 static const struct {
   Problem (*create)(void);
   PetscReal tolerances[3];
 } cases[] = {
-    {TransistorAmplifier, {1e-4, 1e-7, 1e-10}},
-    {NandGate, {1e-4, 1e-7, 1e-10}},
-    {TwoBitAdder, {1e-4, 1e-6}},
-    {ChargePump, {1e-4, 1e-7}},
-    {Fekete, {1e-4, 1e-7, 1e-10}},
-    {SliderCrank, {1e-4}},
-    {WaterTubes, {1e-4, 1e-7, 1e-10}},
-    {Wheelset, {1e-7}},
+    {TransistorAmplifier, {1e-4, 1e-7, 1e-10}}, {NandGate, {1e-4, 1e-7, 1e-10}}, {TwoBitAdder, {1e-4, 1e-6}},
+    {ChargePump, {1e-4, 1e-7}},          {Fekete, {1e-4, 1e-7, 1e-10}},   {SliderCrank, {1e-4}},
+    {WaterTubes, {1e-4, 1e-7, 1e-10}},          {Wheelset, {1e-4, 1e-7}},
 };
 
 static const char *const jacobians[] = {"exact", "none"};

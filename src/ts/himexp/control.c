@@ -16,11 +16,13 @@ PetscReal AdamsMaxGrowth(PetscInt order)
   return order <= 2 ? 8 : order == 3 ? 4 : 2;
 }
 
-/* At a fixed step the smallest error wins; otherwise the longest step */
+/* At a fixed step the smallest error wins; otherwise the longest step. The error does not see multipliers, so of the orders that it does not limit, they get the highest. */
 static PetscReal Merit(const IMEXP *imexp, PetscInt order, PetscReal error)
 {
   if (!imexp->adaptive) return -error;
-  return error > 0 ? PetscMin(PetscPowReal(error, -1 / (PetscReal)order), AdamsMaxGrowth(order)) : AdamsMaxGrowth(order);
+  const PetscReal growth = error > 0 ? PetscPowReal(error, -1 / (PetscReal)order) : PETSC_MAX_REAL, limit = AdamsMaxGrowth(ADAMS_MAX_ORDER);
+
+  return imexp->weights.multiplier && growth >= limit ? limit + (PetscReal)order : PetscMin(growth, AdamsMaxGrowth(order));
 }
 
 /*
@@ -97,7 +99,7 @@ static void FollowTrend(TS ts, const Piece *piece, PetscInt order, PetscReal err
   const PetscReal last = reach[0] / reach[1], before = reach[1] / reach[2];
   const PetscReal trend = PetscClipInterval(1, PetscMin(last, before), PetscMax(last, before));
 
-  imexp->maxGrowth = PetscMin(imexp->maxGrowth, ts->adapt->safety * PetscMax(trend, SHARPEST_TREND) * PetscMin(reach[0], reach[1]) / ts->time_step);
+  imexp->maxGrowth = PetscMin(imexp->maxGrowth, PetscMax(trend, SHARPEST_TREND) * PetscMin(ts->adapt->safety * reach[0], reach[1]) / ts->time_step);
 }
 
 /*
