@@ -35,8 +35,7 @@ static const struct {
   Problem (*create)(void);
   PetscReal tolerances[3];
 } cases[] = {
-    {TransistorAmplifier, {1e-4, 1e-7, 1e-10}}, {NandGate, {1e-4, 1e-7, 1e-10}}, {TwoBitAdder, {1e-4, 1e-6}},
-    {ChargePump, {1e-4, 1e-7}},          {Fekete, {1e-4, 1e-7, 1e-10}},   {SliderCrank, {1e-4}},
+    {TransistorAmplifier, {1e-4, 1e-7, 1e-10}}, {NandGate, {1e-4, 1e-7, 1e-10}}, {TwoBitAdder, {1e-4, 1e-6}}, {ChargePump, {1e-4, 1e-7}}, {Fekete, {1e-4, 1e-7, 1e-10}}, {SliderCrank, {1e-4}},
     {WaterTubes, {1e-4, 1e-7, 1e-10}},          {Wheelset, {1e-4, 1e-7}},
 };
 
