@@ -76,7 +76,7 @@ static PetscErrorCode SetUp(Resolvent *r, PetscBool renew)
   Cycles *cycles = &r->cycles;
   Multigrid       mg = cycles->mg;
   MultigridStatus status;
-  PetscReal       ofMesh;
+  MultigridCondition condition;
 
   PetscFunctionBegin;
   /* After a failure: the couplings may have moved since the aggregates were made */
@@ -88,8 +88,10 @@ static PetscErrorCode SetUp(Resolvent *r, PetscBool renew)
   r->builds++;
   if (status != MULTIGRID_READY) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(MultigridGetCosts(mg, &r->applyCost, &r->productCost));
-  PetscCall(MultigridGetConditions(mg, &cycles->condition, &ofMesh));
-  cycles->bound = SINGLE_EPSILON * PetscMax(ROUNDING_MARGIN * cycles->condition, ofMesh / ROUNDING_MARGIN);
+  PetscCall(MultigridGetCondition(mg, &condition));
+  cycles->condition = condition.ofBlocks;
+  cycles->pastPole = (PetscBool)(condition.reversed && !r->system.M && !PetscDefined(USE_COMPLEX));
+  cycles->bound = SINGLE_EPSILON * PetscMax(ROUNDING_MARGIN * cycles->condition, condition.ofMesh / ROUNDING_MARGIN);
   EstimateRounding(r);
   r->buildCost = FORMING_COST * r->productCost;
   r->applyCost += r->A.callCost;

@@ -155,7 +155,7 @@ PETSC_INTERN PetscErrorCode IMEXPEstimateError(TS, PetscReal, Vec, PetscReal, Pe
 PETSC_INTERN PetscErrorCode IMEXPResolvePath(TS, PetscReal, Vec);
 PETSC_INTERN PetscErrorCode IMEXPConcludeInterpolation(TS, PetscReal, Vec, Vec);
 PETSC_INTERN PetscErrorCode IMEXPCheckStage(TS, PetscReal, PetscInt, Vec[]);
-PETSC_INTERN PetscErrorCode IMEXPCheckSigns(TS, PetscReal, PetscReal, Vec, Vec);
+PETSC_INTERN PetscErrorCode IMEXPCheckSigns(TS, PetscReal, PetscReal, Vec, Vec, PetscBool);
 PETSC_INTERN void           IMEXPShorten(TS, const char[]);
 PETSC_INTERN PetscErrorCode IMEXPCheckEnd(TS, PetscReal);
 

@@ -32,8 +32,8 @@ static PetscBool IsNegativeSomewhere(PetscInt first, PetscInt stride, PetscInt n
   return PETSC_FALSE;
 }
 
-/* Says whether an unknown of a field that has never been negative has fallen below zero by more than a tolerance. If `way` is not NULL, it gets the way of those back to zero. */
-static PetscErrorCode FindFalls(TS ts, Vec from, Vec way, PetscBool *any)
+/* Says whether an unknown of a field that has never been negative has fallen below zero by more than the least fall. If `way` is not NULL, it gets the way of those back to zero. */
+static PetscErrorCode FindFalls(TS ts, Vec from, PetscReal least, Vec way, PetscBool *any)
 {
   IMEXP             *imexp = IMEXPOf(ts);
   const PetscScalar *before, *after, *weight;
@@ -60,7 +60,7 @@ static PetscErrorCode FindFalls(TS ts, Vec from, Vec way, PetscBool *any)
       continue;
     }
     for (PetscInt i = field; i < n; i += nfields) {
-      if (PetscRealPart(after[i]) >= 0 || PetscRealPart((before[i] - after[i]) * weight[i]) <= 1) continue;
+      if (PetscRealPart(after[i]) >= 0 || PetscRealPart((before[i] - after[i]) * weight[i]) <= least) continue;
       *any = PETSC_TRUE;
       if (back) back[i] = -PetscRealPart(after[i]);
     }
@@ -87,15 +87,18 @@ static PetscErrorCode ChangesAFall(TS ts, Vec from, Vec way, Vec effect, PetscBo
   for (PetscInt i = 0; i < n; i++) {
     const PetscReal fall = PetscRealPart((array[2][i] - array[3][i]) * array[4][i]);
 
-    if (array[0][i] != (PetscScalar)0 && PetscRealPart(array[1][i]) > TOLERABLE_SHARE * fall) *changes = PETSC_TRUE;
+    if (array[0][i] != (PetscScalar)0 && PetscRealPart(array[1][i]) > TOLERABLE_SHARE * PetscMax(fall, 1)) *changes = PETSC_TRUE;
   }
   for (PetscInt k = 0; k < 5; k++) PetscCall(VecRestoreArrayRead(inputs[k], &array[k]));
   CompatAllreduce(changes, 1, CompatMPIBool, MPI_LOR, PetscObjectComm((PetscObject)ts));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* For an adaptive step of length h from the given state to imexp->end, at the time t, where the function is f; or NULL */
-PetscErrorCode IMEXPCheckSigns(TS ts, PetscReal t, PetscReal h, Vec from, Vec f)
+/*
+  For an adaptive step of length h from the given state to imexp->end, at the time t, where the function is f; or NULL.
+  A fall within the tolerance counts only after a slow iteration, which may have taken a dilute species to its negative, unstable root.
+*/
+PetscErrorCode IMEXPCheckSigns(TS ts, PetscReal t, PetscReal h, Vec from, Vec f, PetscBool wasSlow)
 {
   IMEXP    *imexp = IMEXPOf(ts);
   Split    *split = &imexp->split;
@@ -106,9 +109,9 @@ PetscErrorCode IMEXPCheckSigns(TS ts, PetscReal t, PetscReal h, Vec from, Vec f)
   const PetscBool mayBeAccepted = (PetscBool)(imexp->ok && imexp->error <= 1);
 
   if (!mayBeAccepted || !imexp->adaptive || imexp->isLinear) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(FindFalls(ts, from, NULL, &any));
+  PetscCall(FindFalls(ts, from, wasSlow ? 0 : 1, NULL, &any));
   if (!any) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(FindFalls(ts, from, way, &any));
+  PetscCall(FindFalls(ts, from, wasSlow ? 0 : 1, way, &any));
   PetscCall(VecWAXPY(state, 1, way, imexp->end));
   /* Where f is not defined at zero, there is no verdict */
   PetscCall(SplitEvaluate(split, t, state, misfit, &finite));

@@ -55,6 +55,6 @@ PetscErrorCode IMEXPCheckEnd(TS ts, PetscReal h)
   PetscCall(SplitRequireValues(&imexp->split, ts->ptime + h, imexp->end));
   PetscCall(SplitSumValues(&imexp->split, imexp->work[0], &finite));
   IMEXPRequire(imexp, finite, FAILURE_NAN);
-  PetscCall(IMEXPCheckSigns(ts, ts->ptime + h, h, imexp->start, imexp->work[0]));
+  PetscCall(IMEXPCheckSigns(ts, ts->ptime + h, h, imexp->start, imexp->work[0], PETSC_FALSE));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

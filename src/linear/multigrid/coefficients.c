@@ -72,16 +72,16 @@ static PetscErrorCode Factor(Multigrid mg, Level level, Single work[], PetscReal
   mg->loops->factor(&level->S, level == mg->finest ? 0 : LEAST_PIVOT, work, &bounds);
   /* Below the finest level a zero pivot is a null space, or a fixed row, and gets no correction */
   const PetscBool singular   = (PetscBool)(level == mg->finest && bounds.zeroPivots > (PetscReal)((level->graph.padded - level->graph.n) * p->nspecies));
-  PetscReal       largest[5] = {PetscMin(bounds.deficit, 1), bounds.radius,
+  PetscReal       largest[6] = {PetscMin(bounds.deficit, 1), bounds.radius,
                           !bounds.finite ? MULTIGRID_NOT_FINITE
                                 : singular     ? MULTIGRID_SINGULAR
                                                : MULTIGRID_READY,
-                          p->crossed ? 1 : PetscMin(level->asymmetry, 1), bounds.loss};
+                          p->crossed ? 1 : PetscMin(level->asymmetry, 1), bounds.loss, bounds.reversed};
 
-  CompatAllreduce(largest, 5, MPIU_REAL, MPIU_MAX, mg->comm);
+  CompatAllreduce(largest, 6, MPIU_REAL, MPIU_MAX, mg->comm);
   mg->status = (MultigridStatus)largest[2];
   *asymmetry = largest[3];
-  if (level == mg->finest) mg->loss = largest[4];
+  if (level == mg->finest) mg->condition = (MultigridCondition){PetscMax(largest[4], 1), 0, (PetscBool)(largest[5] > 0)};
   if (mg->status == MULTIGRID_READY && PetscIsInfOrNanReal(largest[0] + largest[1])) mg->status = MULTIGRID_NOT_FINITE;
   /* With cross-diffusion eigenvalues come in pairs, whose product is what the pivots show */
   if (mg->pattern.crossed) largest[0] = PetscSqrtReal(largest[0]);
@@ -134,11 +134,11 @@ static PetscErrorCode FormLevels(Multigrid mg, Single work[])
   }
 }
 
-PetscErrorCode MultigridGetConditions(Multigrid mg, PetscReal *ofBlocks, PetscReal *ofMesh)
+PetscErrorCode MultigridGetCondition(Multigrid mg, MultigridCondition *condition)
 {
   PetscFunctionBegin;
-  *ofBlocks = PetscMax(mg->loss, 1);
-  *ofMesh = 1 / PetscMax(mg->finest->lowest, SINGLE_EPSILON);
+  *condition = mg->condition;
+  condition->ofMesh = 1 / PetscMax(mg->finest->lowest, SINGLE_EPSILON);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

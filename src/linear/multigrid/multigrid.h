@@ -44,6 +44,11 @@ typedef enum {
   MULTIGRID_NOT_FINITE
 } MultigridStatus;
 
+typedef struct {
+  PetscReal ofBlocks, ofMesh; /* bounds on how S magnifies rounding: by fast reactions in what they conserve, and by diffusion in smooth modes */
+  PetscBool reversed; /* the block of some cell has a negative determinant */
+} MultigridCondition;
+
 /* Equations and unknowns have units of their own, so native vectors of the two kinds must not be added */
 typedef enum {
   MULTIGRID_RESIDUAL,
@@ -69,8 +74,8 @@ PETSC_INTERN PetscErrorCode MultigridForgetAggregates(Multigrid);
 PETSC_INTERN PetscErrorCode MultigridSetCoefficients(Multigrid, PetscReal alpha, PetscReal gamma, MultigridStatus *);
 /* Of a cycle and of a product, in passes over a Vec. Not collective, yet equal on all ranks. */
 PETSC_INTERN PetscErrorCode MultigridGetCosts(Multigrid, PetscReal *cycle, PetscReal *product);
-/* Bounds on how S magnifies rounding: by fast reactions in what they conserve, and by diffusion in smooth modes. Not collective, yet equal on all ranks. */
-PETSC_INTERN PetscErrorCode MultigridGetConditions(Multigrid, PetscReal *ofBlocks, PetscReal *ofMesh);
+/* Not collective, yet equal on all ranks */
+PETSC_INTERN PetscErrorCode MultigridGetCondition(Multigrid, MultigridCondition *);
 
 /* They also choose the species' units, so that a vector whose weighted size is within 1e12 of 1 needs no scale. The status is that of S in those units. */
 PETSC_INTERN PetscErrorCode MultigridSetWeights(Multigrid, Vec, MultigridStatus *);

@@ -93,7 +93,8 @@ struct _n_Multigrid {
 
   PetscBool       formed;
   MultigridStatus status;
-  PetscReal       alpha, gamma, loss;
+  PetscReal       alpha, gamma;
+  MultigridCondition condition;
   PetscReal       unit[CELL_MAX_SPECIES], rowScale[CELL_MAX_SPECIES]; /* powers of two: we hold x / unit and rowScale S x */
 
   Vec      weights; /* the caller's, to load again if the cells are numbered anew */

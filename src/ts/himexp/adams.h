@@ -16,6 +16,8 @@
 #define ADAMS_CAPACITY (ADAMS_MAX_ORDER + 1)
 /* Below this part of the tolerance, no error is worth chasing */
 #define ADAMS_NEGLIGIBLE 1e-4
+/* Of Newton's iteration; beyond it J is off, or the equation far from linear */
+#define GOOD_CONTRACTION 0.1
 
 #define FAILURE_SOLVE "the linear solve did not converge, and needs a stronger -pc_type"
 
@@ -95,6 +97,7 @@ typedef struct {
   Costs     costs;
   Ageing    ageing;
   PetscInt  untilReview, sinceChoice; /* in steps */
+  PetscInt unsettled; /* pieces for which the predictor still reads the result of a slow iteration */
   PetscReal lastSize;                 /* of the correction of the last piece */
   PetscReal jumpBefore;               /* f seems to have a jump or a kink between the newest point and this time */
   PetscReal reach[3];                 /* the step that would just have met the tolerance, in this attempt and the last two steps; or 0 */

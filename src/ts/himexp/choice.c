@@ -268,6 +268,14 @@ PetscErrorCode AdamsAvoidSolves(TS ts, const Piece *piece, PetscReal stableGamma
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Whether a failure is that of cycles which need not have taken the piece */
+static PetscBool IsStumble(const IMEXP *imexp, const Piece *piece)
+{
+  const Resolvent *solver = &imexp->resolvent;
+
+  return (PetscBool)(piece->corrector == BY_SOLVES && solver->P == &Preconditioner_Cycles && solver->system.type == RESOLVENT_AUTO && solver->system.mayGiveUp);
+}
+
 /*
   After each new J. The pivots of complete factors show a growing mode, which the phi-functions of small blocks follow exactly.
   Others cost too much for that, or for the growth that one poor predictor feigns.
@@ -284,6 +292,8 @@ PetscErrorCode AdamsPrepareCorrector(TS ts, Piece *piece)
   costs->grew = (PetscBool)(piece->corrector != BY_SOLVES);
   if (piece->corrector != BY_SOLVES) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(AdamsPrepareSolves(ts, piece->gamma, piece->budget));
+  /* The solves would damp that mode, and Newton's method could settle on an unstable root */
+  if (IsStumble(imexp, piece)) IMEXPRequire(imexp, (PetscBool)!solver->cycles.pastPole, "a mode grows too fast for the step");
   if (!imexp->ok || solver->P != &Preconditioner_LU || !MassIsSimple(&imexp->split.mass)) PetscFunctionReturn(PETSC_SUCCESS);
   const PetscReal growth = (1 - solver->lu.leastPivot) * piece->gamma / solver->gammaOfP;
 
@@ -294,13 +304,6 @@ PetscErrorCode AdamsPrepareCorrector(TS ts, Piece *piece)
   piece->corrector = BY_PHI;
   piece->budget    = 0;
   PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-static PetscBool IsStumble(const IMEXP *imexp, const Piece *piece)
-{
-  const Resolvent *solver = &imexp->resolvent;
-
-  return (PetscBool)(piece->corrector == BY_SOLVES && solver->P == &Preconditioner_Cycles && solver->system.type == RESOLVENT_AUTO && solver->system.mayGiveUp);
 }
 
 /* After the corrector has failed: whether it was given up to save work, which is no failure of the step */

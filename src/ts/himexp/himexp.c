@@ -45,7 +45,8 @@ PetscErrorCode AdamsTakePiece(TS ts, PetscReal t, PetscReal h, PetscBool project
   if (!imexp->ok) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(AdamsControl(ts, &piece));
   if (piece.corrector == BY_SOLVES) PetscCall(AdamsSearchOscillation(ts, &piece));
-  if (!projects) PetscCall(IMEXPCheckSigns(ts, t + h, h, adams->history[0].u, NULL));
+  adams->unsettled = piece.relinearized || piece.contraction > GOOD_CONTRACTION ? piece.order + 1 : PetscMax(adams->unsettled - 1, 0);
+  if (!projects) PetscCall(IMEXPCheckSigns(ts, t + h, h, adams->history[0].u, NULL, (PetscBool)(adams->unsettled > 0)));
   PetscCall(IMEXPCheckStage(ts, t + h, 0, &imexp->end));
   if (!imexp->ok) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(AdamsPush(ts, imexp->end, h, PETSC_TRUE));

@@ -10,9 +10,8 @@
 #define FIXED_SHARE    1e-5
 #define LARGEST_ERROR  0.1
 #define START_ERROR    1e-3
-/* An iteration that contracts by less is given up; one that persists renews J beyond the second */
+/* An iteration that contracts by less is given up */
 #define SLOWEST_CONTRACTION 0.5
-#define GOOD_CONTRACTION    0.1
 /* Before a piece is given up; and one that persists */
 #define MOST_ITERATIONS    5
 #define MOST_OF_PERSISTENT 40

@@ -12,8 +12,6 @@
 #define SHARE_FOR_LARGE 2
 /* The factor on what was measured, for each step that does not put it to the test */
 #define FORGETTING 0.8
-/* A new J that contracts no better than this may be wrong */
-#define SUSPECT_CONTRACTION 0.1
 /* In pieces; the rows' weights follow those of the unknowns at least so often */
 #define ROW_WEIGHT_INTERVAL 8
 
@@ -105,7 +103,7 @@ void AdamsRecordContraction(TS ts, const Piece *piece)
   }
   if (SplitIsKept(&imexp->split)) return;
   imexp->audits.misfitShare = piece->contraction;
-  if (piece->contraction > SUSPECT_CONTRACTION) imexp->audits.suspicion = PETSC_TRUE;
+  if (piece->contraction > GOOD_CONTRACTION) imexp->audits.suspicion = PETSC_TRUE;
   if (piece->contraction <= TOLERABLE_CONTRACTION) return;
   /* What counted as constant may have changed */
   adams->untilReview = 0;
