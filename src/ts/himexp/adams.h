@@ -69,6 +69,7 @@ typedef struct {
   PetscBool     oscillates;            /* J has shown a mode that the solves would excite */
   PetscReal     stableGamma;           /* up to which they follow that mode */
   PetscReal     measured[NCORRECTORS]; /* the work of a piece, or 0; for the series, that over the prediction */
+  PetscReal gammaOfFailure; /* of the solves, or 0 */
   PetscReal     guess[NCORRECTORS];    /* what an old measurement fades to */
   PetscReal     series, seriesStep;    /* the last prediction, and its step */
   PetscReal     iteration;             /* the guessed work of one, before any solve */

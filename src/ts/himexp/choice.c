@@ -184,6 +184,8 @@ static PetscErrorCode ExpectCosts(TS ts, const Piece *piece, PetscReal expected[
   const PetscReal calls     = ITERATION_CALLS * imexp->vectors.callCost;
   const PetscReal iteration = solver->P ? ResolventIterationCost(solver) : PetscMax(costs->iteration, 1);
 
+  /* A failure at a step that proved far too long says nothing of this one */
+  if (piece->gamma < costs->gammaOfFailure / PATIENCE) costs->measured[BY_SOLVES] = costs->gammaOfFailure = 0;
   guess[BY_SERIES] = 1;
   guess[BY_SOLVES] = solver->P == &Preconditioner_LU ? solver->buildCost + ITERATIONS_OF_SOLVES * solver->applyCost / 2 : ITERATIONS_OF_SOLVES * iteration;
   /* Where calls count, the first preconditioner may well be an LU that needs few */
@@ -331,6 +333,7 @@ PetscBool AdamsRecordCost(TS ts, Piece *piece, PetscBool failed)
     if (other != c && *measured > 0) *measured = PetscMax(*measured - FORGETTING * work / (other == BY_SERIES ? series : 1), PetscMin(*measured, costs->guess[other]));
   }
   if (c == BY_SERIES) work /= series;
+  if (c == BY_SOLVES) costs->gammaOfFailure = failed ? piece->gamma : 0;
   if (!failed && c != BY_SOLVES) costs->stableGamma *= 1 + FORGETTING;
   if (failed && (piece->mayShorten || IsStumble(imexp, piece))) costs->measured[c] *= 2;
   else if (failed) costs->measured[c] = Penalized(imexp, c, work);
