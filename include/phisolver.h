@@ -22,7 +22,7 @@ typedef struct _p_PhiSolver *PhiSolver;
   PhiSolverType - The name of a method for phi-functions
 
   Values:
-+ `PHISOLVERAUTO`      - chooses by measuring the work of the others; the default
++ `PHISOLVERAUTO`      - takes the one that is expected to cost the least; the default
 . `PHISOLVERKRYLOV`    - adaptive polynomial Krylov method, for any `Mat`
 . `PHISOLVERCHEBYSHEV` - Chebyshev series, for an assembled matrix with a spectrum near the negative real axis
 . `PHISOLVERDAVIDSON`  - preconditioned subspace method; needs `PhiSolverSetKSP()`, and accepts a singular M
@@ -43,6 +43,7 @@ typedef const char *PhiSolverType;
 #define PHISOLVERCHEBYSHEV   "chebyshev"
 #define PHISOLVERDAVIDSON    "davidson"
 #define PHISOLVERDIRECT      "direct"
+#define PHISOLVERINVERT      "invert"
 #define PHISOLVERPOINTWISE   "pointwise"
 #define PHISOLVERRATIONAL    "rational"
 #define PHISOLVERRATIONALLU  "rational_lu"

@@ -13,7 +13,8 @@ from .tables import markdown_table, write_report
 from .work_precision import LONGEST_RUN
 
 FORCED = [f"-ts_phi_type {name}"
-          for name in ("chebyshev", "krylov", "davidson", "direct", "rational", "rational_ilu", "rational_lu")]
+          for name in ("chebyshev", "krylov", "invert", "davidson", "direct",
+                       "rational", "rational_ilu", "rational_lu")]
 HOPELESS = 1.5  # times the default's seconds
 
 

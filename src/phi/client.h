@@ -16,7 +16,7 @@ typedef struct {
   KSP              ksp; /* NULL if there is no preconditioner for A */
   PhiPrepareKSPFn *prepareKSP;
   void            *prepareCtx;
-  PetscBool        firstTermIsL; /* the KSP is for the first term alone */
+  PetscBool        hasChosenPC; /* by the user */
 
   /* For a corrector, whose result x is also used as (1 - pole t A) x */
   PetscReal pole;

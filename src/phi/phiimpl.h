@@ -79,7 +79,9 @@ struct _p_PhiSolver {
 
   KSP        ksp;
   PetscReal  gamma;
-  PhiRequest request; /* of the solve under way; zeros unless an integrator asks */
+  PetscReal  scaleOfPC; /* its operator is this times M - gamma L */
+  PetscBool  isNewPC;   /* since it was calibrated */
+  PhiRequest request;   /* of the solve under way; zeros unless an integrator asks */
 
   Vec        userWeight;
   Vec        weight;        /* of the present solve, which measures x by |weight o x|_2; NULL for ones */
@@ -113,8 +115,8 @@ PETSC_INTERN PetscLogEvent PHI_Solve, PHI_SetUp, PHI_Product, PHI_Dense, PHI_Pre
 
 PETSC_INTERN PetscFunctionList PhiSolverList;
 
-PETSC_INTERN PhiMethodCreateFn PhiMethodCreate_Auto, PhiMethodCreate_Krylov, PhiMethodCreate_Chebyshev, PhiMethodCreate_Davidson, PhiMethodCreate_Direct, PhiMethodCreate_Pointwise,
-    PhiMethodCreate_MFN, PhiMethodCreate_Rational;
+PETSC_INTERN PhiMethodCreateFn PhiMethodCreate_Auto, PhiMethodCreate_Krylov, PhiMethodCreate_Chebyshev, PhiMethodCreate_Invert, PhiMethodCreate_Davidson, PhiMethodCreate_Direct,
+    PhiMethodCreate_Pointwise, PhiMethodCreate_MFN, PhiMethodCreate_Rational;
 
 PETSC_INTERN PetscErrorCode PhiMethodCreate(PhiSolver, PhiSolverType, PhiMethod *);
 PETSC_INTERN PetscErrorCode PhiMethodCheck(PhiSolver, const PhiMethod *, const char **);

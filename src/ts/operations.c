@@ -66,6 +66,7 @@ PetscErrorCode IMEXPCompleteRequest(TS ts, TSIMEXPOperator which, Terms *terms, 
 {
   IMEXP         *imexp   = IMEXPOf(ts);
   const Weights *weights = &imexp->weights;
+  PC             pc;
 
   PetscFunctionBegin;
   /* N' alone would not determine the constrained unknowns */
@@ -76,13 +77,15 @@ PetscErrorCode IMEXPCompleteRequest(TS ts, TSIMEXPOperator which, Terms *terms, 
   request->M            = imexp->split.mass.M;
   request->prepareKSP   = IMEXPPrepareKSP;
   request->prepareCtx   = ts;
-  request->firstTermIsL = (PetscBool)(imexp->split.form == L_IS_IMPLICIT_PART);
   request->isNewProblem = imexp->restart;
   request->isRetry      = (PetscBool)(imexp->rejections > 0);
   request->weight       = weights->weight;
   request->lastingAtol  = weights->lastingShare * weights->unit;
   request->atol *= weights->unit;
-  if (which != TSIMEXP_OPERATOR_N) PetscCall(IMEXPGetKSP(ts, &request->ksp));
+  if (which == TSIMEXP_OPERATOR_N) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(IMEXPGetKSP(ts, &request->ksp));
+  PetscCall(KSPGetPC(request->ksp, &pc));
+  PetscCall(PCIsChosen(pc, &request->hasChosenPC));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

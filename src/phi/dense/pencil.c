@@ -110,21 +110,3 @@ PetscErrorCode PencilExponential(PetscInt size, const PetscScalar M[], const Pet
   PetscCall(PetscLogEventEnd(PHI_Dense, 0, 0, 0, 0));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
-
-/* Enough to resolve every mode of a pencil whose M is regular, but no more than leave half the digits */
-PetscErrorCode PencilSquarings(PetscInt n, const PetscScalar M[], const PetscScalar A[], PetscInt *squarings)
-{
-  PetscScalar *factors, *X;
-  PetscReal    scale = 1 / PETSC_SQRT_MACHINE_EPSILON;
-  PetscBool    ok;
-
-  PetscFunctionBegin;
-  PetscCall(PetscMalloc2(n * n, &factors, n * n, &X));
-  PetscCall(PetscArraycpy(factors, M, n * n));
-  PetscCall(PetscArraycpy(X, A, n * n));
-  PetscCall(DenseDivide(n, n, factors, X, &ok));
-  if (ok) scale = PetscMin(scale, (1 + DenseOneNorm(n, X, n)) / PetscPowReal(PETSC_MACHINE_EPSILON, 1.0 / PENCIL_DEGREE));
-  *squarings = PetscMax(PENCIL_LEAST_SQUARINGS, (PetscInt)PetscLog2Real(scale));
-  PetscCall(PetscFree2(factors, X));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}

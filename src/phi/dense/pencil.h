@@ -9,7 +9,6 @@
 #define PENCIL_ROUNDING        ((1 << PENCIL_LEAST_SQUARINGS) * PETSC_MACHINE_EPSILON)
 
 PETSC_INTERN PetscErrorCode DenseDivide(PetscInt, PetscInt, PetscScalar[], PetscScalar[], PetscBool *);
-PETSC_INTERN PetscErrorCode PencilSquarings(PetscInt, const PetscScalar[], const PetscScalar[], PetscInt *);
 PETSC_INTERN PetscErrorCode PencilExponential(PetscInt, const PetscScalar[], const PetscScalar[], PetscInt, PetscInt, const PetscReal[], PetscScalar[], PetscScalar[], PetscBool *);
 PETSC_INTERN PetscComplex   PencilScalarExponential(PetscComplex, PetscInt);
 

@@ -243,7 +243,7 @@ PetscErrorCode PhiSolverSetOperator(PhiSolver phi, Mat A)
   Level: intermediate
 
   Note:
-  `PHISOLVERDAVIDSON` and `PHISOLVERDIRECT` never solve with M, and accept zero rows, which are then constraints of index 1.
+  `PHISOLVERINVERT`, `PHISOLVERDAVIDSON` and `PHISOLVERDIRECT` never solve with M, and accept zero rows, which are then constraints of index 1.
   The other types divide by a diagonal M, and solve with any other through a `KSP` with the prefix `phi_mass_`.
 
 .seealso: `PhiSolver`, `PhiSolverSetOperator()`, `PhiSolverSetKSP()`
@@ -276,7 +276,7 @@ PetscErrorCode PhiSolverSetMassMatrix(PhiSolver phi, Mat M)
   Level: intermediate
 
   Note:
-  A preconditioner that is accurate by itself, such as multigrid, is applied alone. Otherwise the `KSP` runs to a loose tolerance.
+  Only its `PC` is applied, inside an iteration of our own.
   With a singular M, a time far below gamma may end with `PHI_DIVERGED_BREAKDOWN`.
 
 .seealso: `PhiSolver`, `PHISOLVERDAVIDSON`, `PhiSolverSetMassMatrix()`

@@ -52,6 +52,7 @@ PetscErrorCode PhiSolverInitializePackage(void)
   PetscCall(PhiSolverRegister(PHISOLVERCHEBYSHEV, PhiMethodCreate_Chebyshev));
   PetscCall(PhiSolverRegister(PHISOLVERDAVIDSON, PhiMethodCreate_Davidson));
   PetscCall(PhiSolverRegister(PHISOLVERDIRECT, PhiMethodCreate_Direct));
+  PetscCall(PhiSolverRegister(PHISOLVERINVERT, PhiMethodCreate_Invert));
   PetscCall(PhiSolverRegister(PHISOLVERPOINTWISE, PhiMethodCreate_Pointwise));
   PetscCall(PhiSolverRegister(PHISOLVERRATIONAL, PhiMethodCreate_Rational));
   PetscCall(PhiSolverRegister(PHISOLVERRATIONALLU, PhiMethodCreate_Rational));

@@ -11,13 +11,14 @@
 enum {
   POINTWISE, /* for a block-diagonal operator */
   CHEBYSHEV, /* for an assembled one that is not very stiff */
-  DAVIDSON,  /* with a preconditioner */
-  DIRECT,    /* with little fill */
+  DAVIDSON,  /* with the user's preconditioner, or without entries */
+  DIRECT,    /* beside that, with little fill */
+  INVERT,    /* else */
   KRYLOV,    /* for any */
   NCANDIDATES
 };
 
-static const PhiSolverType types[NCANDIDATES] = {PHISOLVERPOINTWISE, PHISOLVERCHEBYSHEV, PHISOLVERDAVIDSON, PHISOLVERDIRECT, PHISOLVERKRYLOV};
+static const PhiSolverType types[NCANDIDATES] = {PHISOLVERPOINTWISE, PHISOLVERCHEBYSHEV, PHISOLVERDAVIDSON, PHISOLVERDIRECT, PHISOLVERINVERT, PHISOLVERKRYLOV};
 
 typedef struct {
   PhiMethod method[NCANDIDATES];
@@ -43,6 +44,8 @@ static PetscErrorCode Check_Auto(PhiSolver phi, void *data, const char **obstacl
     a->usable[m] = (PetscBool)!own;
     if (!own) *obstacle = NULL;
   }
+  if (phi->ksp && (phi->request.hasChosenPC || !phi->request.terms)) a->usable[INVERT] = PETSC_FALSE;
+  if (a->usable[INVERT]) a->usable[DAVIDSON] = a->usable[DIRECT] = PETSC_FALSE;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -164,17 +164,16 @@ static PetscErrorCode FillOutputs(PhiSolver phi, Krylov *k, PhiSubstep *step, Pe
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* About the degree of a series, or a full basis if that is unknown; unless the space is smaller */
+/* About the degree of a series, or a full basis if that is unknown. A small space would be cheaper, but loses the digits of |tA|. */
 static PetscErrorCode LeastWork_Krylov(PhiSolver phi, void *data, const PhiProblem *problem, PetscReal *work)
 {
-  PetscReal vectors = (PetscReal)phi->maxBasis, bound, cost = phi->op.cost + VECTOR_PASSES + 2 * phi->op.callCost;
+  PetscReal vectors = (PetscReal)PetscMin(phi->maxBasis, phi->size), bound, cost = phi->op.cost + VECTOR_PASSES + 2 * phi->op.callCost;
 
   PetscFunctionBegin;
   if (PhiOperatorNorm(phi) >= 0) {
     PetscCall(PhiSpectralBound(phi, &bound));
     vectors = PHI_LEAST_BASIS + 3 * PetscSqrtReal(bound * PetscAbsReal(problem->t[problem->nt - 1]));
   }
-  if (phi->size < phi->maxBasis) vectors = PetscMin(vectors, (PetscReal)phi->size);
   if (phi->mass.kind == PHI_MASS_GENERAL) cost += MASS_ITERATIONS * (phi->mass.op.cost + VECTOR_PASSES + 2 * phi->op.callCost);
   *work = PetscMin(((PetscReal)problem->p + vectors) * cost, PETSC_MAX_REAL);
   PetscFunctionReturn(PETSC_SUCCESS);

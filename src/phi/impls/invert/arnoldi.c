@@ -8,7 +8,7 @@
   estimates the error, and so does the integral of the residual, which sees slow modes even while all Ritz values are so stiff
   that the result stays zero.
 */
-#include "phi/rational/arnoldi.h"
+#include "phi/impls/invert/arnoldi.h"
 
 #define MAX_SIZE 60
 #define LD       (MAX_SIZE + 1)
