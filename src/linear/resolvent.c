@@ -72,27 +72,37 @@ PetscErrorCode ResolventNoteNewWeights(Resolvent *r)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* That of the first term, if M has it too, as for the constant in a pressure */
+/* That of the first term or of the caller's PC, if M and the other terms have it too, as for the constant in a pressure */
 static PetscErrorCode FindNullSpace(Resolvent *r)
 {
   Vec         *work = r->work;
   PetscReal    whole, part;
-  MatNullSpace space = NULL;
+  PetscBool    hasMatrix = PETSC_FALSE;
+  MatNullSpace space     = NULL;
+  Mat          K;
 
   PetscFunctionBegin;
   PetscCall(MatNullSpaceDestroy(&r->nullSpace));
   if (r->system.singularMass) PetscCall(MatGetNullSpace(r->system.terms[0], &space));
+  if (!space && r->system.singularMass && r->system.type == RESOLVENT_PC) PetscCall(PCGetOperatorsSet(r->system.pc, &hasMatrix, NULL));
+  if (hasMatrix) PetscCall(PCGetOperators(r->system.pc, &K, NULL));
+  if (hasMatrix) PetscCall(MatGetNullSpace(K, &space));
   if (!space) PetscFunctionReturn(PETSC_SUCCESS);
   for (PetscInt i = 0; i < 3; i++) PetscCall(ResolventGetVector(r, &work[i]));
   PetscCall(VecSetProbe(work[0], 1));
   PetscCall(VecCopy(work[0], work[1]));
   PetscCall(MatNullSpaceRemove(space, work[1]));
-  PetscCall(MatMult(r->system.M, work[0], work[2]));
-  PetscCall(VecNorm(work[2], NORM_2, &whole));
-  PetscCall(VecAXPY(work[0], -1, work[1]));
-  PetscCall(MatMult(r->system.M, work[0], work[2]));
-  PetscCall(VecNorm(work[2], NORM_2, &part));
-  if (part <= GCR_ROUNDING * whole) r->nullSpace = space;
+  PetscCall(VecAYPX(work[1], -1, work[0]));
+  for (PetscInt i = 0; i < r->system.nterms && space; i++) {
+    K = i ? r->system.terms[i] : r->system.M;
+    PetscCall(MatMult(K, work[0], work[2]));
+    PetscCall(VecNorm(work[2], NORM_2, &whole));
+    PetscCall(MatMult(K, work[1], work[2]));
+    PetscCall(VecNorm(work[2], NORM_2, &part));
+    /* A term may be differenced */
+    if (!(part <= (i ? PetscMax(PETSC_SQRT_MACHINE_EPSILON, r->system.rounding) : GCR_ROUNDING) * whole)) space = NULL;
+  }
+  r->nullSpace = space;
   PetscCall(PetscObjectReference((PetscObject)r->nullSpace));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -4,6 +4,7 @@
 // RUN-LONG: 1 -cases 3000
 // RUN-LONG: 2 -cases 300
 #include "common/testing.h"
+#include "phi/phiimpl.h"
 
 enum {
   N = 32
@@ -194,7 +195,7 @@ static PetscErrorCode Check(PetscInt number)
 }
 
 /* A right side of mere rounding need not be consistent, and is no reason to fail */
-static PetscErrorCode CheckInconsistentRounding(void)
+static PetscErrorCode CheckInconsistentRounding(PetscBool knownToKSP)
 {
   const Case c = {.form = POISSON, .t = 0.01, .gamma = 0.002};
   Problem    pb;
@@ -215,6 +216,15 @@ static PetscErrorCode CheckInconsistentRounding(void)
   }
   PetscCall(ProblemCreateSolver(&pb, PHISOLVERDAVIDSON, c.t, &phi));
   PetscCall(SetKSP(&pb, &c, phi));
+  if (knownToKSP) {
+    MatNullSpace space;
+    Mat          K;
+
+    PetscCall(KSPGetOperators(phi->ksp, &K, NULL));
+    PetscCall(MatGetNullSpace(pb.A, &space));
+    PetscCall(MatSetNullSpace(K, space));
+    PetscCall(MatSetNullSpace(pb.A, NULL));
+  }
   PetscCall(PhiSolverSetTolerances(phi, 0, 1e-6, PETSC_DEFAULT));
   PetscCall(PhiSolverSolve(phi, c.t, pb.p, pb.b, pb.x));
   PetscCall(VecNorm(pb.x, NORM_2, &norm));
@@ -231,7 +241,8 @@ static PetscErrorCode Test(void)
   PetscFunctionBeginUser;
   PetscCall(PetscOptionsGetInt(NULL, NULL, "-cases", &cases, NULL));
   for (PetscInt number = 0; number < cases; number++) PetscCall(Check(number));
-  PetscCall(CheckInconsistentRounding());
+  PetscCall(CheckInconsistentRounding(PETSC_FALSE));
+  PetscCall(CheckInconsistentRounding(PETSC_TRUE));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
