@@ -160,9 +160,9 @@ static PetscBool PreconditionerServes(const LinearSolver *solver, PetscReal gamm
 /* Visits the KSP, and those of the blocks of its PC. The blocks of a set-up PC exist, but may not be factored yet. */
 static PetscErrorCode VisitBlocks(KSP ksp, PetscErrorCode (*visit)(KSP, PC, PetscBool factors))
 {
-  PetscBool factors, blocks, overlaps;
+  PetscBool factors, blocks, overlaps, copies;
   PetscInt  n = 0;
-  KSP      *sub;
+  KSP      *sub, copy;
   PC        pc;
 
   PetscFunctionBegin;
@@ -170,7 +170,10 @@ static PetscErrorCode VisitBlocks(KSP ksp, PetscErrorCode (*visit)(KSP, PC, Pets
   PetscCall(PetscObjectTypeCompareAny((PetscObject)pc, &factors, PCILU, PCICC, PCLU, PCCHOLESKY, ""));
   PetscCall(PetscObjectTypeCompare((PetscObject)pc, PCBJACOBI, &blocks));
   PetscCall(PetscObjectTypeCompare((PetscObject)pc, PCASM, &overlaps));
+  PetscCall(PetscObjectTypeCompare((PetscObject)pc, PCREDUNDANT, &copies));
   PetscCall(visit(ksp, pc, factors));
+  if (copies) PetscCall(PCRedundantGetKSP(pc, &copy));
+  if (copies) PetscCall(VisitBlocks(copy, visit));
   if (blocks && pc->setupcalled) PetscCall(PCBJacobiGetSubKSP(pc, &n, NULL, &sub));
   if (overlaps && pc->setupcalled) PetscCall(PCASMGetSubKSP(pc, &n, NULL, &sub));
   for (PetscInt i = 0; i < n; i++) PetscCall(VisitBlocks(sub[i], visit));
@@ -264,45 +267,56 @@ static PetscErrorCode MeasureContraction(KSP ksp, Vec weight, PetscInt steps, Pe
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Not a small matrix, nor that of a chain of cells on one rank, whose incomplete factors are exact */
-static PetscErrorCode SuitsMultigrid(PC pc, PetscBool *suits)
+/*
+  The multigrid, but not for a chain of cells on one rank, whose incomplete factors are exact. A small matrix gets those factors too, of all its
+  rows on each rank, so that they are as good on many. NULL leaves the type to PETSc.
+*/
+static PetscErrorCode FindDefaultType(PC pc, PCType *type)
 {
   PetscMPIInt ranks;
   PetscInt    rows, species;
+  PetscBool   takes;
 
   PetscFunctionBegin;
   PetscCallMPI(MPI_Comm_size(PetscObjectComm((PetscObject)pc), &ranks));
   PetscCall(MatGetSize(pc->pmat, &rows, NULL));
-  *suits = (PetscBool)(rows > SMALL_SYSTEM);
-  if (*suits) PetscCall(PCCellMGTakes(pc->pmat, suits));
-  if (!*suits || ranks > 1) PetscFunctionReturn(PETSC_SUCCESS);
+  *type = NULL;
+  takes = (PetscBool)(rows > SMALL_SYSTEM || ranks > 1);
+  if (takes) PetscCall(PCCellMGTakes(pc->pmat, &takes));
+  if (takes && ranks > 1) *type = rows > SMALL_SYSTEM ? PCCELLMG : PCREDUNDANT;
+  if (!takes || *type) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(MatGetBlockSize(pc->pmat, &species));
-  *suits = PETSC_FALSE;
-  for (PetscInt row = 0; row < rows && !*suits; row++) {
+  for (PetscInt row = 0; row < rows && !*type; row++) {
     const PetscInt *columns;
     PetscInt        n, cells = 1;
 
     PetscCall(MatGetRow(pc->pmat, row, &n, &columns, NULL));
     for (PetscInt i = 1; i < n; i++) cells += columns[i] / species != columns[i - 1] / species;
     PetscCall(MatRestoreRow(pc->pmat, row, &n, &columns, NULL));
-    *suits = (PetscBool)(cells > 3);
+    if (cells > 3) *type = PCCELLMG;
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Of the multigrid, or of PETSc's default. With `left`, a failure is no error, and it is measured by so many steps. */
-static PetscErrorCode SetUpDefaultType(TS ts, KSP ksp, PetscBool multigrid, PetscInt steps, PetscReal *left)
+/* With `left`, a failure is no error, and it is measured by so many steps. */
+static PetscErrorCode SetUpDefaultType(TS ts, KSP ksp, PCType type, PetscInt steps, PetscReal *left)
 {
   PC              pc     = ksp->pc;
   const PetscBool raises = pc->erroriffailure;
-  PetscBool       was;
+  PetscBool       ours, same;
+  KSP             inner;
 
   PetscFunctionBegin;
-  PetscCall(PetscObjectTypeCompare((PetscObject)pc, PCCELLMG, &was));
-  if (was && !multigrid) PetscCall(PCRestoreDefault(pc, PETSC_TRUE));
-  if (!was && multigrid) {
-    PetscCall(PCSetDefaultType(pc, PCCELLMG));
+  PetscCall(PetscObjectTypeCompareAny((PetscObject)pc, &ours, PCCELLMG, PCREDUNDANT, ""));
+  PetscCall(PetscObjectTypeCompare((PetscObject)pc, type ? type : "", &same));
+  if (ours && !type) PetscCall(PCRestoreDefault(pc, PETSC_TRUE));
+  if (type && !same) {
+    PetscCall(PCSetDefaultType(pc, type));
     PetscCall(PCSetFromOptions(pc));
+  }
+  if (type && !same && strcmp(type, PCREDUNDANT) == 0) {
+    PetscCall(PCRedundantGetKSP(pc, &inner));
+    PetscCall(PCSetType(inner->pc, PCILU));
   }
   if (left) PetscCall(KSPSetErrorIfNotConverged(ksp, PETSC_FALSE));
   PetscCall(SetUpPreconditioner(ksp));
@@ -316,18 +330,18 @@ static PetscErrorCode SetUpDefault(TS ts, KSP ksp)
 {
   LinearSolver   *solver = &IMEXPOf(ts)->solver;
   const PetscBool tests  = (PetscBool)(solver->gamma > TESTED_RANGE * solver->testedGamma);
-  PetscBool       suits  = PETSC_FALSE;
+  PCType          type   = NULL;
   PetscReal       left = 0, byFactors = 1;
 
   PetscFunctionBegin;
-  if (!solver->multigridIsOut) PetscCall(SuitsMultigrid(ksp->pc, &suits));
-  PetscCall(SetUpDefaultType(ts, ksp, suits, tests ? TEST_CYCLES : 0, suits ? &left : NULL));
+  if (!solver->multigridIsOut) PetscCall(FindDefaultType(ksp->pc, &type));
+  PetscCall(SetUpDefaultType(ts, ksp, type, tests ? TEST_CYCLES : 0, type && strcmp(type, PCCELLMG) == 0 ? &left : NULL));
   if (tests) solver->testedGamma = solver->gamma;
   if (left <= TEST_LEFT) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(SetUpDefaultType(ts, ksp, PETSC_FALSE, SOLVES_OF_CYCLE * TEST_CYCLES, &byFactors));
+  PetscCall(SetUpDefaultType(ts, ksp, NULL, SOLVES_OF_CYCLE * TEST_CYCLES, &byFactors));
   PetscCall(PetscInfo(ts, "At gamma = %g the multigrid leaves %g of an error, and incomplete factors %g\n", (double)solver->gamma, (double)left, (double)byFactors));
   solver->multigridIsOut = (PetscBool)(byFactors <= left);
-  if (!solver->multigridIsOut) PetscCall(SetUpDefaultType(ts, ksp, PETSC_TRUE, 0, NULL));
+  if (!solver->multigridIsOut) PetscCall(SetUpDefaultType(ts, ksp, PCCELLMG, 0, NULL));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
