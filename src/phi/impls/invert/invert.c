@@ -18,6 +18,8 @@
 #define LEAST_SHARE    1e-6
 /* What the inexactness of a PC adds to the condition of M - shift A with it, as against that with M */
 #define PC_CONDITION 4
+/* What a solve is asked for if the PC is not linear, as one with an inner iteration */
+#define LOOSE_RTOL 1e-2
 /* Of a substep; and the iterations of each, unless it is exact */
 #define USUAL_SOLVES     12
 #define USUAL_ITERATIONS 3
@@ -28,6 +30,8 @@ enum {
   POOL_ROW_WEIGHT,
   POOL_WORK,
   POOL_ONES,
+  POOL_RESIDUAL,
+  POOL_CORRECTION,
   POOL_ARNOLDI
 };
 
@@ -37,7 +41,8 @@ typedef struct {
   PetscInt64    versionOfOperator, version; /* the second rises only if the values may differ */
   ObjectStamp   stampOfKSP;
   PetscObjectId pc;
-  PC            ofMass;
+  PC            diagonal;
+  PetscBool     needsRestarts; /* a solve has succeeded only with them */
   PetscInt      substeps;
   PetscReal     allowance;  /* the Resolvent's work on cycles, for each solve */
   PetscReal     solveError; /* of complete factors without refinement, relative: the largest seen in this substep */
@@ -108,6 +113,30 @@ static void DropDirections(Resolvent *r)
   r->space = (SearchSpace){.quality = r->space.quality};
 }
 
+/* The iteration takes its PC for linear, and else stalls. Loose solves for the true residual still converge. */
+static PetscErrorCode SolveWithRestarts(PhiSolver phi, Resolvent *r, Vec b, Vec x, PetscReal atol, PetscReal rtol, PetscBool *ok)
+{
+  PetscReal change = PETSC_MAX_REAL, previous, norm = 0;
+  Vec       residual, correction;
+
+  PetscFunctionBegin;
+  PetscCall(PhiPoolGet(phi, &phi->basis, POOL_RESIDUAL, &residual));
+  PetscCall(PhiPoolGet(phi, &phi->basis, POOL_CORRECTION, &correction));
+  PetscCall(VecZeroEntries(x));
+  do {
+    previous = change;
+    DropDirections(r);
+    PetscCall(ResolventMultiply(r, x, residual));
+    PetscCall(VecAYPX(residual, -1, b));
+    PetscCall(ResolventSolve(r, residual, correction, 0, LOOSE_RTOL, NULL, ok));
+    if (!*ok) PetscFunctionReturn(PETSC_SUCCESS);
+    PetscCall(PhiNorm(phi, correction, &change));
+    PetscCall(PhiCombine(phi, 2, (PetscScalar[]){1, 1}, (Vec[]){x, correction}, x, &norm));
+    *ok = (PetscBool)(change <= PetscMax(atol, PetscMax(rtol, GCR_ROUNDING) * norm));
+  } while (!*ok && LEAST_GAIN * change <= previous);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* Within the limits of the solver */
 static PetscErrorCode RunResolvent(PhiSolver phi, Invert *d, Vec b, Vec x, PetscReal atol, PetscReal rtol, PetscBool *ok)
 {
@@ -121,11 +150,16 @@ static PetscErrorCode RunResolvent(PhiSolver phi, Invert *d, Vec b, Vec x, Petsc
   if (r->P == &Preconditioner_Cycles && 2 * r->space.m > GCR_FIRST_SPACE) DropDirections(r);
   const PetscBool shares = (PetscBool)(r->space.m > 0);
 
-  PetscCall(ResolventSolve(r, b, x, atol, rtol, NULL, ok));
+  *ok = PETSC_FALSE;
+  if (!d->needsRestarts) PetscCall(ResolventSolve(r, b, x, atol, rtol, NULL, ok));
   /* Those of a good preconditioner, or of a small system, become nearly dependent, which a shorter substep would not cure */
-  if (!*ok && shares && ResolventWork(r) <= r->system.budget) {
+  if (!*ok && shares && !d->needsRestarts && ResolventWork(r) <= r->system.budget) {
     DropDirections(r);
     PetscCall(ResolventSolve(r, b, x, atol, rtol, NULL, ok));
+  }
+  if (!*ok && d->type == RESOLVENT_PC && ResolventWork(r) <= r->system.budget) {
+    PetscCall(SolveWithRestarts(phi, r, b, x, atol, rtol, ok));
+    d->needsRestarts = *ok;
   }
   if (!*ok && ResolventWork(r) > r->system.budget) phi->reason = PHI_DIVERGED_ITS;
   /* Rounding in the directions gathers there unseen */
@@ -184,13 +218,34 @@ static PetscErrorCode ReportPC(void *ctx, PetscReal gamma, PetscBool renew, Pets
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode DivideByMass(PC pc, Vec r, Vec z)
+/* By a diagonal M, or with constraints by the sizes of the rows */
+static PetscErrorCode Divide(PC pc, Vec r, Vec z)
 {
   PhiSolver phi;
+  Vec       rowWeight;
 
   PetscFunctionBegin;
   PetscCall(PCShellGetContext(pc, &phi));
-  PetscCall(phi->mass.M ? PhiMassSolve(phi, r, z) : VecCopy(r, z));
+  if (phi->mass.singular) {
+    PetscCall(PhiPoolGet(phi, &phi->basis, POOL_ROW_WEIGHT, &rowWeight));
+    PetscCall(VecPointwiseMult(z, rowWeight, r));
+    if (phi->weight) PetscCall(VecPointwiseDivide(z, z, phi->weight));
+  } else PetscCall(phi->mass.M ? PhiMassSolve(phi, r, z) : VecCopy(r, z));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode UseDiagonal(PhiSolver phi, Invert *d, ResolventSystem *system)
+{
+  PetscFunctionBegin;
+  if (!d->diagonal) PetscCall(PCCreate(PetscObjectComm((PetscObject)phi), &d->diagonal));
+  PetscCall(PCSetType(d->diagonal, PCSHELL));
+  PetscCall(PCSetOperators(d->diagonal, phi->term[0], phi->term[0]));
+  PetscCall(PCShellSetContext(d->diagonal, phi));
+  PetscCall(PCShellSetApply(d->diagonal, Divide));
+  system->pc     = d->diagonal;
+  d->pc          = 0;
+  phi->scaleOfPC = 1;
+  phi->isNewPC   = PETSC_TRUE;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -209,19 +264,11 @@ static PetscErrorCode PreparePC(PhiSolver phi, Invert *d, const PhiSubstep *step
   PetscCall(KSPGetOperators(phi->ksp, &K, NULL));
   PetscCall(ObjectStampUpdate(&d->stampOfKSP, (PetscObject)K, &phi->isNewPC));
   system->gamma = PetscMin(gamma, PetscAbsReal(step->length));
-  /* For a very short substep, a diagonal M is the better preconditioner */
-  if (PhiOperatorNorm(phi) >= 0 && PC_CONDITION * system->gamma < gamma) PetscCall(PhiSpectralBound(phi, &radius));
-  if (radius >= 0 && PC_CONDITION + system->gamma * radius < gamma / system->gamma) {
-    if (!d->ofMass) PetscCall(PCCreate(PetscObjectComm((PetscObject)phi), &d->ofMass));
-    PetscCall(PCSetType(d->ofMass, PCSHELL));
-    PetscCall(PCSetOperators(d->ofMass, K, K));
-    PetscCall(PCShellSetContext(d->ofMass, phi));
-    PetscCall(PCShellSetApply(d->ofMass, DivideByMass));
-    system->pc     = d->ofMass;
-    phi->scaleOfPC = 1;
-  }
   if (d->pc != ((PetscObject)system->pc)->id || system->gamma != d->resolvent.system.gamma) phi->isNewPC = PETSC_TRUE;
   d->pc = ((PetscObject)system->pc)->id;
+  /* For a very short substep, a diagonal M is the better preconditioner */
+  if (!phi->mass.singular && PhiOperatorNorm(phi) >= 0 && PC_CONDITION * system->gamma < gamma) PetscCall(PhiSpectralBound(phi, &radius));
+  if (radius >= 0 && PC_CONDITION + system->gamma * radius < gamma / system->gamma) PetscCall(UseDiagonal(phi, d, system));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -358,6 +405,11 @@ static PetscErrorCode Substep_Invert(PhiSolver phi, void *data, PhiSubstep *step
   if (step->length < 0) step->share *= PetscMax(LEAST_SHARE, PetscExpReal(rate * (step->problem->t[step->problem->nt - 1] - step->start)));
   PetscCall(PetscLogEventBegin(PHI_Precondition, phi, 0, 0, 0));
   PetscCall(Prepare(phi, d, &system, &ok));
+  /* A weak PC loses sight of the constraints, whose rows shrink with the shift */
+  if (!ok && !PhiFailed(phi) && d->type == RESOLVENT_PC && system.singularMass) {
+    PetscCall(UseDiagonal(phi, d, &system));
+    PetscCall(Prepare(phi, d, &system, &ok));
+  }
   PetscCall(PetscLogEventEnd(PHI_Precondition, phi, 0, 0, 0));
   if (!ok || PhiFailed(phi)) PetscFunctionReturn(PETSC_SUCCESS);
   /* Only complete factors have the linear invariants */
@@ -429,7 +481,7 @@ static PetscErrorCode Reset_Invert(void *data)
 
   PetscFunctionBegin;
   PetscCall(ResolventReset(&d->resolvent));
-  PetscCall(PCDestroy(&d->ofMass));
+  PetscCall(PCDestroy(&d->diagonal));
   PetscCall(PetscMemzero(d, sizeof(*d)));
   d->type = type;
   PetscFunctionReturn(PETSC_SUCCESS);
