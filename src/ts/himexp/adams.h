@@ -16,6 +16,8 @@
 #define ADAMS_CAPACITY (ADAMS_MAX_ORDER + 1)
 /* Below this part of the tolerance, no error is worth chasing */
 #define ADAMS_NEGLIGIBLE 1e-4
+/* Of Newton's iteration; beyond it J is off, or the equation far from linear */
+#define GOOD_CONTRACTION 0.1
 
 #define FAILURE_SOLVE "the linear solve did not converge, and needs a stronger -pc_type"
 
@@ -61,7 +63,7 @@ typedef struct {
 typedef struct {
   PetscBool     forced; /* -ts_phi_type names true phi-functions */
   ResolventType solver;
-  PetscBool     grew;                  /* a mode came near the pole of the last solves */
+  PetscBool     grew;                  /* a mode may have grown in the last piece */
   PetscBool3    isPointwise;           /* J; unknown until a mode grows or oscillates */
   PetscReal     gammaSearched;         /* the largest, for a mode that oscillates */
   PetscBool     oscillates;            /* J has shown a mode that the solves would excite */
@@ -95,6 +97,7 @@ typedef struct {
   Costs     costs;
   Ageing    ageing;
   PetscInt  untilReview, sinceChoice; /* in steps */
+  PetscInt unsettled; /* pieces for which the predictor still reads the result of a slow iteration */
   PetscReal lastSize;                 /* of the correction of the last piece */
   PetscReal jumpBefore;               /* f seems to have a jump or a kink between the newest point and this time */
   PetscReal reach[3];                 /* the step that would just have met the tolerance, in this attempt and the last two steps; or 0 */

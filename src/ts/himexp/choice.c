@@ -7,7 +7,7 @@
 /* The iterations of a piece, before any has been counted: with solves, and for the preconditioned phi-functions */
 #define ITERATIONS_OF_SOLVES 8
 #define ITERATIONS_OF_PHI    40
-/* The work of an iteration that nothing has measured yet, in sweeps over the matrix; and its calls of PETSc */
+/* The work of an iteration with our multigrid before it is measured, in sweeps over the matrix; and its calls of PETSc */
 #define ITERATION_SWEEPS 1.5
 #define ITERATION_CALLS  6
 /* A preconditioner serves about so many pieces */
@@ -129,6 +129,7 @@ static PetscErrorCode PredictSeries(TS ts, const Piece *piece, PetscReal *work)
   PhiRequest request = {.pole = piece->gamma / piece->h, .sufficientRtol = SERIES_RTOL};
   Terms      terms;
   Fused     *J;
+  PC pc;
 
   PetscFunctionBegin;
   *work = PETSC_MAX_REAL;
@@ -137,7 +138,14 @@ static PetscErrorCode PredictSeries(TS ts, const Piece *piece, PetscReal *work)
     PetscCall(IMEXPCompleteRequest(ts, TSIMEXP_OPERATOR_J, &terms, &request));
     PetscCall(PhiSolverPredictSeries(imexp->phi, &request, piece->h, ADAMS_DEGREE + 1, &costs->series));
     PetscCall(PhiSolverGetProducts(imexp->phi, &J, NULL));
-    costs->iteration       = ITERATION_SWEEPS * FusedSweepCost(J) + J->cost + ITERATION_CALLS * J->callCost;
+    costs->iteration       = ITERATION_SWEEPS * FusedSweepCost(J);
+    if (imexp->solver.chosenPC) {
+      PetscCall(KSPGetPC(request.ksp, &pc));
+      PetscCall(PCGuessCost(pc, J, &costs->iteration));
+      /* With its set-up and calibration, and in double precision */
+      costs->iteration = 2 * (costs->iteration + FusedSweepCost(J));
+    }
+    costs->iteration += J->cost + ITERATION_CALLS * J->callCost;
     costs->seriesStep      = piece->h;
     costs->untilPrediction = PREDICTION_INTERVAL;
   }
@@ -260,6 +268,14 @@ PetscErrorCode AdamsAvoidSolves(TS ts, const Piece *piece, PetscReal stableGamma
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Whether a failure is that of cycles which need not have taken the piece */
+static PetscBool IsStumble(const IMEXP *imexp, const Piece *piece)
+{
+  const Resolvent *solver = &imexp->resolvent;
+
+  return (PetscBool)(piece->corrector == BY_SOLVES && solver->P == &Preconditioner_Cycles && solver->system.type == RESOLVENT_AUTO && solver->system.mayGiveUp);
+}
+
 /*
   After each new J. The pivots of complete factors show a growing mode, which the phi-functions of small blocks follow exactly.
   Others cost too much for that, or for the growth that one poor predictor feigns.
@@ -272,25 +288,22 @@ PetscErrorCode AdamsPrepareCorrector(TS ts, Piece *piece)
   const PetscBool  grew   = costs->grew;
 
   PetscFunctionBegin;
+  /* Without pivots to say otherwise, a mode may be growing */
+  costs->grew = (PetscBool)(piece->corrector != BY_SOLVES);
   if (piece->corrector != BY_SOLVES) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(AdamsPrepareSolves(ts, piece->gamma, piece->budget));
+  /* The solves would damp that mode, and Newton's method could settle on an unstable root */
+  if (IsStumble(imexp, piece)) IMEXPRequire(imexp, (PetscBool)!solver->cycles.pastPole, "a mode grows too fast for the step");
   if (!imexp->ok || solver->P != &Preconditioner_LU || !MassIsSimple(&imexp->split.mass)) PetscFunctionReturn(PETSC_SUCCESS);
   const PetscReal growth = (1 - solver->lu.leastPivot) * piece->gamma / solver->gammaOfP;
 
-  costs->grew = (PetscBool)(growth > STRONG_GROWTH);
+  costs->grew = (PetscBool)(growth > SLIGHT_GROWTH);
   if (growth <= SLIGHT_GROWTH || costs->solver != RESOLVENT_AUTO || piece->hasFailed[BY_PHI]) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(FindIfPointwise(ts, piece));
-  if (costs->isPointwise == PETSC_BOOL3_FALSE && !(grew && costs->grew && !piece->relinearized)) PetscFunctionReturn(PETSC_SUCCESS);
+  if (costs->isPointwise == PETSC_BOOL3_FALSE && !(grew && growth > STRONG_GROWTH && !piece->relinearized)) PetscFunctionReturn(PETSC_SUCCESS);
   piece->corrector = BY_PHI;
   piece->budget    = 0;
   PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-static PetscBool IsStumble(const IMEXP *imexp, const Piece *piece)
-{
-  const Resolvent *solver = &imexp->resolvent;
-
-  return (PetscBool)(piece->corrector == BY_SOLVES && solver->P == &Preconditioner_Cycles && solver->system.type == RESOLVENT_AUTO && solver->system.mayGiveUp);
 }
 
 /* After the corrector has failed: whether it was given up to save work, which is no failure of the step */
