@@ -30,7 +30,7 @@ typedef struct _p_PhiSolver *PhiSolver;
 . `PHISOLVERPOINTWISE` - dense functions of each block of an assembled block-diagonal matrix
 . `PHISOLVERRATIONAL`  - for `TSHIMEXP` only: three loose solves with the preconditioner of the `TS`
 . `PHISOLVERRATIONALLU` - the same on a sparse LU of its own
-. `PHISOLVERRATIONALILU` - the same on an incomplete LU of its own
+. `PHISOLVERRATIONALILU` - the same on PETSc's incomplete LU
 - `PHISOLVERMFN`       - SLEPc's `MFN`, as a cross-check
 
   Level: beginner

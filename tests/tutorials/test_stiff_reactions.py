@@ -16,7 +16,7 @@ class StiffReactions(unittest.TestCase):
         tutorial.run("allen_cahn", f"{FRONT} {tight} -save_final front.bin")
 
     def test_species_far_below_the_absolute_tolerance(self):
-        for tolerance in (1e-2, 1e-3, 1e-4, 1e-5):
+        for tolerance in (1e-2, 3e-3, 2e-3, 1e-3, 7e-4, 5e-4, 1e-4, 1e-5):
             with self.subTest(tolerance=tolerance):
                 options = f"{ROBERTSON} {tutorial.tolerances(tolerance)} -ts_max_steps 100 -reference robertson.bin"
                 summary = tutorial.run("robertson", options)
