@@ -11,13 +11,14 @@ typedef PetscErrorCode PhiPrepareKSPFn(void *ctx, PetscReal t, PetscReal *gamma,
 typedef struct {
   PetscInt   nterms; /* A is the sum of the terms */
   const Mat *terms;
-  Mat        M; /* NULL for the identity */
+  Mat        M;       /* NULL for the identity */
   PetscInt64 version; /* if positive and that of the last request, the matrices are not looked at again */
 
   KSP              ksp; /* NULL if there is no preconditioner for A */
   PhiPrepareKSPFn *prepareKSP;
   void            *prepareCtx;
-  PetscBool        hasChosenPC; /* by the user */
+  PetscBool        firstTermIsL; /* the KSP is for the first term alone */
+  PetscBool        hasChosenPC;  /* by the user */
 
   /* For a corrector, whose result x is also used as (1 - pole t A) x */
   PetscReal pole;

@@ -77,6 +77,7 @@ PetscErrorCode IMEXPCompleteRequest(TS ts, TSIMEXPOperator which, Terms *terms, 
   request->M            = imexp->split.mass.M;
   request->prepareKSP   = IMEXPPrepareKSP;
   request->prepareCtx   = ts;
+  request->firstTermIsL = (PetscBool)(imexp->split.form == L_IS_IMPLICIT_PART);
   request->isNewProblem = imexp->restart;
   request->isRetry      = (PetscBool)(imexp->rejections > 0);
   request->weight       = weights->weight;
@@ -86,7 +87,7 @@ PetscErrorCode IMEXPCompleteRequest(TS ts, TSIMEXPOperator which, Terms *terms, 
     request->lightest = weights->lastingShare / ts->atol;
   }
   if (imexp->family->iterates && which == TSIMEXP_OPERATOR_J) request->version = imexp->split.versionJ;
-  request->lastingAtol  = weights->lastingShare * weights->unit;
+  request->lastingAtol = weights->lastingShare * weights->unit;
   request->atol *= weights->unit;
   if (which == TSIMEXP_OPERATOR_N) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(IMEXPGetKSP(ts, &request->ksp));

@@ -4,6 +4,7 @@
 */
 #include "kernels/matrix.h"
 #include "phi/impls/invert/arnoldi.h"
+#include "phi/impls/invert/reaction.h"
 
 /* Of the length. Van den Eshof and Hochbruck find it about the best for 6 to 10 digits, and the optimum is flat. */
 #define BEST_SHIFT 0.1
@@ -41,7 +42,9 @@ typedef struct {
   PetscInt64    versionOfOperator, version; /* the second rises only if the values may differ */
   ObjectStamp   stampOfKSP;
   PetscObjectId pc;
-  PC            diagonal;
+  PhiSolver     phi;
+  PC            shell, inner; /* ours, and the one that it applies first or NULL */
+  Reaction      reaction;
   PetscBool     needsRestarts; /* a solve has succeeded only with them */
   PetscInt      substeps;
   PetscReal     allowance;  /* the Resolvent's work on cycles, for each solve */
@@ -218,34 +221,40 @@ static PetscErrorCode ReportPC(void *ctx, PetscReal gamma, PetscBool renew, Pets
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* By a diagonal M, or with constraints by the sizes of the rows */
-static PetscErrorCode Divide(PC pc, Vec r, Vec z)
+/* Without an inner PC, divides by a diagonal M, or with constraints by the sizes of the rows */
+static PetscErrorCode PCApply_Invert(PC pc, Vec r, Vec z)
 {
-  PhiSolver phi;
-  Vec       rowWeight;
+  Invert *d;
+  Vec     rowWeight;
 
   PetscFunctionBegin;
-  PetscCall(PCShellGetContext(pc, &phi));
-  if (phi->mass.singular) {
+  PetscCall(PCShellGetContext(pc, &d));
+  PhiSolver phi = d->phi;
+
+  if (d->inner) PetscCall(PCApply(d->inner, r, z));
+  else if (phi->mass.singular) {
     PetscCall(PhiPoolGet(phi, &phi->basis, POOL_ROW_WEIGHT, &rowWeight));
     PetscCall(VecPointwiseMult(z, rowWeight, r));
     if (phi->weight) PetscCall(VecPointwiseDivide(z, z, phi->weight));
   } else PetscCall(phi->mass.M ? PhiMassSolve(phi, r, z) : VecCopy(r, z));
+  if (d->reaction.isStiff) PetscCall(ReactionSolve(phi, &d->reaction, z));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode UseDiagonal(PhiSolver phi, Invert *d, ResolventSystem *system)
+static PetscErrorCode UseShell(PhiSolver phi, Invert *d, PC inner, ResolventSystem *system)
 {
   PetscFunctionBegin;
-  if (!d->diagonal) PetscCall(PCCreate(PetscObjectComm((PetscObject)phi), &d->diagonal));
-  PetscCall(PCSetType(d->diagonal, PCSHELL));
-  PetscCall(PCSetOperators(d->diagonal, phi->term[0], phi->term[0]));
-  PetscCall(PCShellSetContext(d->diagonal, phi));
-  PetscCall(PCShellSetApply(d->diagonal, Divide));
-  system->pc     = d->diagonal;
-  d->pc          = 0;
-  phi->scaleOfPC = 1;
-  phi->isNewPC   = PETSC_TRUE;
+  if (!d->shell) PetscCall(PCCreate(PetscObjectComm((PetscObject)phi), &d->shell));
+  PetscCall(PCSetType(d->shell, PCSHELL));
+  PetscCall(PCSetOperators(d->shell, phi->term[0], phi->term[0]));
+  PetscCall(PCShellSetContext(d->shell, d));
+  PetscCall(PCShellSetApply(d->shell, PCApply_Invert));
+  system->pc   = d->shell;
+  d->phi       = phi;
+  d->inner     = inner;
+  d->pc        = 0;
+  phi->isNewPC = PETSC_TRUE;
+  if (!inner) phi->scaleOfPC = 1;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -266,9 +275,11 @@ static PetscErrorCode PreparePC(PhiSolver phi, Invert *d, const PhiSubstep *step
   system->gamma = PetscMin(gamma, PetscAbsReal(step->length));
   if (d->pc != ((PetscObject)system->pc)->id || system->gamma != d->resolvent.system.gamma) phi->isNewPC = PETSC_TRUE;
   d->pc = ((PetscObject)system->pc)->id;
+  PetscCall(ReactionSetUp(phi, &d->reaction, system->gamma));
   /* For a very short substep, a diagonal M is the better preconditioner */
   if (!phi->mass.singular && PhiOperatorNorm(phi) >= 0 && PC_CONDITION * system->gamma < gamma) PetscCall(PhiSpectralBound(phi, &radius));
-  if (radius >= 0 && PC_CONDITION + system->gamma * radius < gamma / system->gamma) PetscCall(UseDiagonal(phi, d, system));
+  if (radius >= 0 && PC_CONDITION + system->gamma * radius < gamma / system->gamma) PetscCall(UseShell(phi, d, NULL, system));
+  else if (d->reaction.isStiff) PetscCall(UseShell(phi, d, system->pc, system));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -407,7 +418,7 @@ static PetscErrorCode Substep_Invert(PhiSolver phi, void *data, PhiSubstep *step
   PetscCall(Prepare(phi, d, &system, &ok));
   /* A weak PC loses sight of the constraints, whose rows shrink with the shift */
   if (!ok && !PhiFailed(phi) && d->type == RESOLVENT_PC && system.singularMass) {
-    PetscCall(UseDiagonal(phi, d, &system));
+    PetscCall(UseShell(phi, d, NULL, &system));
     PetscCall(Prepare(phi, d, &system, &ok));
   }
   PetscCall(PetscLogEventEnd(PHI_Precondition, phi, 0, 0, 0));
@@ -481,7 +492,9 @@ static PetscErrorCode Reset_Invert(void *data)
 
   PetscFunctionBegin;
   PetscCall(ResolventReset(&d->resolvent));
-  PetscCall(PCDestroy(&d->diagonal));
+  PetscCall(PCDestroy(&d->shell));
+  PetscCall(PetscFree(d->reaction.blocks.value));
+  PetscCall(PetscFree(d->reaction.inverse));
   PetscCall(PetscMemzero(d, sizeof(*d)));
   d->type = type;
   PetscFunctionReturn(PETSC_SUCCESS);
