@@ -25,8 +25,9 @@ typedef struct _p_PhiSolver *PhiSolver;
 + `PHISOLVERAUTO`      - takes the one that is expected to cost the least; the default
 . `PHISOLVERKRYLOV`    - adaptive polynomial Krylov method, for any `Mat`
 . `PHISOLVERCHEBYSHEV` - Chebyshev series, for an assembled matrix with a spectrum near the negative real axis
-. `PHISOLVERDAVIDSON`  - preconditioned subspace method; needs `PhiSolverSetKSP()`, and accepts a singular M
-. `PHISOLVERDIRECT`    - shift-and-invert on a sparse LU of its own, for assembled matrices with little fill; accepts a singular M
+. `PHISOLVERINVERT`    - shift-and-invert by multigrid or a factorisation, for assembled matrices; accepts a singular M
+. `PHISOLVERDAVIDSON`  - the same with the preconditioner of `PhiSolverSetKSP()`, for any `Mat`
+. `PHISOLVERDIRECT`    - the same with a sparse LU, for little fill
 . `PHISOLVERPOINTWISE` - dense functions of each block of an assembled block-diagonal matrix
 . `PHISOLVERRATIONAL`  - for `TSHIMEXP` only: three loose solves with the preconditioner of the `TS`
 . `PHISOLVERRATIONALLU` - the same on a sparse LU of its own
