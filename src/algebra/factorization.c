@@ -336,16 +336,6 @@ PetscErrorCode FactorizationFactor(Factorization *f, PetscReal gamma, Vec weight
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Those of the last factorisation: 1 / ((|M| + |gamma A|) / weight) */
-PetscErrorCode FactorizationGetRowWeights(Factorization *f, Vec rowWeight)
-{
-  PetscFunctionBegin;
-  PetscCheck(f->factored, PETSC_COMM_SELF, PETSC_ERR_ORDER, "FactorizationFactor() must succeed first");
-  for (PetscInt i = 0; i < f->lu.n; i++) f->work[i] = f->lu.rowWeight[i];
-  PetscCall(Store(f, f->work, rowWeight));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
 /* x = S^-1 b, where x may be b */
 PetscErrorCode FactorizationSolve(Factorization *f, Vec b, Vec x)
 {

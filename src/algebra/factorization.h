@@ -51,7 +51,6 @@ typedef struct {
 PETSC_INTERN PetscErrorCode FactorizationFindObstacle(Mat, PetscBool, PetscInt, const Mat[], const char **);
 PETSC_INTERN PetscErrorCode FactorizationAnalyze(Factorization *, Mat, PetscInt, const Mat[], PetscReal, PetscBool *);
 PETSC_INTERN PetscErrorCode FactorizationFactor(Factorization *, PetscReal, Vec, PetscBool *);
-PETSC_INTERN PetscErrorCode FactorizationGetRowWeights(Factorization *, Vec);
 PETSC_INTERN PetscErrorCode FactorizationSolve(Factorization *, Vec, Vec);
 PETSC_INTERN PetscErrorCode FactorizationCorrect(Factorization *, Vec, Vec, Vec);
 PETSC_INTERN PetscErrorCode FactorizationReset(Factorization *);

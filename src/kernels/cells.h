@@ -15,11 +15,11 @@
 
 #if defined(LOOPS_HAVE_LANES)
 typedef float Single;
-  #define MPIU_SINGLE MPI_FLOAT
+  #define MPIU_SINGLE    MPI_FLOAT
   #define SINGLE_EPSILON ((PetscReal)FLT_EPSILON)
 #else
 typedef PetscScalar Single;
-  #define MPIU_SINGLE MPIU_SCALAR
+  #define MPIU_SINGLE    MPIU_SCALAR
   #define SINGLE_EPSILON PETSC_MACHINE_EPSILON
 #endif
 
@@ -82,7 +82,8 @@ typedef struct {
   PetscReal radius;     /* sum_j |S_ij| / |D_i| within a species */
   PetscReal loss;       /* by which elimination has magnified the rounding of a pivot */
   PetscReal zeroPivots; /* their number, with those of the padding */
-  PetscReal reversed; /* 1 if some block has a negative determinant, else 0 */
+  PetscReal reversed;   /* 1 if some block has a negative determinant, else 0 */
+  PetscReal upright;    /* likewise, if all pivots of some block are positive */
   PetscBool finite;
 } CellBounds;
 
@@ -91,7 +92,7 @@ typedef struct {
   void (*relax)(const CellMatrix *S, Single omega, const Single b[], const Single x[], Single y[]);
   /* y = b - S x, or S x if b is NULL */
   void (*residual)(const CellMatrix *S, const Single b[], const Single x[], Single y[]);
-  /* Fills the factors; the work array holds the blocks of one slice. R is raised where a pivot would fall below the given share of its couplings, unless that is 0 or species diffuse into each other. */
+  /* Fills the factors; the work array holds the blocks of one slice. R is raised where a pivot would fall below that share of its diffusion, unless it is 0. */
   void (*factor)(const CellMatrix *S, Single least, Single work[], CellBounds *bounds);
   /* y = P x or y += P x, for one species and a pattern of ones without diagonal strips */
   void (*transfer)(const Strips *P, PetscBool add, const Single x[], Single y[]);

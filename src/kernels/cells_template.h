@@ -191,14 +191,14 @@ static TARGET void Residual(const CellMatrix *S, const Single b[], const Single 
 INLINE void FactorBlocks(const int dense, const CellMatrix S, Single least, Single work[], CellBounds *bounds)
 {
   const BlockPattern *p       = S.pattern;
-  Pack                deficit = ZERO, radius = ZERO, loss = ZERO, zeros = ZERO, reversed = ZERO, poison = ZERO;
+  Pack                deficit = ZERO, radius = ZERO, loss = ZERO, zeros = ZERO, reversed = ZERO, upright = ZERO, poison = ZERO;
 
 #define D(e) AT(S.factors + (slice * ENTRIES + (e)) * CELL_SLICE + l)
 #define R(e) AT(work + (e)*CELL_SLICE)
   FOR_PACKS(&S.strips)
   {
     const CellSlice *at = S.strips.slice + slice;
-    Pack own[CELL_MAX_SPECIES], sign = ZERO - 1;
+    Pack             own[CELL_MAX_SPECIES], sign = ZERO - 1, positive = ZERO + 1;
 
     UNROLL for (int s = 0; s < SPECIES; s++) own[s] = ZERO;
     UNROLL for (int e = 0; e < ENTRIES; e++) D(e) = R(e) = AT(S.sums + e * S.stride + i);
@@ -236,8 +236,8 @@ INLINE void FactorBlocks(const int dense, const CellMatrix S, Single least, Sing
           R(target) -= r * R(f);
         }
       }
-      if (least != 0 && !p->crossed) {
-        const Pack lack = least * own[s] - D(PIVOT(s)), raise = PackWhere(PackAbove(lack * own[s], ZERO), lack, ZERO);
+      if (least != 0) {
+        const Pack lack = least * own[s] - D(PIVOT(s)), raise = PackWhere(PackAbove(own[s], ZERO), PackMax(lack, ZERO), ZERO);
 
         D(PIVOT(s)) += raise;
         R(PIVOT(s)) += raise;
@@ -249,16 +249,18 @@ INLINE void FactorBlocks(const int dense, const CellMatrix S, Single least, Sing
       deficit = PackMax(change, deficit);
       zeros += PackWhere(pivot == 0, ZERO + 1, ZERO);
       D(PIVOT(s)) = inverse;
-      sign = PackWhere(PackAbove(ZERO, pivot), -sign, sign);
+      sign        = PackWhere(PackAbove(ZERO, pivot), -sign, sign);
+      positive    = PackWhere(PackAbove(pivot, ZERO), positive, ZERO);
       if (dense == 1) continue;
       R(PIVOT(s)) = PackInverseOrZero(R(PIVOT(s)));
-      loss = PackMax(PackAbs(first) * PackMax(PackAbs(R(PIVOT(s))), PackAbs(inverse)), loss);
+      loss        = PackMax(PackAbs(first) * PackMax(PackAbs(R(PIVOT(s))), PackAbs(inverse)), loss);
     }
     reversed = PackMax(sign, reversed);
+    upright  = PackMax(positive, upright);
   }
 #undef D
 #undef R
-  *bounds = (CellBounds){PackLargest(deficit), PackLargest(radius), PackLargest(loss), PetscRealPart(PackSum(zeros)), PackLargest(reversed), (PetscBool)(PackSum(poison) == 0)};
+  *bounds = (CellBounds){PackLargest(deficit), PackLargest(radius), PackLargest(loss), PetscRealPart(PackSum(zeros)), PackLargest(reversed), PackLargest(upright), (PetscBool)(PackSum(poison) == 0)};
 }
 
 static TARGET void Factor(const CellMatrix *S, Single least, Single work[], CellBounds *bounds)

@@ -98,7 +98,7 @@ static PetscBool IsWide(const Layout *layout, const CSR *csr)
 
 static PetscErrorCode TakeValues(FastMat *fast, Mat A, PetscBool newPattern, PetscReal fact[])
 {
-  const Layout *layout       = &fast->local;
+  const Layout *layout = &fast->local;
   CSRView       view;
 
   PetscFunctionBegin;
@@ -148,7 +148,7 @@ void FastMatAccept(FastMat *fast, const PetscReal fact[])
 PetscErrorCode FastMatUpdate(FastMat *fast, Mat A, PetscBool *newPattern)
 {
   PetscReal fact[FASTMAT_FACTS] = {0};
-  uint64_t pattern;
+  uint64_t  pattern;
 
   PetscFunctionBegin;
   PetscCall(MatGetPatternHash(A, &pattern));

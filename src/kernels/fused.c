@@ -50,7 +50,7 @@ static PetscErrorCode FindChanges(Fused *op, PetscInt nterms, const Mat terms[],
 /* Takes the present values of the terms whose states have moved. The caller keeps them alive. The model is any vector that they can multiply. */
 PetscErrorCode FusedSetUp(Fused *op, PetscInt nterms, const Mat terms[], Vec model, PetscBool tuned)
 {
-  PetscReal facts[FUSED_MAX_TERMS][FASTMAT_FACTS] = {{0}};
+  PetscReal   facts[FUSED_MAX_TERMS][FASTMAT_FACTS] = {{0}};
   PetscBool   plain;
   PetscInt    size;
   PetscMPIInt ranks;

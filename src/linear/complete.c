@@ -39,9 +39,9 @@ static PetscErrorCode SetUp(Resolvent *r, PetscBool renew)
   if (!renew && r->gammaOfP > 0) PetscFunctionReturn(PETSC_SUCCESS);
   if (r->versionOfAnalysis != r->system.version) PetscCall(ResolventAnalyze(r, PETSC_MAX_REAL, &ok));
   if (ok) PetscCall(FactorizationFactor(&r->lu, r->system.gamma, r->system.weight, &ok));
-  r->gammaOfP    = ok ? r->system.gamma : 0;
-  r->buildCost   = r->lu.cost.factor;
-  r->applyCost   = r->lu.cost.solve;
+  r->gammaOfP  = ok ? r->system.gamma : 0;
+  r->buildCost = r->lu.cost.factor;
+  r->applyCost = r->lu.cost.solve;
   r->builds++;
   PetscFunctionReturn(PETSC_SUCCESS);
 }

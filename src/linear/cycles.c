@@ -30,9 +30,9 @@ static void ListTerms(const Resolvent *r, Mat terms[MULTIGRID_TERMS])
 /* A cycle knows no null space */
 PetscErrorCode CyclesArePossible(Resolvent *r, PetscBool *possible)
 {
-  Mat         terms[MULTIGRID_TERMS];
-  const char *refusal;
-  PetscInt    size;
+  Mat               terms[MULTIGRID_TERMS];
+  const char       *refusal;
+  PetscInt          size;
   MultigridSettings settings = MULTIGRID_DEFAULTS;
 
   PetscFunctionBegin;
@@ -73,9 +73,9 @@ static void EstimateRounding(Resolvent *r)
 
 static PetscErrorCode SetUp(Resolvent *r, PetscBool renew)
 {
-  Cycles *cycles = &r->cycles;
-  Multigrid       mg = cycles->mg;
-  MultigridStatus status;
+  Cycles            *cycles = &r->cycles;
+  Multigrid          mg     = cycles->mg;
+  MultigridStatus    status;
   MultigridCondition condition;
 
   PetscFunctionBegin;
@@ -90,8 +90,8 @@ static PetscErrorCode SetUp(Resolvent *r, PetscBool renew)
   PetscCall(MultigridGetCosts(mg, &r->applyCost, &r->productCost));
   PetscCall(MultigridGetCondition(mg, &condition));
   cycles->condition = condition.ofBlocks;
-  cycles->pastPole = (PetscBool)(condition.reversed && !r->system.M && !PetscDefined(USE_COMPLEX));
-  cycles->bound = SINGLE_EPSILON * PetscMax(ROUNDING_MARGIN * cycles->condition, condition.ofMesh / ROUNDING_MARGIN);
+  cycles->pastPole  = (PetscBool)(condition.reversed && !r->system.M && !PetscDefined(USE_COMPLEX));
+  cycles->bound     = SINGLE_EPSILON * PetscMax(ROUNDING_MARGIN * cycles->condition, condition.ofMesh / ROUNDING_MARGIN);
   EstimateRounding(r);
   r->buildCost = FORMING_COST * r->productCost;
   r->applyCost += r->A.callCost;
@@ -218,7 +218,16 @@ static PetscErrorCode Reweigh(Resolvent *r)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static const Space Space_Native = {
-    .combine = Combine, .multiply = Multiply, .precondition = Precondition, .enter = Enter, .leave = Leave, .sample = Sample, .reweigh = Reweigh, .scale = FindScale, .range = SAFE_RANGE, .pass = NATIVE_PASS, .rounding = 1e3 * SINGLE_EPSILON};
+static const Space Space_Native = {.combine      = Combine,
+                                   .multiply     = Multiply,
+                                   .precondition = Precondition,
+                                   .enter        = Enter,
+                                   .leave        = Leave,
+                                   .sample       = Sample,
+                                   .reweigh      = Reweigh,
+                                   .scale        = FindScale,
+                                   .range        = SAFE_RANGE,
+                                   .pass         = NATIVE_PASS,
+                                   .rounding     = 1e3 * SINGLE_EPSILON};
 
 const Preconditioner Preconditioner_Cycles = {.name = "multigrid", .space = &Space_Native, .contraction = MULTIGRID_COARSEST_TOLERANCE, .setup = SetUp};

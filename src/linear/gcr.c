@@ -26,7 +26,7 @@ typedef struct {
   PetscBool   mayFinish, finished; /* by taking z into x unseen */
   Slot        direction;
   PetscReal   size, norm, first; /* of x, of z, and of P^-1 b */
-  const char *failure; /* or NULL */
+  const char *failure;           /* or NULL */
 } Iterate;
 
 static PetscReal NormOf(const PetscScalar results[])
@@ -262,13 +262,13 @@ static PetscErrorCode Conclude(const Resolvent *r, const Iterate *it, PetscBool 
 PetscErrorCode GCRCalibrate(Resolvent *r, PetscBool *ok)
 {
   SearchSpace *space = &r->space;
-  const Space *home = r->P->space;
-  PetscScalar results[SWEEP_DOTS];
+  const Space *home  = r->P->space;
+  PetscScalar  results[SWEEP_DOTS];
   Iterate      it = {0};
 
   PetscFunctionBegin;
   space->quality = (Quality){.contraction = r->P->contraction};
-  r->scale = 1;
+  r->scale       = 1;
   PetscCall(home->sample(r));
   PetscCall(Measure(r, SLOT_KNOWN, 0, NULL, results, &it));
   const PetscReal size = NormOf(results);
@@ -345,7 +345,7 @@ static PetscErrorCode Refine(Resolvent *r, Vec b, Vec x, PetscReal atol, PetscRe
 
     PetscCall(ResolventGetVector(r, &r->work[RESOLVENT_IMAGE]));
     PetscCall(ResolventGetVector(r, &r->work[RESOLVENT_CORRECTION]));
-    Vec             left = r->work[RESOLVENT_IMAGE], correction = r->work[RESOLVENT_CORRECTION];
+    Vec left = r->work[RESOLVENT_IMAGE], correction = r->work[RESOLVENT_CORRECTION];
 
     PetscCall(ResolventMultiply(r, x, left));
     PetscCall(VecAYPX(left, -1, b));
@@ -363,7 +363,7 @@ static PetscErrorCode Refine(Resolvent *r, Vec b, Vec x, PetscReal atol, PetscRe
 PetscErrorCode GCRSolve(Resolvent *r, Vec b, Vec x, PetscReal atol, PetscReal rtol, Vec residual, PetscBool *ok)
 {
   PetscBool refuted = PETSC_TRUE;
-  PetscReal size = 0;
+  PetscReal size    = 0;
 
   PetscFunctionBegin;
   for (PetscInt count = 0; refuted && count < MOST_REFUTATIONS; count++) {

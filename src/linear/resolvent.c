@@ -11,8 +11,8 @@
 #define GAMMA_RANGE 3
 /* In systems. New factors are calibrated at once. Cycles change little, and wait for longer, or until gamma has grown by the last factor. */
 #define CALIBRATION_INTERVAL 8
-#define INTERVAL_OF_CYCLES 64
-#define CALIBRATED_RANGE 10
+#define INTERVAL_OF_CYCLES   64
+#define CALIBRATED_RANGE     10
 /* Cycles are given up at this multiple of the usual iterations, and tried again once the factors have done this multiple of the work that was lost */
 #define PATIENCE 16
 /* In passes: complete factors that cost no more than this are cheaper than any iteration */
@@ -111,8 +111,8 @@ static void Adopt(Resolvent *r, const Preconditioner *P)
 {
   if (r->P == P) return;
   if (r->P == &Preconditioner_Cycles) {
-    r->cycles.served = 0;
-    r->cycles.stumbles = 0;
+    r->cycles.served    = 0;
+    r->cycles.stumbles  = 0;
     r->cycles.iteration = ResolventIterationCost(r);
     r->cycles.debt      = PATIENCE * PetscMax(ResolventWork(r), USUAL_ITERATIONS * r->cycles.iteration);
   }
@@ -136,8 +136,8 @@ static PetscErrorCode TryComplete(Resolvent *r, PetscReal work)
 /* Unless the caller has chosen: complete factors where they are cheap, or cheaper than the last system has been; else cycles, or incomplete factors while those do badly */
 static PetscErrorCode ChooseType(Resolvent *r, PetscReal lastWork)
 {
-  const Preconditioner *const named[] = {[RESOLVENT_PC] = &Preconditioner_PC, [RESOLVENT_ILU] = &Preconditioner_ILU, [RESOLVENT_LU] = &Preconditioner_LU, [RESOLVENT_CYCLES] = &Preconditioner_PC};
-  Cycles                     *cycles  = &r->cycles;
+  const Preconditioner *const named[]  = {[RESOLVENT_PC] = &Preconditioner_PC, [RESOLVENT_ILU] = &Preconditioner_ILU, [RESOLVENT_LU] = &Preconditioner_LU, [RESOLVENT_CYCLES] = &Preconditioner_PC};
+  Cycles                     *cycles   = &r->cycles;
   PetscBool                   possible = PETSC_FALSE;
 
   PetscFunctionBegin;
@@ -191,7 +191,7 @@ static PetscErrorCode SetUp(Resolvent *r, PetscBool renew, PetscBool *ok)
   if (r->untilCalibration-- > 0) PetscFunctionReturn(PETSC_SUCCESS);
   r->gammaOfCalibration = r->system.gamma;
   PetscCall(GCRCalibrate(r, ok));
-  r->untilCalibration   = !*ok ? 0 : cycles ? INTERVAL_OF_CYCLES : CALIBRATION_INTERVAL;
+  r->untilCalibration = !*ok ? 0 : cycles ? INTERVAL_OF_CYCLES : CALIBRATION_INTERVAL;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -200,10 +200,10 @@ static PetscErrorCode Improve(Resolvent *r, PetscBool *ok)
 {
   PetscFunctionBegin;
   if (MayStumble(r)) {
-    r->cycles.served   = -1;
+    r->cycles.served = -1;
     r->cycles.stumbles++;
-    r->gammaOfP        = 0;
-    *ok                = PETSC_FALSE;
+    r->gammaOfP = 0;
+    *ok         = PETSC_FALSE;
     PetscFunctionReturn(PETSC_SUCCESS);
   }
   for (*ok = PETSC_FALSE; !*ok && !(r->system.budget > 0 && ResolventWork(r) > r->system.budget);) {

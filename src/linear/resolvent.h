@@ -46,7 +46,7 @@ typedef struct {
   PetscReal lastingAtol; /* for errors that break linear invariants, and so never decay */
   PetscReal rounding;    /* the part of a product that may be wrong, if that is more than GCR_ROUNDING */
   PetscReal budget;      /* the solves fail beyond this work; 0 for no limit */
-  PetscBool mayGiveUp; /* the caller has another way, such as a smaller gamma */
+  PetscBool mayGiveUp;   /* the caller has another way, such as a smaller gamma */
 
   ResolventType      type;
   PC                 pc;
@@ -83,14 +83,14 @@ typedef struct {
   /* The scale for a right side whose solution is not within a factor `range` of 1; or NULL */
   PetscErrorCode (*scale)(Resolvent *, Vec b, PetscReal *);
   PetscReal range;
-  PetscReal pass; /* over one of these vectors */
+  PetscReal pass;     /* over one of these vectors */
   PetscReal rounding; /* the part of a solution below which the iteration cannot see */
 } Space;
 
 typedef struct {
   const char  *name;
   const Space *space;
-  PetscReal contraction; /* what it leaves of some error by design, which no sample need show */
+  PetscReal    contraction; /* what it leaves of some error by design, which no sample need show */
   /* Makes P for the present system, or with `renew` false only sees that the old one is still there. Sets `gammaOfP`, to 0 if it cannot, and the costs. */
   PetscErrorCode (*setup)(Resolvent *, PetscBool renew);
   /* z = P^-1 r, in Space_Vec */
@@ -123,15 +123,15 @@ typedef struct {
 
 typedef struct {
   struct _n_Multigrid *mg;
-  ObjectStamp stamp[1 + FUSED_MAX_TERMS];
-  PetscInt    served;    /* systems, since they last failed */
-  PetscReal condition; /* of the blocks */
-  PetscReal bound, measured, conditionOfMeasured; /* the rounding in a solve; that at the last calibration, or 0 */
-  PetscBool pastPole; /* a mode grows faster than 1 / gamma within one cell */
-  PetscReal stumbles; /* their failures, of which each system forgives a share */
-  PetscReal   iteration; /* its cost, when they were last in use */
-  PetscReal   debt;      /* the work that factors must do before they are tried again */
-  PetscReal   rival;     /* that of a system with those factors */
+  ObjectStamp          stamp[1 + FUSED_MAX_TERMS];
+  PetscInt             served;                               /* systems, since they last failed */
+  PetscReal            condition;                            /* of the blocks */
+  PetscReal            bound, measured, conditionOfMeasured; /* the rounding in a solve; that at the last calibration, or 0 */
+  PetscBool            pastPole;                             /* a mode grows faster than 1 / gamma within one cell */
+  PetscReal            stumbles;                             /* their failures, of which each system forgives a share */
+  PetscReal            iteration;                            /* its cost, when they were last in use */
+  PetscReal            debt;                                 /* the work that factors must do before they are tried again */
+  PetscReal            rival;                                /* that of a system with those factors */
 } Cycles;
 
 struct _Resolvent {
@@ -148,15 +148,15 @@ struct _Resolvent {
   PetscReal             gammaOfP; /* 0 if there is none */
   PetscInt64            versionOfP;
   PetscReal             buildCost, applyCost, productCost;
-  PetscReal rounding; /* the part of a solution that single precision may get wrong */
+  PetscReal             rounding; /* the part of a solution that single precision may get wrong */
   PetscBool             applyCounted;
-  PetscBool             fresh;       /* it was built for this system */
-  Quality               quality;     /* at the last calibration */
+  PetscBool             fresh;   /* it was built for this system */
+  Quality               quality; /* at the last calibration */
   PetscInt              untilCalibration;
-  PetscReal gammaOfCalibration;
+  PetscReal             gammaOfCalibration;
 
   /* Of the present system */
-  PetscReal begun; /* the work before it */
+  PetscReal begun;    /* the work before it */
   PetscReal mostWork; /* beyond which another P is likely to be better; or 0 */
   PetscReal digits;
   PetscInt  iterations;

@@ -88,7 +88,7 @@ struct _p_PhiSolver {
   PhiRange   weightRange;   /* see PhiGetWeightRange() */
   PetscReal  spectralBound; /* see PhiSpectralBound() */
   PetscInt64 boundVersion;
-  PetscReal diagonal[FUSED_MAX_TERMS]; /* an entry of each term, as of that version of its copy */
+  PetscReal  diagonal[FUSED_MAX_TERMS]; /* an entry of each term, as of that version of its copy */
   PetscInt64 diagonalVersion[FUSED_MAX_TERMS];
 
   PetscReal  rtol, atol;
@@ -106,7 +106,7 @@ struct _p_PhiSolver {
   PetscReal setUpWork;    /* the part of op.passes that went into factors, which later solves may reuse */
   PetscBool solving;
   PetscBool overflows;     /* the solution itself does, so that no method can succeed */
-  PetscReal resultNorm; /* see PhiSolverResultNorm() */
+  PetscReal resultNorm;    /* see PhiSolverResultNorm() */
   PetscBool resolvedSlope; /* see PhiSolverResolvedSlope() */
 
   PhiSolverConvergedReason reason;

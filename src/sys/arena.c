@@ -107,8 +107,8 @@ PetscErrorCode ArenaRelease(void *address)
 
   PetscFunctionBegin;
   if (!array) PetscFunctionReturn(PETSC_SUCCESS);
-  Piece *piece = (Piece *)(array - CACHE_LINE), **link = &piece->block->pieces;
-  Block *block = piece->block;
+  Piece    *piece = (Piece *)(array - CACHE_LINE), **link = &piece->block->pieces;
+  Block    *block    = piece->block;
   PetscBool isShared = PETSC_FALSE, inUse = PETSC_FALSE;
 
   *(void **)address = NULL;

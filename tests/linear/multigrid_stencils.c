@@ -18,6 +18,8 @@ static const struct {
 } cases[] = {
     {"mass", 1, 9, {{{.mass = 1}}}},
     {"stiffness", 1, 13, {{{.stiffness = {1, 1}}}}},
+    {"more mass than stiffness", 1, 9, {{{1, .stiffness = {0.02, 0.02}}}}},
+    {"the same negated", 1, 9, {{{-1, .stiffness = {-0.02, -0.02}}}}},
     {"negated", 1, 13, {{{.stiffness = {-1, -1}}}}},
     {"anisotropy along x", 1, 65, {{{.stiffness = {1, 1e-3}}}}},
     {"anisotropy at 30 degrees", 1, 50, {{{.stiffness = {0.753, 0.258, 0.429}}}}},

@@ -125,7 +125,8 @@ static PetscErrorCode Test(void)
   PetscCall(PetscOptionsGetInt(NULL, NULL, "-cases", &cases, NULL));
   PetscCall(PetscOptionsGetInt(NULL, NULL, "-first", &first, NULL));
   for (PetscInt seed = first; seed < first + cases; seed++) PetscCall(CheckCase(seed, counts));
-  Expect(20 * counts[0] >= 19 * 4 * cases && 4 * counts[1] >= 3 * counts[0] && 10 * counts[2] <= counts[0], "of %d solves %d succeeded, %d by multigrid, and %d missed their tolerance", (int)(4 * cases), (int)counts[0], (int)counts[1], (int)counts[2]);
+  Expect(20 * counts[0] >= 19 * 4 * cases && 4 * counts[1] >= 3 * counts[0] && 10 * counts[2] <= counts[0], "of %d solves %d succeeded, %d by multigrid, and %d missed their tolerance",
+         (int)(4 * cases), (int)counts[0], (int)counts[1], (int)counts[2]);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

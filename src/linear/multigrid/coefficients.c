@@ -69,18 +69,23 @@ static PetscErrorCode Factor(Multigrid mg, Level level, Single work[], PetscReal
   CellBounds          bounds;
 
   PetscFunctionBegin;
-  mg->loops->factor(&level->S, level == mg->finest ? 0 : LEAST_PIVOT, work, &bounds);
+  mg->loops->factor(&level->S, level != mg->finest && mg->upright ? LEAST_PIVOT : 0, work, &bounds);
   /* Below the finest level a zero pivot is a null space, or a fixed row, and gets no correction */
   const PetscBool singular   = (PetscBool)(level == mg->finest && bounds.zeroPivots > (PetscReal)((level->graph.padded - level->graph.n) * p->nspecies));
-  PetscReal       largest[6] = {PetscMin(bounds.deficit, 1), bounds.radius,
+  PetscReal       largest[7] = {PetscMin(bounds.deficit, 1),
+                                bounds.radius,
                           !bounds.finite ? MULTIGRID_NOT_FINITE
                                 : singular     ? MULTIGRID_SINGULAR
                                                : MULTIGRID_READY,
-                          p->crossed ? 1 : PetscMin(level->asymmetry, 1), bounds.loss, bounds.reversed};
+                          p->crossed ? 1 : PetscMin(level->asymmetry, 1),
+                                bounds.loss,
+                                bounds.reversed,
+                                bounds.upright};
 
-  CompatAllreduce(largest, 6, MPIU_REAL, MPIU_MAX, mg->comm);
+  CompatAllreduce(largest, 7, MPIU_REAL, MPIU_MAX, mg->comm);
   mg->status = (MultigridStatus)largest[2];
   *asymmetry = largest[3];
+  if (level == mg->finest) mg->upright = (PetscBool)(largest[6] > 0 && !p->crossed);
   if (level == mg->finest) mg->condition = (MultigridCondition){PetscMax(largest[4], 1), 0, (PetscBool)(largest[5] > 0)};
   if (mg->status == MULTIGRID_READY && PetscIsInfOrNanReal(largest[0] + largest[1])) mg->status = MULTIGRID_NOT_FINITE;
   /* With cross-diffusion eigenvalues come in pairs, whose product is what the pivots show */
@@ -137,7 +142,7 @@ static PetscErrorCode FormLevels(Multigrid mg, Single work[])
 PetscErrorCode MultigridGetCondition(Multigrid mg, MultigridCondition *condition)
 {
   PetscFunctionBegin;
-  *condition = mg->condition;
+  *condition        = mg->condition;
   condition->ofMesh = 1 / PetscMax(mg->finest->lowest, SINGLE_EPSILON);
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -186,15 +186,15 @@ static PetscErrorCode SumRows(Multigrid mg, Reader *reader, Term *term)
 {
   const Graph *graph = &mg->finest->graph;
   const int    ns    = mg->nspecies;
-  const CSR local = reader->view.local;
+  const CSR    local = reader->view.local;
 
   PetscFunctionBegin;
   PetscCall(ReaderFindGhosts(mg, graph, reader));
   for (PetscInt place = 0, row = 0; place < graph->n; place++)
     for (int s = 0; s < ns; s++, row++) {
-      const PetscInt i    = mg->cell ? mg->cell[place] : place;
-      PetscScalar  **sums = term->sums + s * ns, own = 0;
-      PetscReal     *couplings = term->largestCoupling + s * ns, size = 0, largest = couplings[s];
+      const PetscInt  i    = mg->cell ? mg->cell[place] : place;
+      PetscScalar   **sums = term->sums + s * ns, own = 0;
+      PetscReal      *couplings = term->largestCoupling + s * ns, size = 0, largest = couplings[s];
       const PetscBool plain = IsPlainRow(reader, row);
 
       for (PetscInt k = plain ? local.start[row] : 0, end = plain ? local.start[row + 1] : 0; k < end; k++) {

@@ -86,7 +86,7 @@ static PetscErrorCode DiagonalReaches(PhiSolver phi, PetscReal size, PetscBool *
   PetscCall(CSRViewClose(&view));
   CompatAllreduce(found, 1, MPIU_REAL, MPIU_MAX, PetscObjectComm((PetscObject)phi));
   phi->diagonalVersion[largest] = phi->op.fast[largest].version;
-  *reaches = (PetscBool)(*found >= size);
+  *reaches                      = (PetscBool)(*found >= size);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

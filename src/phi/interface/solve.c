@@ -260,7 +260,7 @@ PetscErrorCode PhiSolve(PhiSolver phi, const PhiRequest *request, PetscInt nt, c
   phi->budget    = request && request->budget > 0 ? passes + request->budget : PETSC_MAX_REAL;
   phi->overflows = phi->resolvedSlope = PETSC_FALSE;
   phi->solving                        = PETSC_TRUE;
-  phi->resultNorm = -1;
+  phi->resultNorm                     = -1;
   PetscCall(PrepareInputs(phi, &problem, copies, &scale));
   finite = (PetscBool)(!PhiFailed(phi) && OperatorIsFinite(phi));
   if (finite) PetscCall(Evaluate(phi, &problem, nt, t, x, scale));

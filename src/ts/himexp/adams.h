@@ -47,7 +47,7 @@ typedef struct {
 
   Corrector corrector;
   PetscBool hasFailed[NCORRECTORS], isLastResort;
-  PetscBool mayShorten; /* a shorter step costs less than the next corrector */
+  PetscBool mayShorten;        /* a shorter step costs less than the next corrector */
   PetscReal budget, work;      /* of the corrector, in passes over a vector */
   PetscBool hasLinearResidual; /* in work[WORK_LINEAR_RESIDUAL] */
   PetscBool needsJacobian;     /* an old one has failed */
@@ -69,7 +69,7 @@ typedef struct {
   PetscBool     oscillates;            /* J has shown a mode that the solves would excite */
   PetscReal     stableGamma;           /* up to which they follow that mode */
   PetscReal     measured[NCORRECTORS]; /* the work of a piece, or 0; for the series, that over the prediction */
-  PetscReal gammaOfFailure; /* of the solves, or 0 */
+  PetscReal     gammaOfFailure;        /* of the solves, or 0 */
   PetscReal     guess[NCORRECTORS];    /* what an old measurement fades to */
   PetscReal     series, seriesStep;    /* the last prediction, and its step */
   PetscReal     iteration;             /* the guessed work of one, before any solve */
@@ -80,9 +80,9 @@ typedef struct {
 
 /* The age of the Jacobian */
 typedef struct {
-  PetscInt  age, ofRows;   /* in pieces; the second is that of the rows' weights */
-  PetscReal fresh; /* the contraction with a new one */
-  PetscReal drift; /* what each piece of its age adds to that */
+  PetscInt  age, ofRows; /* in pieces; the second is that of the rows' weights */
+  PetscReal fresh;       /* the contraction with a new one */
+  PetscReal drift;       /* what each piece of its age adds to that */
 } Ageing;
 
 typedef struct {
@@ -98,7 +98,7 @@ typedef struct {
   Costs     costs;
   Ageing    ageing;
   PetscInt  untilReview, sinceChoice; /* in steps */
-  PetscInt unsettled; /* pieces for which the predictor still reads the result of a slow iteration */
+  PetscInt  unsettled;                /* pieces for which the predictor still reads the result of a slow iteration */
   PetscReal lastSize;                 /* of the correction of the last piece */
   PetscReal jumpBefore;               /* f seems to have a jump or a kink between the newest point and this time */
   PetscReal reach[3];                 /* the step that would just have met the tolerance, in this attempt and the last two steps; or 0 */

@@ -129,7 +129,7 @@ static PetscErrorCode PredictSeries(TS ts, const Piece *piece, PetscReal *work)
   PhiRequest request = {.pole = piece->gamma / piece->h, .sufficientRtol = SERIES_RTOL};
   Terms      terms;
   Fused     *J;
-  PC pc;
+  PC         pc;
 
   PetscFunctionBegin;
   *work = PETSC_MAX_REAL;
@@ -138,7 +138,7 @@ static PetscErrorCode PredictSeries(TS ts, const Piece *piece, PetscReal *work)
     PetscCall(IMEXPCompleteRequest(ts, TSIMEXP_OPERATOR_J, &terms, &request));
     PetscCall(PhiSolverPredictSeries(imexp->phi, &request, piece->h, ADAMS_DEGREE + 1, &costs->series));
     PetscCall(PhiSolverGetProducts(imexp->phi, &J, NULL));
-    costs->iteration       = ITERATION_SWEEPS * FusedSweepCost(J);
+    costs->iteration = ITERATION_SWEEPS * FusedSweepCost(J);
     if (imexp->solver.chosenPC) {
       PetscCall(KSPGetPC(request.ksp, &pc));
       PetscCall(PCGuessCost(pc, J, &costs->iteration));
@@ -237,7 +237,7 @@ PetscErrorCode AdamsChooseCorrector(TS ts, Piece *piece)
 
   piece->mayShorten = (PetscBool)(imexp->adaptive && !imexp->failures && piece->order > 1 && costs->pieces[piece->corrector] && shorter > 0 && shorter < next && !piece->isLastResort);
   if (piece->mayShorten) piece->budget = PetscMin(piece->budget, PATIENCE * shorter);
-  piece->work         = 0;
+  piece->work = 0;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -265,7 +265,7 @@ PetscErrorCode AdamsAvoidSolves(TS ts, const Piece *piece, PetscReal stableGamma
 
   PetscFunctionBegin;
   PetscCall(FindIfPointwise(ts, piece));
-  costs->oscillates          = PETSC_TRUE;
+  costs->oscillates  = PETSC_TRUE;
   costs->stableGamma = stableGamma;
   PetscFunctionReturn(PETSC_SUCCESS);
 }

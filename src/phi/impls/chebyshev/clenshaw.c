@@ -205,8 +205,8 @@ PetscErrorCode ClenshawSum(PhiSolver phi, Clenshaw *clenshaw, Series *series)
     phi->op.passes = passes;
   }
   if (PhiFailed(phi) || misses || PetscIsInfOrNanReal(step->xnorm)) PetscFunctionReturn(PETSC_SUCCESS);
-  step->error    = 0;
-  step->fraction = 1;
+  step->error     = 0;
+  step->fraction  = 1;
   phi->resultNorm = step->xnorm;
   clenshaw->sums++;
   PetscFunctionReturn(PETSC_SUCCESS);
