@@ -115,7 +115,8 @@ PetscErrorCode AdamsControl(TS ts, const Piece *piece)
   adams->lastSize = order > 1 ? piece->size : PetscMin(piece->size, 1);
   if (order > 1) error = piece->size * (adams->count > 2 ? AdamsErrorConstant(order, piece->nodes, imexp->split.mass.transient) : 1);
   else adams->order = 2;
-  if (imexp->adaptive && (error > 1 || piece->t < adams->jumpBefore)) PetscCall(CrossesJump(ts, piece, &crosses));
+  /* The steps of a linearised equation follow another's, and where those shrink the error constant is small enough to hide any jump */
+  if (imexp->adaptive && ((imexp->isLinear ? piece->size : error) > 1 || piece->t < adams->jumpBefore)) PetscCall(CrossesJump(ts, piece, &crosses));
   if (crosses) {
     error              = piece->size;
     order              = 1;
