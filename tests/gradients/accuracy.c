@@ -7,7 +7,7 @@
 static PetscErrorCode Test(Scheme scheme)
 {
   const Problem   problem       = PROBLEM(.splitting = SPLIT, .integrals = PETSC_TRUE);
-  const PetscReal tolerances[2] = {scheme.order > 2 ? 1e-4 : 1e-3, scheme.order > 2 ? 1e-6 : 1e-5};
+  const PetscReal tolerances[2] = {scheme.order > 2 ? 1e-4 : 1e-5, scheme.order > 2 ? 1e-6 : 1e-7};
   Gradients       differences, gradients;
   PetscReal       error[2];
 

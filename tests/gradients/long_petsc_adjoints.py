@@ -1,8 +1,7 @@
 """The other sensitivity tutorials, the other types, and the optimisations."""
-import re
 from pathlib import Path
 
-from petsc_adjoints import GRAY_SCOTT, NEWTON, compare, optimise, ours, printed, run, saved
+from petsc_adjoints import GRAY_SCOTT, NEWTON, compare, first_gradient, optimise, ours, printed, saved
 
 TYPES = ["himexp", "himexp2j", "exprb43"]
 MEMORY = "-ts_trajectory_type memory"
@@ -16,13 +15,6 @@ def hybrid(options):
 
 def gray_scott(options):
     return saved(GRAY_SCOTT.format("ex5adj"), 2 if "himexp" in options else 1)(options)
-
-
-def first_gradient(sources):
-    def gradient(options):
-        output = run(sources, f"{options} -tao_max_it 1 -tao_view_gradient")
-        return [float(word) for word in re.findall(r"^-?\d\S*$", output.split("Vec Object")[1], re.MULTILINE)]
-    return gradient
 
 
 EX20ADJ = printed("ex20adj.c", "initial conditions")

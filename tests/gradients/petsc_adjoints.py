@@ -55,3 +55,10 @@ def optimise(sources, options):
     """The cost at each iteration, and the output."""
     output = run(sources, options + " -tao_monitor -tao_converged_reason")
     return [float(word) for word in re.findall(r"Function value:? +(\S+?),", output)], output
+
+
+def first_gradient(sources):
+    def gradient(options):
+        output = run(sources, f"{options} -tao_max_it 1 -tao_view_gradient")
+        return [float(word) for word in re.findall(r"^-?\d\S*$", output.split("Vec Object")[1], re.MULTILINE)]
+    return gradient

@@ -8,7 +8,6 @@ typedef enum {
   SECOND_ORDER,
   NO_PARAMETER_CALLBACK,
   NO_INTEGRAND_JACOBIAN,
-  TWO_SOLVES,
   STEP_WITHOUT_TRAJECTORY,
   RESET
 } Change;
@@ -26,8 +25,6 @@ static PetscErrorCode Sweep(Problem *problem, Change change)
   Mat P;
 
   PetscFunctionBeginUser;
-  if (change == TWO_SOLVES) PetscCall(TSSetMaxTime(ts, 2 * problem->end));
-  if (change == TWO_SOLVES) PetscCall(TSSolve(ts, problem->u));
   if (change == SECOND_ORDER) PetscCall(TSSetCostHessianProducts(ts, NCOSTS, problem->lambda, NULL, problem->u));
   PetscCall(TSGetRHSJacobianP(ts, &P, NULL, NULL));
   if (change == NO_PARAMETER_CALLBACK) PetscCall(TSSetRHSJacobianP(ts, P, NULL, NULL));
@@ -105,18 +102,18 @@ static PetscErrorCode TestWrongShell(void)
 
 static PetscErrorCode Test(void)
 {
-  const Case cases[] = {{PROBLEM(), "", SECOND_ORDER, "Second-order adjoints"},
-                        {PROBLEM(), "", NO_PARAMETER_CALLBACK, "parameter Jacobian is missing"},
-                        {PROBLEM(), "", NO_INTEGRAND_JACOBIAN, "Jacobian of the cost integrand is missing"},
-                        {PROBLEM(.jacobian = SHELL_WITHOUT_TRANSPOSE), "", AS_IT_IS, "shell with no transpose"},
-                        {PROBLEM(.jacobian = SHELL_WITH_WRONG_TRANSPOSE), "", AS_IT_IS, "does not match its MATOP_MULT"},
-                        {PROBLEM(), "-snes_mf_operator", AS_IT_IS, "differenced matrix-free"},
-                        {PROBLEM(.mass = CONSISTENT, .ends = COUPLED_ENDS), "", AS_IT_IS, "only with Dirichlet rows"},
-                        {PROBLEM(), "-ts_adapt_type none -ts_dt 0.1 -ts_time_step 0.1", AS_IT_IS, "does not resolve the solution"},
-                        {PROBLEM(), "-ts_trajectory_type memory", TWO_SOLVES, "cannot span several calls"},
-                        {PROBLEM(), "-ts_trajectory_type memory -ts_trajectory_solution_only 1", TWO_SOLVES, "recomputes several steps"},
-                        {PROBLEM(), "-ts_trajectory_type memory", STEP_WITHOUT_TRAJECTORY, "call TSTrajectoryGet()"},
-                        {PROBLEM(), "-ts_trajectory_type memory", RESET, "needs a forward solve"}};
+  const Case cases[] = {
+      {PROBLEM(), "", SECOND_ORDER, "Second-order adjoints"},
+      {PROBLEM(), "", NO_PARAMETER_CALLBACK, "parameter Jacobian is missing"},
+      {PROBLEM(), "", NO_INTEGRAND_JACOBIAN, "Jacobian of the cost integrand is missing"},
+      {PROBLEM(.jacobian = SHELL_WITHOUT_TRANSPOSE), "", AS_IT_IS, "shell with no transpose"},
+      {PROBLEM(.jacobian = SHELL_WITH_WRONG_TRANSPOSE), "", AS_IT_IS, "does not match its MATOP_MULT"},
+      {PROBLEM(), "-snes_mf_operator", AS_IT_IS, "differenced matrix-free"},
+      {PROBLEM(.mass = CONSISTENT, .ends = COUPLED_ENDS), "", AS_IT_IS, "only with Dirichlet rows"},
+      {PROBLEM(), "-ts_adapt_type none -ts_dt 0.1 -ts_time_step 0.1", AS_IT_IS, "does not resolve the solution"},
+      {PROBLEM(.kicked = PETSC_TRUE), "-ts_adapt_type none -ts_max_steps 8 -ts_trajectory_type memory -ts_trajectory_stride 4 -ts_trajectory_save_stack 0", AS_IT_IS, "recomputes several steps"},
+      {PROBLEM(), "-ts_trajectory_type memory", STEP_WITHOUT_TRAJECTORY, "call TSTrajectoryGet()"},
+      {PROBLEM(), "-ts_trajectory_type memory", RESET, "needs a forward solve"}};
 
   PetscFunctionBeginUser;
   for (PetscInt i = 0; i < LENGTH(cases); i++) {

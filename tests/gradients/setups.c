@@ -148,7 +148,7 @@ static PetscErrorCode TestMemory(void)
   PetscCall(ProblemCreate(&problem, TSHIMEXP, TOLERANCE));
   PetscCall(TSSetSaveTrajectory(problem.ts));
   for (PetscInt run = 0; run < 3; run++) {
-    PetscCall(TSSetMaxTime(problem.ts, run == 2 ? 24 : 4));
+    PetscCall(TSSetMaxTime(problem.ts, run == 2 ? 36 : 4));
     PetscCall(ProblemSolve(&problem));
     PetscCall(TSGetStepNumber(problem.ts, &steps[run]));
     PetscCall(ProblemSetCostGradients(&problem));

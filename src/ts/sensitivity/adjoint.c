@@ -13,7 +13,7 @@ static PetscErrorCode Enter(Column *column, PetscReal t)
   PetscCall(VecPointwiseMult(multipliers, column->x, algebraic));
   PetscCall(VecAXPY(column->x, -1, multipliers));
   if (!column->gain) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(LinearizedGetState(lin, t, PETSC_FALSE, &u));
+  PetscCall(LinearizedGetState(lin, t, 0, &u));
   PetscCall(ParametersMultiplyAdd(lin, t, u, PETSC_TRUE, multipliers, column->gain));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

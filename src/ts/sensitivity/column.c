@@ -44,7 +44,7 @@ static PetscErrorCode Evaluate(Column *column, const Side *side, PetscBool force
   PetscCall(SideMultiply(side, x, y));
   if (!forced || !lin->forced) PetscFunctionReturn(PETSC_SUCCESS);
   if (t != column->forcingTime) {
-    PetscCall(LinearizedGetState(lin, t, PETSC_FALSE, &u));
+    PetscCall(LinearizedGetState(lin, t, 0, &u));
     PetscCall(lin->direction->force(column, t, u, column->forcing));
     column->forcingTime = t;
     PetscCall(ColumnNoteForcing(column, t));
@@ -192,7 +192,7 @@ PetscErrorCode ColumnDropSolver(Column *column)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode Integrand(void *ctx, PetscReal s, PetscBool disturbed, Vec g)
+static PetscErrorCode Integrand(void *ctx, PetscReal s, PetscInt disturbances, Vec g)
 {
   Column         *column = (Column *)ctx;
   const IMEXP    *nested = IMEXPOf(column->ts);
@@ -201,10 +201,10 @@ static PetscErrorCode Integrand(void *ctx, PetscReal s, PetscBool disturbed, Vec
 
   PetscFunctionBegin;
   PetscCall(TSInterpolate_IMEXP(column->ts, PetscClipInterval(s, nested->startTime, nested->endTime), x));
-  if (disturbed) PetscCall(Disturb(x, column->owner->polishing ? POLISHED_DISTURBANCE : DISTURBANCE, column->atol, PETSC_FALSE));
+  PetscCall(Disturb(x, disturbances, column->owner->polishing ? POLISHED_DISTURBANCE : DISTURBANCE, column->atol, PETSC_FALSE));
   /* The output then needs J as well, and that must not move u */
   if (column->owner->trimmed) PetscCall(OperatorMove(column->owner, t));
-  PetscCall(LinearizedGetState(column->owner, t, disturbed, &u));
+  PetscCall(LinearizedGetState(column->owner, t, disturbances, &u));
   PetscCall(column->owner->direction->output(column, t, u, x, g));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -278,7 +278,32 @@ static PetscErrorCode Step(Column *column, PetscBool atJoint)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Moves x between two times of the path, and finds the gain */
+/*
+  Adds the last step's share to the gain. If the integrand shows a stretch that the step's ends have missed, K may be different there too,
+  as when u dips across a kink. The step is then undone, and the stop moves into that stretch.
+*/
+static PetscErrorCode Integrate(Column *column, PetscReal *stop)
+{
+  Linearized *lin = column->owner;
+  TS          ts  = column->ts;
+  PetscReal   end = ts->ptime;
+
+  PetscFunctionBegin;
+  column->quadrature.watchesNoise = (PetscBool)(lin->polishing || LinearizedLooksClosely(lin));
+  PetscCall(QuadratureAdd(&column->quadrature, ts->ptime_prev, &end, lin->rtol, PETSC_TRUE, column->gain));
+  if (lin->direction->transposed) lin->noise = PetscMax(lin->noise, column->quadrature.noise / lin->rtol);
+  if (end == ts->ptime) PetscFunctionReturn(PETSC_SUCCESS);
+  *stop = end;
+  PetscCall(TSRollBack(ts));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscBool HasReached(TS ts, PetscReal s)
+{
+  return (PetscBool)(ts->ptime >= s || TimesAgree(ts->ptime, s, s));
+}
+
+/* Moves x between two times of the path, and adds to the gain */
 PetscErrorCode ColumnAdvance(Column *column, PetscReal from, PetscReal to)
 {
   Linearized *lin = column->owner;
@@ -286,25 +311,24 @@ PetscErrorCode ColumnAdvance(Column *column, PetscReal from, PetscReal to)
   PetscFunctionBegin;
   column->forcingTime = NO_TIME;
   column->forcingSize = 0;
-  if (column->gain) PetscCall(VecZeroEntries(column->gain));
+  column->reach       = PetscAbsReal(to - from);
   if (!column->running) PetscCall(Start(column, from, PetscAbsReal(to - from)));
   TS              ts  = column->ts;
   const PetscReal end = Sign(column) * (to - column->origin), joint = ts->ptime;
+  PetscReal       stop = end;
 
-  while (ts->ptime < end && !TimesAgree(ts->ptime, end, end)) {
-    const PetscReal before = ts->ptime, left = end - before;
+  while (!HasReached(ts, end)) {
+    const PetscReal before = ts->ptime;
 
-    PetscCall(ColumnSetTolerances(column, ts->steps ? before - ts->ptime_prev : 0));
-    ts->time_step = left / PetscCeilReal(left / ts->time_step * (1 - PETSC_SQRT_MACHINE_EPSILON));
+    if (HasReached(ts, stop)) stop = end;
+    PetscCall(ColumnSetTolerances(column, ts->steps && !ts->steprollback ? before - ts->ptime_prev : 0));
+    ts->time_step = EqualPart(stop - before, ts->time_step);
     PetscCall(Step(column, (PetscBool)(ts->steps && before == joint)));
     PetscCheck(ts->reason >= 0, PetscObjectComm((PetscObject)ts), PETSC_ERR_NOT_CONVERGED, "The %s failed at t = %g: %s. Check the Jacobians, mark their jumps by events, or loosen -ts_rtol",
                lin->direction->name, (double)TimeOf(column, before), IMEXPOf(ts)->ok ? "its error stayed above the tolerance" : IMEXPOf(ts)->failure);
     PetscCall(TSMonitor(ts, ts->steps, ts->ptime, column->x));
     lin->steps++;
-    if (!column->gain) continue;
-    column->quadrature.watchesNoise = (PetscBool)(lin->polishing || LinearizedLooksClosely(lin));
-    PetscCall(QuadratureAdd(&column->quadrature, before, ts->ptime, lin->rtol, column->gain));
-    if (lin->direction->transposed) lin->noise = PetscMax(lin->noise, column->quadrature.noise / lin->rtol);
+    if (column->gain) PetscCall(Integrate(column, &stop));
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -76,19 +76,45 @@ PetscErrorCode ParametersMultiplyAdd(Linearized *lin, PetscReal t, Vec u, PetscB
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* A shell may lack the product, or its transpose */
+PetscErrorCode ParametersHaveProduct(TS ts, MatOperation product, PetscBool *able)
+{
+  PetscFunctionBegin;
+  *able = PETSC_TRUE;
+  for (PetscInt implicit = 0; implicit < 2 && *able; implicit++) {
+    if (ParameterMatrix(ts, (PetscBool)implicit)) PetscCall(MatHasOperation(ParameterMatrix(ts, (PetscBool)implicit), product, able));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* About the size of each row of f_p. A shell with only a transpose hides that, and gives ones. */
 PetscErrorCode ParametersGetInfluence(Linearized *lin, PetscReal t, Vec u, Vec size)
 {
-  PetscBool able = PETSC_TRUE;
+  PetscBool able;
 
   PetscFunctionBegin;
-  for (PetscInt implicit = 0; implicit < 2 && able; implicit++) {
-    if (ParameterMatrix(lin->ts, (PetscBool)implicit)) PetscCall(MatHasOperation(ParameterMatrix(lin->ts, (PetscBool)implicit), MATOP_MULT, &able));
-  }
+  PetscCall(ParametersHaveProduct(lin->ts, MATOP_MULT, &able));
   PetscCall(VecSet(size, able ? 0 : 1));
   if (!able) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(VecSetProbe(lin->parameters, 2));
   PetscCall(ParametersMultiplyAdd(lin, t, u, PETSC_FALSE, lin->parameters, size));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* For one cost on one rank, PETSc's types also take a gradient as a row, which lies in memory as a column does */
+static PetscErrorCode RowAsColumn(Mat row, Mat *column)
+{
+  PetscMPIInt size;
+  PetscInt    m, n;
+
+  PetscFunctionBegin;
+  *column = row;
+  PetscCallMPI(MPI_Comm_size(PetscObjectComm((PetscObject)row), &size));
+  PetscCall(MatGetSize(row, &m, &n));
+  if (size > 1 || m > 1) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(MatTranspose(row, MAT_INITIAL_MATRIX, column));
+  PetscCall(PetscObjectCompose((PetscObject)row, "TSIMEXP_column", (PetscObject)*column));
+  PetscCall(PetscObjectDereference((PetscObject)*column));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -114,7 +140,9 @@ PetscErrorCode IntegrandDifferentiate(TS ts, PetscReal t, Vec u, PetscBool inPar
   PetscCall(inParameters ? TSComputeRHSJacobianP(quad, t, u, *gradients) : TSComputeRHSJacobian(quad, t, u, *gradients, *gradients));
   PetscCall(PetscObjectBaseTypeCompareAny((PetscObject)*gradients, &fits, MATSEQDENSE, MATMPIDENSE, ""));
   PetscCall(MatGetLocalSize(*gradients, &rows, NULL));
-  if (localRows != PETSC_DECIDE && rows != localRows) fits = PETSC_FALSE;
+  if (fits && rows != localRows) PetscCall(RowAsColumn(*gradients, gradients));
+  PetscCall(MatGetLocalSize(*gradients, &rows, NULL));
+  if (rows != localRows) fits = PETSC_FALSE;
   CompatAllreduce(&fits, 1, CompatMPIBool, MPI_LAND, PetscObjectComm((PetscObject)ts));
   PetscCheck(fits, PetscObjectComm((PetscObject)ts), PETSC_ERR_ARG_SIZ, "The Jacobian of the cost integrand must be a dense matrix with a column for each cost, whose rows are laid out as the %s are",
              inParameters ? "parameters" : "unknowns");

@@ -37,15 +37,27 @@ PetscErrorCode SensitivityReset(TS ts)
   PetscCall(VecDestroy(&sensitivity->costBefore));
   PetscCall(VecDestroy(&sensitivity->frontState));
   for (PetscInt k = 0; k < 2; k++) PetscCall(MatDestroy(&sensitivity->sensitivitiesBefore[k]));
+  PetscCall(PetscFree(sensitivity->pauses));
   PetscCall(PetscFree(IMEXPOf(ts)->sensitivity));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* The one after the given step, or NULL */
+static const Pause *FindPause(const Sensitivity *sensitivity, PetscInt step)
+{
+  for (PetscInt i = sensitivity->npauses - 1; i >= 0 && sensitivity->pauses[i].step >= step; i--) {
+    if (sensitivity->pauses[i].step == step) return &sensitivity->pauses[i];
+  }
+  return NULL;
+}
+
 static PetscErrorCode MoveFront(TS ts, Sensitivity *sensitivity, PetscInt step, PetscReal t)
 {
+  const Pause *pause = FindPause(sensitivity, step);
+
   PetscFunctionBegin;
   sensitivity->frontStep = step;
-  sensitivity->frontTime = t;
+  sensitivity->frontTime = pause ? pause->end : t;
   if (!RecordsStages(ts) || !ts->trajectory->solution_only) PetscFunctionReturn(PETSC_SUCCESS);
   if (!sensitivity->frontState) PetscCall(VecDuplicate(ts->vec_sol, &sensitivity->frontState));
   PetscCall(VecCopy(ts->vec_sol, sensitivity->frontState));
@@ -69,7 +81,7 @@ static PetscErrorCode DeferStep(TS ts, Sensitivity *sensitivity)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* A step that a trajectory takes during TSAdjointSolve() */
+/* A step that a trajectory takes for the adjoint */
 static PetscErrorCode RepeatStep(TS ts, Sensitivity *sensitivity)
 {
   PetscFunctionBegin;
@@ -79,16 +91,67 @@ static PetscErrorCode RepeatStep(TS ts, Sensitivity *sensitivity)
   }
   sensitivity->interrupted = PETSC_TRUE;
   PetscCheck(!IMEXPOf(ts)->adaptive && !ts->event, PetscObjectComm((PetscObject)ts), PETSC_ERR_SUP,
-             "The trajectory recomputes several steps from one checkpoint, which PETSc can do only at a fixed step and without events: keep a checkpoint for each step, in one call of TSSolve(), or "
+             "The trajectory recomputes several steps from one checkpoint, which PETSc can do only at a fixed step and without events: keep a checkpoint for each step, or "
              "use -ts_trajectory_type basic");
   PetscCall(PathTakeStep(&sensitivity->path, ts));
   sensitivity->interrupted = PETSC_FALSE;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Only a trajectory in memory takes steps itself, and only once the adjoint is under way. TSSolve() marks the first step of a new run as a restart. */
+static PetscErrorCode IsRepeated(TS ts, const Sensitivity *sensitivity, PetscBool *repeated)
+{
+  PetscFunctionBegin;
+  *repeated = (PetscBool)(RecordsStages(ts) && sensitivity->sweeping && ts->steps < sensitivity->frontStep && (ts->steps || !ts->steprestart));
+  if (*repeated) PetscCall(PetscObjectTypeCompare((PetscObject)ts->trajectory, TSTRAJECTORYMEMORY, repeated));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* A trajectory in memory leaves out the last step of a TSSolve(), which it expects to find in the TS. Without stages it drops the solution before that step too. */
+static PetscErrorCode StoreLastStep(TS ts, const Path *path)
+{
+  TSTrajectory    tj = ts->trajectory;
+  const PetscReal t  = ts->ptime;
+  PetscBool       inMemory;
+
+  PetscFunctionBegin;
+  PetscCall(PetscObjectTypeCompare((PetscObject)tj, TSTRAJECTORYMEMORY, &inMemory));
+  if (!inMemory) PetscFunctionReturn(PETSC_SUCCESS);
+  if (tj->solution_only) {
+    ts->steps--;
+    ts->ptime = path->start;
+    PetscUseTypeMethod(tj, set, ts, ts->steps, ts->ptime, path->node[0]);
+    ts->steps++;
+  }
+  ts->ptime      = tj->solution_only ? t : path->end;
+  ts->ptime_prev = path->start;
+  PetscUseTypeMethod(tj, set, ts, ts->steps, ts->ptime, ts->vec_sol);
+  ts->ptime = t;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Before a step forward. Each of ours sets the time of the solve to its start, so another value says that a TSSolve() has ended since. */
+static PetscErrorCode NotePause(TS ts, Sensitivity *sensitivity)
+{
+  const Path     *path    = &sensitivity->path;
+  const PetscBool follows = (PetscBool)(RecordsStages(ts) && IMEXPOf(ts)->hasStep && ts->steps == sensitivity->lastStep);
+  const PetscBool ended   = (PetscBool)(ts->solvetime != path->start);
+
+  PetscFunctionBegin;
+  while (sensitivity->npauses && sensitivity->pauses[sensitivity->npauses - 1].step > ts->steps) sensitivity->npauses--;
+  if (follows && (ended || ts->ptime != path->end)) {
+    PetscCall(PetscRealloc((size_t)(sensitivity->npauses + 1) * sizeof(Pause), &sensitivity->pauses));
+    sensitivity->pauses[sensitivity->npauses++] = (Pause){.step = ts->steps, .end = path->end, .returned = ended ? PetscClipInterval(ts->solvetime, path->start, path->end) : path->end};
+    if (ended) PetscCall(StoreLastStep(ts, path));
+  }
+  ts->solvetime = ts->ptime;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode TSStep_Sensitivity(TS ts)
 {
   Sensitivity *sensitivity;
+  PetscBool    repeated;
 
   PetscFunctionBegin;
   const PetscBool integratesCost = (PetscBool)(ts->quadraturets && ts->costintegralfwd);
@@ -99,17 +162,19 @@ static PetscErrorCode TSStep_Sensitivity(TS ts)
     PetscFunctionReturn(PETSC_SUCCESS);
   }
   PetscCall(GetSensitivity(ts, &sensitivity));
-  /* TSAdjointSolve() has set that number for as long as it runs, but an error leaves it set */
-  if (sensitivity->interrupted) ts->adjoint_max_steps = 0;
-  const PetscBool inAdjointSolve = (PetscBool)(ts->adjointsetupcalled && ts->adjoint_max_steps);
-
-  if (RecordsStages(ts) && inAdjointSolve && ts->steps < sensitivity->frontStep) {
+  PetscCall(IsRepeated(ts, sensitivity, &repeated));
+  if (repeated) {
     PetscCall(RepeatStep(ts, sensitivity));
     PetscFunctionReturn(PETSC_SUCCESS);
   }
+  /* TSAdjointSolve() sets that number for as long as it runs, but an error leaves it set */
+  if (sensitivity->interrupted) ts->adjoint_max_steps = 0;
   ShowEvents(ts, sensitivity);
-  sensitivity->interrupted = sensitivity->deferred = sensitivity->changedCost = sensitivity->changedSensitivities = PETSC_FALSE;
-  sensitivity->adjoint.time                                                                                       = NO_TIME;
+  PetscCall(NotePause(ts, sensitivity));
+  if (!ts->steps || !sensitivity->lastStep || ts->ptime < sensitivity->path.origin) sensitivity->path.origin = ts->ptime;
+  sensitivity->sweeping = sensitivity->interrupted = sensitivity->deferred = PETSC_FALSE;
+  sensitivity->changedCost = sensitivity->changedSensitivities = PETSC_FALSE;
+  sensitivity->adjoint.time                                    = NO_TIME;
   PetscCall(PathTakeStep(&sensitivity->path, ts));
   if (!IMEXPOf(ts)->hasStep) PetscFunctionReturn(PETSC_SUCCESS);
   sensitivity->lastStep = ts->steps + 1;
@@ -171,7 +236,7 @@ static PetscReal ReportedEnd(TS ts, const Path *path)
   return beyond && ts->exact_final_time == TS_EXACTFINALTIME_INTERPOLATE ? ts->max_time : path->end;
 }
 
-static PetscErrorCode CostIntegrand(void *ctx, PetscReal s, PetscBool disturbed, Vec r)
+static PetscErrorCode CostIntegrand(void *ctx, PetscReal s, PetscInt disturbances, Vec r)
 {
   TS              ts          = (TS)ctx;
   Sensitivity    *sensitivity = IMEXPOf(ts)->sensitivity;
@@ -179,7 +244,7 @@ static PetscErrorCode CostIntegrand(void *ctx, PetscReal s, PetscBool disturbed,
   Vec             u;
 
   PetscFunctionBegin;
-  PetscCall(PathGetState(&sensitivity->path, ts, t, disturbed, &u));
+  PetscCall(PathGetState(&sensitivity->path, ts, t, disturbances, &u));
   PetscCall(TSComputeRHSFunction(ts->quadraturets, t, u, r));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -190,7 +255,7 @@ static PetscErrorCode IntegrateCost(TS ts, PetscReal from, PetscReal to, PetscBo
   Quadrature     *cost        = &sensitivity->cost;
   Vec             integral    = ts->quadraturets->vec_sol;
   const PetscReal sign        = ts->costintegralfwd ? 1 : -1;
-  PetscReal       rtol;
+  PetscReal       rtol, end = sign * to;
 
   PetscFunctionBegin;
   if (anew || !cost->value) {
@@ -206,7 +271,7 @@ static PetscErrorCode IntegrateCost(TS ts, PetscReal from, PetscReal to, PetscBo
   /* The application may change the state or the integrand between any two steps, so no value is used twice */
   PetscCall(QuadratureRestart(cost, PETSC_FALSE));
   PetscCall(PathGetAccuracy(&sensitivity->path, ts, &rtol));
-  PetscCall(QuadratureAdd(cost, sign * from, sign * to, rtol, integral));
+  PetscCall(QuadratureAdd(cost, sign * from, &end, rtol, PETSC_FALSE, integral));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -236,7 +301,7 @@ static PetscErrorCode TSForwardStep_Sensitivity(TS ts)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* A trajectory in memory drops the last step of each TSSolve(), and then hands out the wrong ones without a word */
+/* A trajectory in memory may hand out a wrong step, or none, without a word. The basic one leaves the time to its caller. */
 static PetscErrorCode ReceivePath(TS ts, Sensitivity *sensitivity)
 {
   MPI_Comm  comm = PetscObjectComm((PetscObject)ts);
@@ -245,15 +310,15 @@ static PetscErrorCode ReceivePath(TS ts, Sensitivity *sensitivity)
 
   PetscFunctionBegin;
   PetscCheck(RecordsStages(ts), comm, PETSC_ERR_ARG_WRONGSTATE, "The trajectory holds no stages for the adjoint: call TSSetSaveTrajectory() before TSSolve(), and leave -ts_trajectory_adjointmode on");
+  if (ts->ptime == path->start && FindPause(sensitivity, ts->steps + 1) && sensitivity->sweeping) ts->ptime = sensitivity->frontTime;
   path->end   = ts->ptime;
   path->start = ts->ptime + ts->time_step;
   PetscCall(ObjectStampUpdate(&sensitivity->reversed, (PetscObject)path->node[0], &loaded));
   const PetscBool joins = (PetscBool)(ts->steps + 1 != sensitivity->frontStep || TimesAgree(path->end, sensitivity->frontTime, PathTimeSize(path)));
 
   PetscCheck(loaded && joins && ts->time_step <= 0, comm, PETSC_ERR_ARG_WRONGSTATE,
-             "The trajectory has not delivered step %" PetscInt_FMT
-             ". One in memory cannot span several calls of TSSolve(), and its stride must divide a fixed number of steps: use -ts_trajectory_type basic. "
-             "Before TSAdjointStep(), call TSTrajectoryGet()",
+             "The trajectory has not delivered step %" PetscInt_FMT ". Before TSAdjointStep(), set the converged reason to TS_CONVERGED_ITERATING and call TSTrajectoryGet(). "
+             "A stride must divide a fixed number of steps, in one call of TSSolve(); -ts_trajectory_type basic has no such limit",
              ts->steps + 1);
   if (sensitivity->deferred) PetscCall(PathRecompute(path, ts));
   sensitivity->deferred = PETSC_FALSE;
@@ -271,6 +336,7 @@ static PetscErrorCode TSAdjointStep_Sensitivity(TS ts)
   PetscCheck(sensitivity && sensitivity->lastStep, PetscObjectComm((PetscObject)ts), PETSC_ERR_ORDER,
              "The adjoint needs a forward solve by this TS with its present type: call TSSetSaveTrajectory() and TSSolve(), and no TSReset() after them");
   const Path     *path   = &sensitivity->path;
+  const Pause    *pause  = FindPause(sensitivity, ts->steps + 1);
   const PetscBool isLast = (PetscBool)(ts->steps + 1 == sensitivity->lastStep);
 
   ShowEvents(ts, sensitivity);
@@ -278,12 +344,14 @@ static PetscErrorCode TSAdjointStep_Sensitivity(TS ts)
   PetscCall(RefuseUnsupported(ts));
   PetscCall(ReceivePath(ts, sensitivity));
   if (isLast) sensitivity->adjoint.time = NO_TIME;
-  sensitivity->reversedFrom = isLast ? ReportedEnd(ts, path) : path->end;
-  PetscCall(AdjointAdvance(ts, sensitivity->reversedFrom, path->start, (PetscBool)!ts->adjoint_steps));
+  sensitivity->reversedFrom = pause ? PetscMin(pause->returned, path->end) : isLast ? ReportedEnd(ts, path) : path->end;
+  sensitivity->sweeping     = PETSC_TRUE;
+  PetscCall(AdjointAdvance(ts, sensitivity->reversedFrom, path->start, (PetscBool)(pause || !ts->adjoint_steps)));
   /* A trajectory in memory restores no solution, and the next event or monitor needs one */
   PetscCall(VecCopy(path->node[0], ts->vec_sol));
   ts->ptime            = path->start;
   ts->time_step        = step;
+  ts->steprestart      = PETSC_FALSE;
   IMEXPOf(ts)->hasStep = PETSC_FALSE;
   PetscCall(MoveFront(ts, sensitivity, ts->steps, path->start));
   PetscCall(ObjectStampUpdate(&sensitivity->reversed, (PetscObject)path->node[0], NULL));
@@ -323,6 +391,9 @@ PetscErrorCode SensitivityView(TS ts, PetscViewer viewer)
 
 void SensitivitySetOperations(TS ts)
 {
+  /* TSTHETA leaves it set, and the trajectories would then skip the last stage */
+  ts->stifflyaccurate = PETSC_FALSE;
+
   ts->ops->step             = TSStep_Sensitivity;
   ts->ops->rollback         = TSRollBack_Sensitivity;
   ts->ops->getstages        = TSGetStages_Sensitivity;

@@ -19,6 +19,7 @@ PetscErrorCode LinearizedReset(Linearized *lin)
     PetscCall(QuadratureReset(&column->quadrature));
   }
   PetscCall(PetscFree(lin->columns));
+  PetscCall(QuadratureReset(&lin->survey));
   PetscCall(SplitReset(&lin->split));
   for (size_t i = 0; i < PETSC_STATIC_ARRAY_LENGTH(vectors); i++) PetscCall(VecDestroy(vectors[i]));
   for (PetscInt i = 0; i < LINEARIZED_NWORK; i++) PetscCall(VecDestroy(&lin->work[i]));
@@ -88,6 +89,57 @@ PetscErrorCode ColumnGive(Column *column, Vec value)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* An irregular sum of the rows of f_p */
+static PetscErrorCode SumRows(void *ctx, PetscReal t, PetscInt disturbances, Vec sum)
+{
+  Linearized *lin = (Linearized *)ctx;
+  Vec         u;
+
+  PetscFunctionBegin;
+  PetscCall(LinearizedGetState(lin, t, disturbances, &u));
+  PetscCall(VecSetProbe(lin->work[0], 2));
+  PetscCall(ParametersMultiplyAdd(lin, t, u, PETSC_TRUE, lin->work[0], sum));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/*
+  A forward sensitivity sees only its own column of f_p, and would step over a control that acts for a short while. But where one control ends,
+  the next begins. So all of f_p is integrated first, and the stop moves back until there is at most one jump before it.
+*/
+static PetscErrorCode Survey(Linearized *lin, PetscReal from, PetscReal *stop)
+{
+  PetscBool able;
+
+  PetscFunctionBegin;
+  if (lin->direction->transposed || !lin->forced) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(ParametersHaveProduct(lin->ts, MATOP_MULT_TRANSPOSE, &able));
+  if (!lin->survey.value) {
+    lin->survey = (Quadrature){.comm = PetscObjectComm((PetscObject)lin->ts), .integrand = SumRows, .ctx = lin};
+    PetscCall(QuadratureSetUp(&lin->survey, lin->parameters));
+  }
+  for (PetscReal tried = NO_TIME; able && tried != *stop;) {
+    tried = *stop;
+    PetscCall(QuadratureAdd(&lin->survey, from, stop, lin->rtol, PETSC_TRUE, NULL));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode AdvanceColumns(Linearized *lin, PetscReal from, PetscReal to)
+{
+  PetscFunctionBegin;
+  for (PetscInt j = 0; j < lin->ncolumns; j++) {
+    if (lin->columns[j].gain) PetscCall(VecZeroEntries(lin->columns[j].gain));
+  }
+  while (from != to) {
+    PetscReal stop = to;
+
+    PetscCall(Survey(lin, from, &stop));
+    for (PetscInt j = 0; j < lin->ncolumns; j++) PetscCall(ColumnAdvance(&lin->columns[j], from, stop));
+    from = stop;
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* With `again` a Jacobian was replaced, or the state must be polished, and the columns start again from their values */
 static PetscErrorCode Attempt(Linearized *lin, PetscReal from, PetscReal to, PetscBool afresh, PetscBool *again)
 {
@@ -95,11 +147,13 @@ static PetscErrorCode Attempt(Linearized *lin, PetscReal from, PetscReal to, Pet
   *again            = PETSC_FALSE;
   lin->noise        = 0;
   lin->polishedTime = NO_TIME;
+  if (lin->polishing) lin->pointTime = NO_TIME;
+  if (afresh) PetscCall(QuadratureRestart(&lin->survey, PETSC_FALSE));
   if (afresh) PetscCall(OperatorPrepare(lin, from));
   if (afresh || LinearizedLooksClosely(lin)) PetscCall(OperatorVerify(lin, from, PETSC_TRUE, again));
   if (*again) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(LinearizedWeigh(lin, from));
-  for (PetscInt j = 0; j < lin->ncolumns; j++) PetscCall(ColumnAdvance(&lin->columns[j], from, to));
+  PetscCall(AdvanceColumns(lin, from, to));
   PetscCall(OperatorVerify(lin, to, PETSC_FALSE, again));
   if (!*again) LinearizedChoosePolishing(lin, again);
   for (PetscInt j = 0; *again && j < lin->ncolumns; j++) lin->columns[j].running = PETSC_FALSE;
@@ -151,6 +205,7 @@ PetscErrorCode LinearizedAdvance(Linearized *lin, PetscReal from, PetscReal to, 
   if (anew) {
     lin->audits    = 0;
     lin->polishing = PETSC_FALSE;
+    PetscCall(QuadratureReset(&lin->survey));
   }
   for (PetscInt j = 0; j < lin->ncolumns; j++) {
     Column *column = &lin->columns[j];

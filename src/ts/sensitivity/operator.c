@@ -33,24 +33,54 @@ static PetscErrorCode RequireTranspose(const Linearized *lin, const Part *part)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Brings J to the time t of the path. A part that has been constant is kept, until OperatorVerify() objects. */
+/*
+  Whether the J that has been constant still predicts the part's change across the point, up to rounding. The probe rises in every unknown,
+  so that it sees the column of one that is zero; and it starts below the point, with no sign changed, so that it sees a kink there.
+*/
+static PetscErrorCode StillFits(Part *part, PetscReal t, Vec u, PetscBool *fits)
+{
+  Vec *work = part->site->work, low = work[0], high = work[1], units = work[2], gap = work[3], term = work[4];
+
+  PetscFunctionBegin;
+  PetscCall(SiteGetUnits(part->site, u, units));
+  PetscCall(SiteGetProbe(units, 3, PROBE_SIZE, high));
+  PetscCall(VecAXPY(high, 1, u));
+  PetscCall(VecCopy(u, low));
+  PetscCall(VecAbs(low));
+  PetscCall(VecAYPX(low, -PROBE_SIZE, u));
+  PetscCall(PartEvaluate(part, t, high, NULL, gap));
+  PetscCall(PartEvaluate(part, t, low, NULL, term));
+  PetscCall(VecAXPY(high, -1, low));
+  PetscCall(MatMult(part->J, high, low));
+  PetscCall(VecAXPBYPCZ(gap, -1, -PartSign(part), 1, term, low));
+  PetscCall(MatMultMagnitude(part->J, units, low));
+  PetscCall(VecAddMagnitude(low, term));
+  PetscCall(VecIsWithin(gap, FUNCTION_ROUNDING, low, fits));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Brings J to the time t of the path. A part that has been constant is kept until the first time at which it does not fit. */
 PetscErrorCode OperatorMove(Linearized *lin, PetscReal t)
 {
   Split    *split  = &lin->split;
-  PetscBool finite = PETSC_TRUE, hasEntries;
+  PetscBool finite = PETSC_TRUE, keeps;
+  Vec       u;
 
   PetscFunctionBegin;
   if (t == lin->pointTime) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(PathEvaluate(lin->path, t, PETSC_FALSE, lin->point));
+  if (lin->polishing) PetscCall(LinearizedGetState(lin, t, 0, &u));
+  PetscCall(lin->polishing ? VecCopy(u, lin->point) : PathEvaluate(lin->path, t, PETSC_FALSE, lin->point));
+  split->site.announcedTime = NO_TIME;
   SplitForEachPart(split, part)
   {
-    hasEntries = PETSC_TRUE;
-    if (part->source == SOURCE_CALLBACK) PetscCall(MatHasEntries(part->A, &hasEntries));
+    keeps = PartIsWatched(part);
     /* We have no copy of a shell, and the steps move it too */
-    if (!hasEntries) part->variable = PETSC_TRUE;
-    if (!PartIsWatched(part)) part->current = PETSC_FALSE;
+    if (keeps && part->source == SOURCE_CALLBACK) PetscCall(MatHasEntries(part->A, &keeps));
+    if (keeps && part->current) PetscCall(StillFits(part, t, lin->point, &keeps));
+    if (keeps) continue;
+    part->variable = PETSC_TRUE;
+    part->current  = PETSC_FALSE;
   }
-  split->site.announcedTime = NO_TIME;
   PetscCall(SplitLinearize(split, t, lin->point, PETSC_TRUE, &finite));
   PetscCall(RequireFinite(lin, finite, t));
   lin->pointTime = t;

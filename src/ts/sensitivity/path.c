@@ -4,6 +4,8 @@
 
 /* PETSc's default -ts_rtol, for a program that has set only an absolute tolerance far above its solution */
 #define LOOSEST_DERIVED_RTOL 1e-4
+/* J and f_p may change while u rests, and are seen only where steps end. So no step is longer than this share of the run. */
+#define LONGEST_SHARE (1.0 / 64)
 
 static const PetscReal nodes[PATH_NODES] = {0, 0.14644660940672624, 0.5, 0.85355339059327376, 1};
 
@@ -75,6 +77,7 @@ PetscErrorCode PathTakeStep(Path *path, TS ts)
 
   PetscFunctionBegin;
   PetscCall(StepsAreGiven(ts, &given));
+  if (!given && ts->max_time > ts->ptime) ts->time_step = EqualPart(ts->time_step, PetscMax(LONGEST_SHARE * (ts->max_time - path->origin), ts->adapt->dt_min));
   while (PETSC_TRUE) {
     PetscCall(TSStep_IMEXP(ts));
     if (!imexp->hasStep) break;
@@ -89,7 +92,7 @@ PetscErrorCode PathTakeStep(Path *path, TS ts)
 
     if (roughness <= 1) {
       /* Equal parts, since the next step may have been chosen to end at a given time */
-      if (ts->time_step > longest) ts->time_step /= PetscCeilReal(ts->time_step / longest);
+      ts->time_step = EqualPart(ts->time_step, longest);
       break;
     }
     PetscCall(TSRollBack_IMEXP(ts));
@@ -113,7 +116,7 @@ static PetscErrorCode StepThroughNodes(Path *path, TS ts)
   while (!TimesAgree(ts->ptime, path->end, PathTimeSize(path))) {
     const PetscReal left = path->end - ts->ptime;
 
-    ts->time_step = imexp->adaptive ? left / PetscCeilReal(left / ts->time_step) : left;
+    ts->time_step = imexp->adaptive ? EqualPart(left, ts->time_step) : left;
     PetscCall(TSStep_IMEXP(ts));
     PetscCheck(imexp->hasStep, PetscObjectComm((PetscObject)ts), PETSC_ERR_NOT_CONVERGED, "The step from t = %g failed when it was taken again: use -ts_trajectory_solution_only 0",
                (double)path->start);
@@ -172,12 +175,15 @@ PetscErrorCode PathEvaluate(const Path *path, PetscReal t, PetscBool derivative,
   }
   LagrangeBasis(PATH_NODES, nodes, s, value, slope);
   for (PetscInt i = 0; i < PATH_NODES; i++) slope[i] = h > 0 ? slope[i] / h : 0;
-  PetscCall(FusedTransform(PATH_NODES, path->node, 1, &u, derivative ? slope : value));
+  /* About the first node, so that an unknown that rests at a kink is not thrown from side to side by rounding */
+  value[0] = 1;
+  slope[0] = 0;
+  PetscCall(FusedTransformAbout(PATH_NODES, path->node, 0, 1, &u, derivative ? slope : value));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Raises each entry irregularly, by a share of its tolerance, but by more than rounding. `scale` holds the tolerances, or with `inverse` the weights. */
-PetscErrorCode Disturb(Vec x, PetscReal share, Vec scale, PetscBool inverse)
+/* Raises each entry irregularly, so many times by a share of its tolerance, but by more than rounding. `scale` holds the tolerances, or with `inverse` the weights. */
+PetscErrorCode Disturb(Vec x, PetscInt times, PetscReal share, Vec scale, PetscBool inverse)
 {
   const PetscScalar *s, *p;
   PetscScalar       *a;
@@ -185,13 +191,14 @@ PetscErrorCode Disturb(Vec x, PetscReal share, Vec scale, PetscBool inverse)
   Vec                probe;
 
   PetscFunctionBegin;
+  if (!times) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(VecDuplicate(x, &probe));
   PetscCall(VecSetProbe(probe, 1));
   PetscCall(VecGetLocalSize(x, &n));
   PetscCall(VecGetArrayRead(scale, &s));
   PetscCall(VecGetArrayRead(probe, &p));
   PetscCall(VecGetArray(x, &a));
-  for (PetscInt i = 0; i < n; i++) a[i] += p[i] * (share * (inverse ? 1 / s[i] : s[i]) + FUNCTION_ROUNDING * PetscAbsScalar(a[i]));
+  for (PetscInt i = 0; i < n; i++) a[i] += (PetscReal)times * p[i] * (share * (inverse ? 1 / s[i] : s[i]) + FUNCTION_ROUNDING * PetscAbsScalar(a[i]));
   PetscCall(VecRestoreArray(x, &a));
   PetscCall(VecRestoreArrayRead(probe, &p));
   PetscCall(VecRestoreArrayRead(scale, &s));
@@ -200,14 +207,14 @@ PetscErrorCode Disturb(Vec x, PetscReal share, Vec scale, PetscBool inverse)
 }
 
 /* The state for a call of the application, which is told of that time. The vector serves until the next call. */
-PetscErrorCode PathGetState(Path *path, TS ts, PetscReal t, PetscBool disturbed, Vec *u)
+PetscErrorCode PathGetState(Path *path, TS ts, PetscReal t, PetscInt disturbances, Vec *u)
 {
   IMEXP *imexp = IMEXPOf(ts);
 
   PetscFunctionBegin;
   *u = path->u;
   PetscCall(PathEvaluate(path, t, PETSC_FALSE, *u));
-  if (disturbed) PetscCall(Disturb(*u, DISTURBANCE, imexp->weights.weight, PETSC_TRUE));
+  PetscCall(Disturb(*u, disturbances, DISTURBANCE, imexp->weights.weight, PETSC_TRUE));
   imexp->split.site.announcedTime = NO_TIME;
   PetscCall(SiteVisit(&imexp->split.site, t, *u));
   imexp->split.site.announcedTime = NO_TIME;

@@ -1,5 +1,5 @@
 /*
-  The state at which the parameter Jacobians are evaluated. The rate of a fast reaction near its equilibrium is a small difference of large terms,
+  The state at which J and f_p are evaluated: one for both, since it may lie at a kink. The rate of a fast reaction near its equilibrium is a small difference of large terms,
   of which an error of one tolerance in u leaves no digit. Where that shows, the stiff modes of u are relaxed until f(u) agrees with the path's M u'.
 */
 #include "ts/sensitivity/sensitivity.h"
@@ -15,7 +15,7 @@
 #define SOLVER_SHARE 0.1
 #define SOLVER_RTOL  PETSC_SQRT_MACHINE_EPSILON
 
-/* By the phi-solver of the steps, whose J is evaluated where ours was */
+/* By the phi-solver of the steps, whose J takes the place of ours in the application's matrices */
 static PetscErrorCode Polish(Linearized *lin, PetscReal t)
 {
   TS              ts     = lin->ts;
@@ -26,9 +26,10 @@ static PetscErrorCode Polish(Linearized *lin, PetscReal t)
 
   PetscFunctionBegin;
   if (!lin->polished) PetscCall(VecDuplicate(lin->point, &lin->polished));
-  PetscCall(OperatorMove(lin, t));
-  imexp->ok                       = PETSC_TRUE;
-  imexp->split.site.announcedTime = NO_TIME;
+  PetscCall(PathEvaluate(lin->path, t, PETSC_FALSE, lin->point));
+  lin->pointTime = lin->filledTime[0] = lin->filledTime[1] = NO_TIME;
+  imexp->ok                                                = PETSC_TRUE;
+  imexp->split.site.announcedTime                          = NO_TIME;
   PetscCall(IMEXPEvaluate(ts, t, lin->point, defect));
   PetscCall(PathEvaluate(lin->path, t, PETSC_TRUE, velocity));
   PetscCall(MassMultiply(&lin->split.mass, velocity, momentum));
@@ -45,19 +46,21 @@ static PetscErrorCode Polish(Linearized *lin, PetscReal t)
 }
 
 /* As PathGetState() */
-PetscErrorCode LinearizedGetState(Linearized *lin, PetscReal t, PetscBool disturbed, Vec *u)
+PetscErrorCode LinearizedGetState(Linearized *lin, PetscReal t, PetscInt disturbances, Vec *u)
 {
   PetscFunctionBegin;
   *u             = lin->point;
-  lin->disturbed = disturbed;
+  lin->disturbed = (PetscBool)(disturbances > 0);
   if (!lin->polishing) {
-    if (disturbed || t != lin->pointTime || lin->ts->prestage) PetscCall(PathGetState(lin->path, lin->ts, t, disturbed, u));
+    if (disturbances || t != lin->pointTime || lin->ts->prestage) PetscCall(PathGetState(lin->path, lin->ts, t, disturbances, u));
     PetscFunctionReturn(PETSC_SUCCESS);
   }
-  if (t != lin->polishedTime || lin->ts->prestage) PetscCall(Polish(lin, t));
-  *u = disturbed ? lin->path->u : lin->polished;
-  if (disturbed) PetscCall(VecCopy(lin->polished, *u));
-  if (disturbed) PetscCall(Disturb(*u, POLISHED_DISTURBANCE, lin->split.site.weight, PETSC_TRUE));
+  if (t != lin->polishedTime) PetscCall(Polish(lin, t));
+  lin->split.site.announcedTime = NO_TIME;
+  PetscCall(SiteVisit(&lin->split.site, t, lin->polished));
+  *u = disturbances ? lin->path->u : lin->polished;
+  if (disturbances) PetscCall(VecCopy(lin->polished, *u));
+  PetscCall(Disturb(*u, disturbances, POLISHED_DISTURBANCE, lin->split.site.weight, PETSC_TRUE));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

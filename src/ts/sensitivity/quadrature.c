@@ -8,6 +8,10 @@
 #define STEP_SHARE 0.1
 /* A jump takes a hundred pieces at most, and a turn of an oscillation a few dozen */
 #define MOST_PIECES 100000
+/* The least of the error constants of Adams' rule at equal steps. After longer steps they are far smaller, and would hide a jump. */
+#define LEAST_CONSTANT 0.01
+/* So many bisections within each other say that the integrand has a jump or a kink there */
+#define ROUGH_DEPTH 4
 
 #define LOBATTO_POINTS 5
 static const PetscReal lobattoPoint[LOBATTO_POINTS]  = {0, 0.17267316464601143, 0.5, 0.82732683535398857, 1};
@@ -43,13 +47,13 @@ PetscErrorCode QuadratureRestart(Quadrature *q, PetscBool anew)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode Evaluate(Quadrature *q, PetscReal s, PetscBool disturbed, PetscScalar g[])
+static PetscErrorCode Evaluate(Quadrature *q, PetscReal s, PetscInt disturbances, PetscScalar g[])
 {
   const PetscScalar *value;
 
   PetscFunctionBegin;
   PetscCall(VecZeroEntries(q->value));
-  PetscCall(q->integrand(q->ctx, s, disturbed, q->value));
+  PetscCall(q->integrand(q->ctx, s, disturbances, q->value));
   PetscCall(VecGetArrayRead(q->value, &value));
   PetscCall(PetscArraycpy(g, value, q->n));
   PetscCall(VecRestoreArrayRead(q->value, &value));
@@ -84,7 +88,7 @@ static void RaiseTolerances(Quadrature *q, PetscReal share, PetscReal factor, co
 static PetscErrorCode TryAdams(Quadrature *q, PetscScalar result[], PetscBool *done)
 {
   const PetscReal h                             = q->node[0] - q->node[1];
-  PetscReal       basis[QUADRATURE_HISTORY + 1] = {1}, weight[QUADRATURE_HISTORY] = {0}, power = h;
+  PetscReal       basis[QUADRATURE_HISTORY + 1] = {1}, weight[QUADRATURE_HISTORY] = {0}, power = h, miss = h;
   PetscInt        large[QUADRATURE_HISTORY] = {0}, last = 2;
 
   PetscFunctionBegin;
@@ -94,7 +98,10 @@ static PetscErrorCode TryAdams(Quadrature *q, PetscScalar result[], PetscBool *d
     for (PetscInt m = 0; m <= k; m++) weight[k] += power * basis[m] / (PetscReal)(m + 1);
     for (PetscInt m = k + 1; m >= 0; m--) basis[m] = (m ? basis[m - 1] : 0) - root * basis[m];
     power *= h;
-    for (PetscInt i = 0; i < q->n; i++) large[k] |= !(PetscAbsScalar(weight[k] * q->table[k * q->n + i]) <= q->tolerance[i]);
+    if (k) miss *= q->node[0] - q->node[k];
+    const PetscReal bound = PetscMax(PetscAbsReal(weight[k]), LEAST_CONSTANT * miss);
+
+    for (PetscInt i = 0; i < q->n; i++) large[k] |= !(PetscAbsScalar(bound * q->table[k * q->n + i]) <= q->tolerance[i]);
   }
   CompatAllreduce(large, QUADRATURE_HISTORY, MPIU_INT, MPI_MAX, q->comm);
   while (last < q->count && (large[last] || large[last - 1])) last++;
@@ -105,15 +112,20 @@ static PetscErrorCode TryAdams(Quadrature *q, PetscScalar result[], PetscBool *d
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* An integrand that cancels may be all noise, which no bisection resolves. It is g at the end of the step. */
+/*
+  An integrand that cancels may be all noise, which no bisection resolves. It is g at the end of the step.
+  A disturbance that crosses a kink shows a jump, which is no noise. A second one does not cross it again, so the smaller effect counts.
+*/
 static PetscErrorCode AllowForNoise(Quadrature *q, PetscReal a, PetscReal b, const PetscScalar g[], PetscScalar noise[])
 {
-  PetscReal largest[2] = {0, 0};
+  PetscReal    largest[2] = {0, 0};
+  PetscScalar *once       = noise + q->n;
 
   PetscFunctionBegin;
-  PetscCall(Evaluate(q, b, PETSC_TRUE, noise));
+  PetscCall(Evaluate(q, b, 1, once));
+  PetscCall(Evaluate(q, b, 2, noise));
   for (PetscInt i = 0; i < q->n; i++) {
-    noise[i]   = PetscIsInfOrNanScalar(noise[i]) ? 0 : noise[i] - g[i];
+    noise[i]   = PetscIsInfOrNanScalar(noise[i] - once[i]) ? 0 : PetscMin(PetscAbsScalar(once[i] - g[i]), PetscAbsScalar(noise[i] - once[i]));
     largest[0] = PetscMax(largest[0], PetscAbsScalar(noise[i]));
     largest[1] = PetscMax(largest[1], PetscAbsScalar(g[i]) + q->size[i] / q->length);
   }
@@ -127,10 +139,12 @@ typedef struct {
   PetscReal    share;
   PetscInt     pieces;
   PetscScalar *result;
+  PetscBool    mayStop, stopped; /* between two rough places */
+  PetscReal    stop;
 } Bisection;
 
-/* The integrand is known at both ends */
-static PetscErrorCode Bisect(Quadrature *q, Bisection *bisection, PetscReal a, PetscReal b, const PetscScalar left[], const PetscScalar right[])
+/* The integrand is known at both ends. The depth is that of the bisections within. */
+static PetscErrorCode Bisect(Quadrature *q, Bisection *bisection, PetscReal a, PetscReal b, const PetscScalar left[], const PetscScalar right[], PetscInt *depth)
 {
   const PetscReal h     = b - a;
   PetscInt        worst = 0; /* 1 if above the tolerance, and 2 if not finite */
@@ -142,7 +156,7 @@ static PetscErrorCode Bisect(Quadrature *q, Bisection *bisection, PetscReal a, P
   PetscCall(PetscMalloc3(q->n, &inner[0], q->n, &inner[1], q->n, &inner[2]));
   const PetscScalar *const g[LOBATTO_POINTS] = {left, inner[0], inner[1], inner[2], right};
 
-  for (PetscInt k = 0; k < 3; k++) PetscCall(Evaluate(q, a + lobattoPoint[k + 1] * h, PETSC_FALSE, inner[k]));
+  for (PetscInt k = 0; k < 3; k++) PetscCall(Evaluate(q, a + lobattoPoint[k + 1] * h, 0, inner[k]));
   for (PetscInt k = 0; k < LOBATTO_POINTS; k++) RaiseTolerances(q, bisection->share, bisection->share * h, g[k]);
   for (PetscInt i = 0; i < q->n; i++) {
     PetscScalar error = 0;
@@ -151,9 +165,17 @@ static PetscErrorCode Bisect(Quadrature *q, Bisection *bisection, PetscReal a, P
     worst = PetscMax(worst, PetscIsInfOrNanScalar(error) ? 2 : PetscAbsScalar(error) > q->tolerance[i]);
   }
   CompatAllreduce(&worst, 1, MPIU_INT, MPI_MAX, q->comm);
+  *depth = 0;
   if (worst == 1 && !TimesAgree(a, b, PetscAbsReal(b))) {
-    PetscCall(Bisect(q, bisection, a, a + h / 2, left, inner[1]));
-    PetscCall(Bisect(q, bisection, a + h / 2, b, inner[1], right));
+    PetscInt within[2] = {0, 0};
+
+    PetscCall(Bisect(q, bisection, a, a + h / 2, left, inner[1], &within[0]));
+    if (!bisection->stopped) PetscCall(Bisect(q, bisection, a + h / 2, b, inner[1], right, &within[1]));
+    *depth = 1 + PetscMax(within[0], within[1]);
+    if (bisection->mayStop && PetscMin(within[0], within[1]) >= ROUGH_DEPTH) {
+      bisection->stopped = PETSC_TRUE;
+      bisection->stop    = a + h / 2;
+    }
   } else {
     for (PetscInt k = 0; k < LOBATTO_POINTS; k++) {
       for (PetscInt i = 0; i < q->n; i++) bisection->result[i] += h * lobattoWeight[k] * g[k][i];
@@ -164,22 +186,27 @@ static PetscErrorCode Bisect(Quadrature *q, Bisection *bisection, PetscReal a, P
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Adds the integral from a to b > a to the sum. Unless there was a restart, the last call ended at a. */
-PetscErrorCode QuadratureAdd(Quadrature *q, PetscReal a, PetscReal b, PetscReal rtol, Vec sum)
+/*
+  Adds the integral from a to *end > a to the sum, if there is one. Unless there was a restart, the last call ended at a.
+  The stretch between two jumps is not seen from the ends. With `mayStop`, nothing is then added, and the end moves into the first such stretch.
+*/
+PetscErrorCode QuadratureAdd(Quadrature *q, PetscReal a, PetscReal *end, PetscReal rtol, PetscBool mayStop, Vec sum)
 {
-  Bisection    bisection = {.share = PetscMax(STEP_SHARE * rtol, FUNCTION_ROUNDING)};
-  PetscScalar *left, *right, *noise, *total;
-  PetscBool    done;
+  const PetscReal b         = *end;
+  Bisection       bisection = {.share = PetscMax(STEP_SHARE * rtol, FUNCTION_ROUNDING), .mayStop = mayStop, .stop = b};
+  PetscScalar    *left, *right, *noise, *total;
+  PetscBool       done;
+  PetscInt        depth;
 
   PetscFunctionBegin;
   if (!(b > a)) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(PetscCalloc4(q->n, &left, q->n, &right, q->n, &noise, q->n, &bisection.result));
+  PetscCall(PetscCalloc4(q->n, &left, q->n, &right, 2 * q->n, &noise, q->n, &bisection.result));
   if (q->count) PetscCall(PetscArraycpy(left, q->table, q->n));
   else {
-    PetscCall(Evaluate(q, a, PETSC_FALSE, left));
+    PetscCall(Evaluate(q, a, 0, left));
     Push(q, a, left);
   }
-  PetscCall(Evaluate(q, b, PETSC_FALSE, right));
+  PetscCall(Evaluate(q, b, 0, right));
   Push(q, b, right);
   PetscCall(PetscArrayzero(q->tolerance, q->n));
   RaiseTolerances(q, bisection.share, bisection.share * (b - a), right);
@@ -187,13 +214,19 @@ PetscErrorCode QuadratureAdd(Quadrature *q, PetscReal a, PetscReal b, PetscReal 
   q->noise = 0;
   q->length += b - a;
   if (!done || q->watchesNoise) PetscCall(AllowForNoise(q, a, b, right, noise));
-  if (!done) PetscCall(Bisect(q, &bisection, a, b, left, right));
-  PetscCall(VecGetArray(sum, &total));
-  for (PetscInt i = 0; i < q->n; i++) {
-    total[i] += bisection.result[i];
-    q->size[i] += PetscAbsScalar(bisection.result[i]);
+  if (!done) PetscCall(Bisect(q, &bisection, a, b, left, right, &depth));
+  *end = bisection.stop;
+  if (bisection.stopped) {
+    /* The value at a stays, since the next path may give another there than the solver has seen */
+    q->count = 0;
+    Push(q, a, left);
+    q->length -= b - a;
+  } else {
+    for (PetscInt i = 0; i < q->n; i++) q->size[i] += PetscAbsScalar(bisection.result[i]);
+    if (sum) PetscCall(VecGetArray(sum, &total));
+    for (PetscInt i = 0; sum && i < q->n; i++) total[i] += bisection.result[i];
+    if (sum) PetscCall(VecRestoreArray(sum, &total));
   }
-  PetscCall(VecRestoreArray(sum, &total));
   PetscCall(PetscFree4(left, right, noise, bisection.result));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

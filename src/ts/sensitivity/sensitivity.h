@@ -14,7 +14,8 @@
 typedef struct {
   Vec       node[PATH_NODES]; /* the stages that a trajectory stores */
   PetscReal start, end;
-  Vec       u; /* for PathGetState() */
+  PetscReal origin; /* of the run */
+  Vec       u;      /* for PathGetState() */
 } Path;
 
 /* Of the tolerance: a change of the state that cannot matter; and the same for a state that was polished */
@@ -23,8 +24,8 @@ typedef struct {
 
 #define QUADRATURE_HISTORY 9
 
-/* With `disturbed`, after a change of the arguments that is too small to matter */
-typedef PetscErrorCode IntegrandFn(void *ctx, PetscReal s, PetscBool disturbed, Vec value);
+/* After so many disturbances of the arguments, each too small to matter */
+typedef PetscErrorCode IntegrandFn(void *ctx, PetscReal s, PetscInt disturbances, Vec value);
 
 typedef struct {
   MPI_Comm     comm;
@@ -78,7 +79,7 @@ typedef struct {
 
   /* b, and the size of x that it would cause */
   Vec       forcing, expected;
-  PetscReal forcingTime, forcingSize;
+  PetscReal forcingTime, forcingSize, reach; /* the last is the length of the stretch under way */
 
   Vec       atol;
   PetscReal peak, influenceIntegral;
@@ -126,6 +127,8 @@ struct _Linearized {
   PetscBool disturbed;     /* the last state that was handed out */
   Vec       velocity, parameters;
 
+  Quadrature survey; /* of f_p, for the forward sensitivities */
+
   PetscBool polishing;
   Vec       polished;
   PetscReal polishedTime, noise; /* the most that a disturbance did on this path, in tolerances */
@@ -139,6 +142,12 @@ struct _Linearized {
   PetscReal time; /* where the columns stand */
   PetscInt  nevents, steps;
 };
+
+/* Where one call of TSSolve() ended and another went on, or the application set the time */
+typedef struct {
+  PetscInt  step;
+  PetscReal end, returned; /* of that step, and the time of the solution that the application got */
+} Pause;
 
 struct _Sensitivity {
   Path       path;
@@ -158,9 +167,13 @@ struct _Sensitivity {
   PetscReal   frontTime, reversedFrom;
   Vec         frontState;
   ObjectStamp reversed;    /* the path of the last adjoint step */
+  PetscBool   sweeping;    /* the adjoint has taken a step since the last one forward */
   PetscBool   interrupted; /* by an error */
   PetscBool   deferred;    /* the path has only its first node */
   PetscInt    hiddenEvents;
+
+  Pause   *pauses; /* in order */
+  PetscInt npauses;
 };
 
 /* path.c */
@@ -170,22 +183,27 @@ PETSC_INTERN PetscErrorCode PathTakeStep(Path *, TS);
 PETSC_INTERN PetscErrorCode PathRecompute(Path *, TS);
 PETSC_INTERN PetscErrorCode PathRequireResolved(const Path *, TS);
 PETSC_INTERN PetscErrorCode PathEvaluate(const Path *, PetscReal, PetscBool, Vec);
-PETSC_INTERN PetscErrorCode PathGetState(Path *, TS, PetscReal, PetscBool, Vec *);
+PETSC_INTERN PetscErrorCode PathGetState(Path *, TS, PetscReal, PetscInt, Vec *);
 PETSC_INTERN PetscErrorCode PathGetAccuracy(const Path *, TS, PetscReal *);
-PETSC_INTERN PetscErrorCode Disturb(Vec, PetscReal, Vec, PetscBool);
+PETSC_INTERN PetscErrorCode Disturb(Vec, PetscInt, PetscReal, Vec, PetscBool);
 
 /* quadrature.c */
 PETSC_INTERN PetscErrorCode QuadratureSetUp(Quadrature *, Vec);
 PETSC_INTERN PetscErrorCode QuadratureReset(Quadrature *);
 PETSC_INTERN PetscErrorCode QuadratureRestart(Quadrature *, PetscBool);
-PETSC_INTERN PetscErrorCode QuadratureAdd(Quadrature *, PetscReal, PetscReal, PetscReal, Vec);
+PETSC_INTERN PetscErrorCode QuadratureAdd(Quadrature *, PetscReal, PetscReal *, PetscReal, PetscBool, Vec);
 
 /* mirror.c */
 PETSC_INTERN PetscErrorCode MirrorUpdate(Mirror *, Mat, PetscBool);
 PETSC_INTERN PetscErrorCode MirrorReset(Mirror *);
 
+/* polish.c */
+PETSC_INTERN PetscErrorCode LinearizedGetState(Linearized *, PetscReal, PetscInt, Vec *);
+PETSC_INTERN void           LinearizedChoosePolishing(Linearized *, PetscBool *);
+
 /* derivatives.c */
 PETSC_INTERN PetscErrorCode ParametersGetMatrix(TS, Mat *);
+PETSC_INTERN PetscErrorCode ParametersHaveProduct(TS, MatOperation, PetscBool *);
 PETSC_INTERN PetscErrorCode ParametersMultiplyAdd(Linearized *, PetscReal, Vec, PetscBool, Vec, Vec);
 PETSC_INTERN PetscErrorCode ParametersGetInfluence(Linearized *, PetscReal, Vec, Vec);
 PETSC_INTERN PetscErrorCode IntegrandDifferentiate(TS, PetscReal, Vec, PetscBool, PetscInt, Mat *);
@@ -201,10 +219,6 @@ PETSC_INTERN PetscErrorCode OperatorSolveConstraints(Linearized *, Vec, Vec);
 
 /* verify.c */
 PETSC_INTERN PetscErrorCode OperatorVerify(Linearized *, PetscReal, PetscBool, PetscBool *);
-
-/* polish.c */
-PETSC_INTERN PetscErrorCode LinearizedGetState(Linearized *, PetscReal, PetscBool, Vec *);
-PETSC_INTERN void           LinearizedChoosePolishing(Linearized *, PetscBool *);
 
 /* tolerances.c */
 PETSC_INTERN PetscErrorCode LinearizedWeigh(Linearized *, PetscReal);
@@ -238,6 +252,12 @@ static inline PetscBool TimesAgree(PetscReal a, PetscReal b, PetscReal size)
 static inline PetscReal PathTimeSize(const Path *path)
 {
   return PetscMax(PetscAbsReal(path->start), PetscAbsReal(path->end));
+}
+
+/* The longest step up to the given one, of which a whole number makes up the length */
+static inline PetscReal EqualPart(PetscReal length, PetscReal longest)
+{
+  return length / PetscMax(PetscCeilReal(length / longest * (1 - PETSC_SQRT_MACHINE_EPSILON)), 1);
 }
 
 /* The costlier checks are made on the paths whose number is a power of two */

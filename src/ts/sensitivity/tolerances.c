@@ -17,7 +17,7 @@ PetscErrorCode LinearizedWeigh(Linearized *lin, PetscReal t)
   if (lin->direction->transposed) PetscCall(VecReciprocal(M ? lin->work[0] : lin->worth));
   if (M) PetscCall(MatMultMagnitude(M, lin->work[0], lin->worth));
   if (!lin->columns[0].gain) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(LinearizedGetState(lin, t, PETSC_FALSE, &u));
+  PetscCall(LinearizedGetState(lin, t, 0, &u));
   PetscCall(lin->direction->influence(lin, t, u, lin->influence));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -66,31 +66,49 @@ PetscErrorCode ColumnSetTolerances(Column *column, PetscReal lastStep)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* The smaller effect on b of two disturbances in a row, since the first may cross a kink. Overwrites the work vector. */
+static PetscErrorCode FindNoise(Column *column, PetscReal t, Vec work, Vec noise)
+{
+  Vec u;
+
+  PetscFunctionBegin;
+  for (PetscInt times = 1; times <= 2; times++) {
+    PetscCall(LinearizedGetState(column->owner, t, times, &u));
+    PetscCall(column->owner->direction->force(column, t, u, times == 1 ? work : noise));
+  }
+  PetscCall(VecAXPY(noise, -1, work));
+  PetscCall(VecAXPY(work, -1, column->forcing));
+  PetscCall(VecAbs(noise));
+  PetscCall(VecAbs(work));
+  PetscCall(VecPointwiseMin(noise, noise, work));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /*
   A column that starts from zero has no scale but what its forcing b, just evaluated at the time t, is about to make of it: row by row,
-  b / (|B| / h + |K|) in the step h of the path. Nor can it be more accurate than the noise in b allows.
+  b / (|B| / h + |K|) in the time h up to the next stop. Nor can it be more accurate than the noise in b allows.
 */
 PetscErrorCode ColumnNoteForcing(Column *column, PetscReal t)
 {
   Linearized *lin  = column->owner;
-  Vec         ones = lin->work[0], damping = lin->work[1], term = lin->work[2], noise = ones, u;
+  Vec         ones = lin->work[0], damping = lin->work[1], term = lin->work[2], noise = ones;
   PetscReal   size, norm[3];
 
   PetscFunctionBegin;
   PetscCall(VecNorm(column->forcing, NORM_2, &size));
+  if (size == 0 && column->forcingSize == 0) PetscCall(VecZeroEntries(column->expected));
   if (!(size > 2 * column->forcingSize)) PetscFunctionReturn(PETSC_SUCCESS);
   column->forcingSize = size;
   PetscCall(VecSet(ones, 1));
   PetscCall(lin->B ? MatMultMagnitude(lin->B, ones, damping) : VecCopy(ones, damping));
-  PetscCall(VecScale(damping, 1 / (lin->path->end - lin->path->start)));
+  PetscCall(VecScale(damping, 1 / column->reach));
   SplitForEachPart(&lin->split, part)
   {
     PetscCall(MatMultMagnitude(lin->side[part->implicit].mirror.mat, ones, term));
     PetscCall(VecAXPY(damping, 1, term));
   }
-  PetscCall(LinearizedGetState(lin, t, PETSC_TRUE, &u));
-  PetscCall(lin->direction->force(column, t, u, noise));
-  PetscCall(VecAXPBY(noise, -1 / lin->rtol, 1 / lin->rtol, column->forcing));
+  PetscCall(FindNoise(column, t, term, noise));
+  PetscCall(VecScale(noise, 1 / lin->rtol));
   PetscCall(VecPointwiseDivide(noise, noise, damping));
   PetscCall(VecPointwiseDivide(column->expected, column->forcing, damping));
   PetscCall(VecAbs(column->expected));
