@@ -144,10 +144,12 @@ static PetscErrorCode SolveDirection(PhiSolver phi, PhiProblem *problem, PetscRe
     outputs[place] = x[i];
     problem->nt++;
   }
-  problem->t = times;
-  problem->x = outputs;
-  if (problem->nt) PetscCall(PhiMethodSolve(phi, &phi->method, problem));
+  problem->t                 = times;
+  problem->x                 = outputs;
+  const PetscErrorCode error = problem->nt ? PhiMethodSolve(phi, &phi->method, problem) : PETSC_SUCCESS;
+
   PetscCall(PetscFree2(times, outputs));
+  PetscCall(error);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
