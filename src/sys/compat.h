@@ -106,11 +106,13 @@ typedef PetscErrorCodeFn *CompatCallback;
   #define CompatTSGetSpanSolutions(ts, count, solutions) TSGetEvaluationSolutions(ts, count, NULL, solutions)
 #endif
 
-/* The type of an event's indicator */
+/* The type of an event's indicator, and its callback */
 #if PETSC_VERSION_LT(3, 21, 0)
 typedef PetscScalar CompatIndicator;
+  #define CompatEventIndicator(event) ((event)->eventhandler)
 #else
 typedef PetscReal         CompatIndicator;
+  #define CompatEventIndicator(event) ((event)->indicator)
 #endif
 
 #if PETSC_VERSION_LT(3, 22, 0)
