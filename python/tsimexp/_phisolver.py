@@ -10,6 +10,7 @@ from petsc4py import PETSc
 from ._library import LIBRARY, Int, Real, call, handle, integer, optional_handle, petsc4py_pointer
 
 PETSC_ERR_USER = 83
+HOLDER = "tsimexp_python_monitors"
 MonitorFn = ctypes.PYFUNCTYPE(ctypes.c_int, ctypes.c_void_p, Int, Int, Real, Real, ctypes.c_void_p)
 
 
@@ -73,9 +74,13 @@ class PhiSolver(PETSc.Object):
         self._call(name, ctypes.byref(result))
         return result.value
 
+    def _monitors(self) -> list[Monitor]:
+        holder = self.query(HOLDER)
+        return holder.getAttr("monitors") if holder else []
+
     def _solve(self, name: str, *arguments: object) -> None:
         handle(self, PhiSolver)
-        monitors = self.getAttr("monitors") or []
+        monitors = self._monitors()
         for monitor in monitors:
             monitor.exception = None
         try:
@@ -183,9 +188,12 @@ class PhiSolver(PETSc.Object):
         """Adds function(phi, products, basis size, time reached, error estimate)."""
         monitor = Monitor(function)
         self._call("MonitorSet", monitor.pointer, None)
-        # An attribute of the PETSc object, which may outlive this wrapper
-        self.setAttr("monitors", [*(self.getAttr("monitors") or []), monitor])
+        # Python's collector empties the attributes of a wrapper in a cycle, although C may still use the solver.
+        # It cannot reach those of an object that has no wrapper, and PETSc frees that one with the solver.
+        holder = PETSc.Random().create(PETSc.COMM_SELF)
+        holder.setAttr("monitors", [*self._monitors(), monitor])
+        self.compose(HOLDER, holder)
 
     def monitorCancel(self) -> None:
         self._call("MonitorCancel")
-        self.setAttr("monitors", None)
+        self.compose(HOLDER, None)

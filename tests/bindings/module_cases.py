@@ -4,6 +4,7 @@ import math
 import os
 import re
 import unittest
+import weakref
 from pathlib import Path
 
 import numpy as np
@@ -166,6 +167,39 @@ class Phi(Case):
         phi.monitorCancel()
         phi.apply(0, 0.1, vector(VALUES[0]), x)
         self.check(x, exact_phi(0, 0.1, VALUES[0]))
+
+    def test_monitor_in_a_cycle(self):
+        def watch(phi):
+            phi.setMonitor(lambda solver, *_: seen.append(solver == phi))
+
+        def own_cycle(phi):
+            phi.setMonitor(lambda *_: seen.append(True))
+            cycle = [phi]
+            cycle.append(cycle)
+
+        for attach in watch, own_cycle:
+            ts, seen = integrator("himexp"), []
+            attach(tsimexp.getPhiSolver(ts))
+            gc.collect()
+            phi = tsimexp.getPhiSolver(ts)
+            phi.setType("krylov")
+            phi.setOperator(matrix(DENSE))
+            phi.apply(0, 0.1, vector(VALUES[0]), vector())
+            self.assertTrue(seen and all(seen))
+            phi.monitorCancel()
+
+    def test_monitor_is_freed_with_its_solver(self):
+        def monitor(*_):
+            pass
+
+        phi, alive = solver(), weakref.ref(monitor)
+        phi.setMonitor(monitor)
+        del monitor
+        gc.collect()
+        self.assertIsNotNone(alive())
+        phi.destroy()
+        gc.collect()
+        self.assertIsNone(alive())
 
     def test_references(self):
         A = matrix(DENSE)
