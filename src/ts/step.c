@@ -6,6 +6,8 @@
 #define STEP_HYSTERESIS 1.2
 /* The search for an event may go on below the rounding of the time, by the solution alone; but bisection needs no more steps than this */
 #define MAX_STEPS_IN_PLACE 100
+/* Of the events' indicators in a step. It may be ten times as long as the last, which held one crossing. */
+#define EVENT_SAMPLES 16
 
 /* TSAdapt learns of a failure only from the SNES */
 static PetscErrorCode ReportFailure(TS ts)
@@ -100,6 +102,70 @@ static void KeepWithinSpan(TS ts)
   if (CompatSpanTime(ts, *reached) > ts->ptime) ts->time_step = PetscMin(ts->time_step, CompatSpanTime(ts, *reached) - ts->ptime);
 }
 
+/* Unevenly, so that no period hides between the samples */
+static PetscReal SampleShare(PetscInt k)
+{
+  return PetscPowReal((PetscReal)k / EVENT_SAMPLES, (PetscReal)1.5);
+}
+
+static PetscErrorCode SampleIndicators(TS ts, PetscInt k, CompatIndicator g[])
+{
+  PetscFunctionBegin;
+  PetscCall(VecLockReadPush(ts->vec_sol));
+  PetscCall(CompatEventIndicator(ts->event)(ts, ts->ptime + SampleShare(k) * ts->time_step, ts->vec_sol, g + k * ts->event->nevents, ts->event->ctx));
+  PetscCall(VecLockReadPop(ts->vec_sol));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The last sample before an indicator crosses zero for the second time. A start at zero counts as the first. */
+static PetscErrorCode FindSecondCrossing(TS ts, CompatIndicator g[], PetscInt *last)
+{
+  const TSEvent   event = ts->event;
+  const PetscInt  n = event->nevents, probe = EVENT_SAMPLES - 1;
+  const PetscBool atEvent = (PetscBool)(event->recorder.ctr && event->recorder.time[event->recorder.ctr - 1] == ts->ptime);
+  PetscBool       same;
+
+  PetscFunctionBegin;
+  *last = EVENT_SAMPLES;
+  PetscCall(SampleIndicators(ts, 0, g));
+  PetscCall(SampleIndicators(ts, probe, g));
+  PetscCall(PetscArraycmp(g, g + probe * n, n, &same));
+  CompatAllreduce(&same, 1, CompatMPIBool, MPI_LAND, PetscObjectComm((PetscObject)ts));
+  if (same) PetscFunctionReturn(PETSC_SUCCESS);
+  for (PetscInt k = 1; k <= EVENT_SAMPLES; k++) {
+    if (k != probe) PetscCall(SampleIndicators(ts, k, g));
+  }
+  for (PetscInt i = 0; i < n; i++) {
+    PetscInt crossings = atEvent || PetscAbsScalar(g[i]) <= event->vtol[i];
+
+    for (PetscInt k = crossings; k < *last; k++) {
+      crossings += (PetscRealPart(g[k * n + i]) < 0) != (PetscRealPart(g[(k + 1) * n + i]) < 0);
+      if (crossings > 1) *last = k;
+    }
+  }
+  CompatAllreduce(last, 1, MPIU_INT, MPI_MIN, PetscObjectComm((PetscObject)ts));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The event handler sees only the ends of a step, and the error control sees only u. So we look at what t alone does to the indicators. */
+static PetscErrorCode KeepCrossingsApart(TS ts)
+{
+  CompatIndicator *g;
+  PetscInt         last;
+
+  PetscFunctionBegin;
+  if (!ts->event || !IMEXPOf(ts)->adaptive || (CompatLocatesEvent(ts) && !CompatFollowsEvent(ts))) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(PetscCalloc1((EVENT_SAMPLES + 1) * ts->event->nevents + 1, &g));
+  PetscCall(FindSecondCrossing(ts, g, &last));
+  /* The samples may have been too far apart to show the earliest crossings */
+  while (last < EVENT_SAMPLES && SampleShare(last) * ts->time_step > PetscMax(ts->adapt->dt_min, PETSC_SQRT_MACHINE_EPSILON * PetscAbsReal(ts->ptime))) {
+    ts->time_step *= SampleShare(last);
+    PetscCall(FindSecondCrossing(ts, g, &last));
+  }
+  PetscCall(PetscFree(g));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode BeginStep(TS ts)
 {
   IMEXP    *imexp = IMEXPOf(ts);
@@ -111,6 +177,7 @@ static PetscErrorCode BeginStep(TS ts)
   PetscCall(CheckStepSize(ts));
   PetscCall(PetscObjectTypeCompare((PetscObject)ts->adapt, TSADAPTNONE, &fixed));
   imexp->adaptive = (PetscBool)!fixed;
+  PetscCall(KeepCrossingsApart(ts));
   PetscCall(TSGetSNES(ts, &snes));
   PetscCall(SNESSetConvergedReason(snes, SNES_CONVERGED_ITERATING));
   PetscCall(ContinuesLastStep(ts, &continues));

@@ -109,6 +109,41 @@ static PetscErrorCode CheckSpan(Scheme scheme, PetscReal gap)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+static PetscScalar Rest(PetscInt i, PetscReal t, const PetscScalar u[], const PetscScalar udot[])
+{
+  return 0;
+}
+
+static PetscErrorCode Clock(TS ts, PetscReal t, Vec u, CompatIndicator value[], void *ctx)
+{
+  value[0] = PetscSinReal(PETSC_PI * t);
+  return PETSC_SUCCESS;
+}
+
+static PetscErrorCode Tick(TS ts, PetscInt n, PetscInt which[], PetscReal t, Vec u, PetscBool forward, void *ctx)
+{
+  nevents++;
+  Expect(PetscAbsReal(t - (PetscReal)nevents) < 1e-5, "event %d is at %g", (int)nevents, (double)t);
+  return PETSC_SUCCESS;
+}
+
+/* The solution gives the steps no reason to be short */
+static PetscErrorCode CheckClock(Scheme scheme, PetscReal h)
+{
+  System system = {.n = 2, .G = Rest, .start = {1, 1}};
+
+  PetscFunctionBeginUser;
+  Describe("%s, an indicator of t alone, first step %g", scheme.type, (double)h);
+  nevents = 0;
+  PetscCall(SystemCreate(&system, scheme.type));
+  PetscCall(SetStepping(system.ts, h, 1e-4, 40.5));
+  PetscCall(TSSetEventHandler(system.ts, 1, (PetscInt[]){0}, (PetscBool[]){PETSC_FALSE}, Clock, Tick, NULL));
+  PetscCall(TSSolve(system.ts, system.u));
+  Expect(nevents == 40, "%d of the 40 events were found", (int)nevents);
+  PetscCall(SystemDestroy(&system));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode Test(Scheme scheme)
 {
   PetscReal coarse, fine;
@@ -123,6 +158,8 @@ static PetscErrorCode Test(Scheme scheme)
     PetscCall(Run(scheme, EVENT_TIME / 199.8, 0, &fine));
     if (!(fine < 1e-8)) ExpectOrder(coarse, fine, scheme.order);
   }
+  PetscCall(CheckClock(scheme, 0.1));
+  PetscCall(CheckClock(scheme, 32));
   for (PetscInt i = 0; i < 5; i++) PetscCall(CheckSpan(scheme, 3e-3 * (PetscReal)(1 << i)));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
