@@ -67,12 +67,20 @@ class Options(support.InOwnFolder):
             Path(name).write_bytes(text.encode())
             self.assertEqual(support.summary(support.succeed(command("-options_file", name)))["parameters"], "gamma=10")
 
+    def test_files_that_are_converted(self):
+        text = FILE + "-save_final \u00e4\u20ac\U0001d462.bin\n"
+        for ranks, content in [(1, text.replace("\n", "\r").encode()), (1, text.encode("utf-8-sig")),
+                               (2, text.replace("\n", "\r\n").encode("utf-16")), (1, text.encode("utf-16-be"))]:
+            with self.subTest(content=content):
+                Path("other").write_bytes(content)
+                output = support.succeed(command("-options_file", "other", ranks=ranks))
+                self.assertEqual(support.summary(output)["parameters"], "gamma=10")
+                Path("\u00e4\u20ac\U0001d462.bin").unlink()
+
     def test_files_that_petsc_misreads(self):
-        for content, phrase in [(FILE.replace("\n", "\r").encode(), "bare carriage return"),
-                                (b"-mesh 7\r-gamma 10\r", "bare carriage return"),
-                                (FILE.replace(" ", "\u00a0").encode(), "Line 2 of the options file bad has a no-break"),
+        for content, phrase in [(FILE.replace(" ", "\u00a0").encode(), "Line 2 of the options file bad has a no-break"),
                                 (FILE.replace(" ", "\u00a0").encode("latin-1"), "special character"),
-                                (FILE.encode("utf-8-sig"), "byte-order mark"), (FILE.encode("utf-16"), "UTF-16")]:
+                                (FILE.replace(" ", "\u00a0").encode("utf-16"), "Line 2 of the options file bad has")]:
             with self.subTest(content=content):
                 Path("bad").write_bytes(content)
                 support.fail(command("-options_file", "bad"), phrase)
@@ -82,6 +90,9 @@ class Options(support.InOwnFolder):
         Path("outer").write_text("-options_file bad\n")
         support.fail(command("-options_file", "outer", ranks=2), "options file bad ends with a bare")
         support.fail(command(), "options file bad", env={**os.environ, "PETSC_OPTIONS": "-options_file bad"})
+        for encoding, phrase in ("utf-8-sig", "byte-order mark"), ("utf-16", "UTF-16"):
+            Path("bad").write_bytes(FILE.encode(encoding))
+            support.fail(command("-options_file", "outer"), phrase)
         os.rename("bad", ".petscrc")
         support.fail(command(), "options file .petscrc")
         support.succeed(command("-skip_petscrc"))

@@ -85,6 +85,7 @@ static PetscErrorCode WarnOfUnused(void)
 
 PetscErrorCode TutorialInitialize(int *argc, char ***argv, const char help[])
 {
+  OptionsConvertFiles(*argc, *argv);
   const PetscErrorCode error                       = PetscInitialize(argc, argv, NULL, help);
   char                 complaint[COMPLAINT_LENGTH] = "";
   PetscMPIInt          rank;

@@ -6,7 +6,9 @@
 
 #define COMPLAINT_LENGTH 1024
 
-/* options_files.c: says why PETSc misreads one of the options files, or leaves the complaint empty. Not collective. */
+/* options_files.c: before PetscInitialize(), replaces each file on the command line that has another encoding or line end by a copy that PETSc can read */
+void OptionsConvertFiles(int argc, char **argv);
+/* Says why PETSc misreads one of the options files, or leaves the complaint empty. Not collective. */
 PetscErrorCode OptionsFindBadFile(int argc, char **argv, char complaint[COMPLAINT_LENGTH]);
 
 /* options_errors.c: until PetscFinalize(), an error that quotes the value of an option also names that option */

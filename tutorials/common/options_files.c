@@ -42,6 +42,78 @@ static PetscErrorCode IsYAML(const char path[], const char first_line[], PetscBo
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* The files that PETSc reads as converted copies */
+#define MOST_COPIES 16
+static struct {
+  char        path[32];
+  const char *original;
+} copies[MOST_COPIES];
+
+static const char *OriginalOf(const char path[])
+{
+  for (int i = 0; i < MOST_COPIES && copies[i].original; i++) {
+    if (strcmp(path, copies[i].path) == 0) return copies[i].original;
+  }
+  return path;
+}
+
+/* A byte, or a unit of UTF-16 whose low byte comes at the given place */
+static long ReadUnit(FILE *file, int low)
+{
+  const int first = getc(file), second = low < 0 ? 0 : getc(file);
+
+  if (first == EOF || second == EOF) return EOF;
+  return low == 1 ? first * 256 + second : second * 256 + first;
+}
+
+static void WriteUTF8(long c, FILE *file)
+{
+  const int lead[4] = {0, 0xc0, 0xe0, 0xf0}, more = (c >= 0x80) + (c >= 0x800) + (c >= 0x10000);
+
+  (void)putc(lead[more] | (int)(c >> 6 * more), file);
+  for (int k = more - 1; k >= 0; k--) (void)putc(0x80 | (int)(c >> 6 * k & 0x3f), file);
+}
+
+/* Writes the text in UTF-8, with no byte-order mark and with LF, and says whether PETSc needs that */
+static PetscBool Convert(FILE *from, FILE *to)
+{
+  unsigned char start[3] = {1, 1, 1};
+  const size_t  length   = fread(start, 1, sizeof(start), from);
+  const int     mark     = length == 3 && memcmp(start, "\xef\xbb\xbf", 3) == 0 ? 3 : memcmp(start, "\xff\xfe", 2) == 0 || memcmp(start, "\xfe\xff", 2) == 0 ? 2 : 0;
+  const int     low      = mark == 2 ? start[0] == 0xfe : !start[0] ? 1 : !start[1] ? 0 : -1;
+  PetscBool     needed   = (PetscBool)(mark || low >= 0);
+
+  if (fseek(from, mark, SEEK_SET)) return PETSC_FALSE;
+  for (long c, last = 0; (c = ReadUnit(from, low)) != EOF; last = c) {
+    if (last == '\r' && c == '\n') continue;
+    if (last == '\r') needed = PETSC_TRUE;
+    if (c >= 0xd800 && c < 0xdc00) c = 0x10000 + (c - 0xd800) * 0x400 + (ReadUnit(from, low) & 0x3ff);
+    if (c == '\r') (void)putc('\n', to);
+    else if (low < 0) (void)putc((int)c, to);
+    else WriteUTF8(c, to);
+  }
+  return (PetscBool)(needed && !ferror(from) && !ferror(to) && !fseek(to, 0, SEEK_SET));
+}
+
+/* A copy has no name, and lasts until the program ends. A file that cannot be copied is left to OptionsFindBadFile(). */
+void OptionsConvertFiles(int argc, char **argv)
+{
+  for (int i = 1, n = 0; i + 1 < argc && n < MOST_COPIES; i++) {
+    struct stat status;
+    PetscBool   yaml;
+
+    if (strcasecmp(argv[i], "-options_file") != 0 || stat(argv[i + 1], &status) || !S_ISREG(status.st_mode) || IsYAML(argv[i + 1], "", &yaml) || yaml) continue;
+    FILE *from = fopen(argv[i + 1], "rb"), *to = tmpfile();
+
+    if (from && to && Convert(from, to)) {
+      (void)snprintf(copies[n].path, sizeof(copies[n].path), "/dev/fd/%d", fileno(to));
+      copies[n].original = argv[i + 1];
+      argv[i + 1]        = copies[n++].path;
+    } else if (to) (void)fclose(to);
+    if (from) (void)fclose(from);
+  }
+}
+
 static PetscErrorCode CheckString(const char[], int, char[]);
 
 static PetscErrorCode CheckFile(const char name[], int depth, char complaint[])
@@ -65,7 +137,7 @@ static PetscErrorCode CheckFile(const char name[], int depth, char complaint[])
     if (number == 1) PetscCall(IsYAML(path, line, &yaml));
     if (yaml) break;
     flaw = FindFlaw(line, (size_t)length);
-    if (flaw) PetscCall(PetscSNPrintf(complaint, COMPLAINT_LENGTH, "Line %d of the options file %s %s", number, path, flaw));
+    if (flaw) PetscCall(PetscSNPrintf(complaint, COMPLAINT_LENGTH, "Line %d of the options file %s %s", number, OriginalOf(path), flaw));
     else PetscCall(CheckString(line, depth + 1, complaint));
   }
   free(line);
