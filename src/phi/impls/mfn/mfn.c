@@ -16,10 +16,15 @@ typedef struct {
   MFN               mfn;
   Mat               bordered;
   Vec               in, out;
-  PetscInt          p, ntail;
+  PetscInt          p, ntail, maxBasis;
   PhiUnits          units;
   PhiSolver         phi;
   const PhiSubstep *step;
+
+  /* Of the products in one MFNSolve() */
+  PetscInt       products;
+  PetscReal      largest; /* norm; SLEPc's vectors have the norm 1 */
+  PetscErrorCode error;
 } Bordered;
 
 static PetscErrorCode Reset_MFN(void *data)
@@ -77,29 +82,55 @@ static PetscErrorCode Pack(const Bordered *b, Vec head, const PetscScalar tail[]
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode MatMult_Bordered(Mat A, Vec in, Vec out)
+static PetscErrorCode Multiply(Bordered *b, Vec in, Vec out)
 {
-  Bordered   *b;
   PetscScalar shifted[PHISOLVER_MAX_INDEX + 1] = {0}, c[PHISOLVER_MAX_INDEX], results[SWEEP_DOTS];
   Vec         z[PHISOLVER_MAX_INDEX];
   FusedPass   pass = {.c = c, .z = z};
 
   PetscFunctionBegin;
-  PetscCall(MatShellGetContext(A, &b));
   PetscCall(PhiPoolGet(b->phi, &b->phi->basis, 0, &pass.x));
   PetscCall(PhiPoolGet(b->phi, &b->phi->basis, 1, &pass.y));
   PetscCall(Unpack(b, in, pass.x, shifted + 1));
   pass.alpha  = b->step->length;
   pass.weight = b->units.weight;
   if (b->p) pass.nz = PhiForcingTerms(b->step, shifted + 1, 1 / b->units.forcing, c, z);
-  if (!PhiFailed(b->phi)) {
-    PetscCall(PhiRunScaled(b->phi, &pass, results));
-    PetscCall(PhiReduce(b->phi, 1, results));
-    if (PetscIsInfOrNanReal(PhiNormOf(results))) b->phi->reason = PHI_DIVERGED_NANORINF;
-  }
-  /* SLEPc would raise an error at a NaN; a zero product ends its iteration instead */
-  if (PhiFailed(b->phi)) PetscCall(VecZeroEntries(out));
-  else PetscCall(Pack(b, pass.y, shifted, out));
+  PetscCall(PhiRunScaled(b->phi, &pass, results));
+  PetscCall(PhiReduce(b->phi, 1, results));
+  if (PetscIsInfOrNanReal(PhiNormOf(results))) b->phi->reason = PHI_DIVERGED_NANORINF;
+  else b->largest = PetscMax(b->largest, PhiNormOf(results));
+  b->products++;
+  PetscCall(Pack(b, pass.y, shifted, out));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* SLEPc would raise an error at a NaN, and any error leaves its basis locked. A zero product ends its iteration instead. */
+static PetscErrorCode MatMult_Bordered(Mat A, Vec in, Vec out)
+{
+  Bordered *b;
+
+  PetscFunctionBegin;
+  PetscCall(MatShellGetContext(A, &b));
+  if (!b->error && !PhiFailed(b->phi)) b->error = Multiply(b, in, out);
+  if (b->error || PhiFailed(b->phi)) PetscCall(VecZeroEntries(out));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* MFNEXPOKIT only guesses its first step from this, so the product with one irregular vector will do */
+static PetscErrorCode MatNorm_Bordered(Mat A, NormType type, PetscReal *norm)
+{
+  Vec x, y;
+
+  PetscFunctionBegin;
+  PetscCall(MatCreateVecs(A, &x, &y));
+  PetscCall(VecSetProbe(x, 1));
+  PetscCall(VecShift(x, -PROBE_MEAN));
+  PetscCall(VecNormalize(x, NULL));
+  PetscCall(MatMult(A, x, y));
+  PetscCall(VecNorm(y, NORM_2, norm));
+  *norm = PetscMax(*norm, 1);
+  PetscCall(VecDestroy(&x));
+  PetscCall(VecDestroy(&y));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -111,17 +142,19 @@ static PetscErrorCode SetUp(PhiSolver phi, Bordered *b, PetscInt p)
   FN          fn;
 
   PetscFunctionBegin;
-  if (b->mfn && b->p == p) PetscFunctionReturn(PETSC_SUCCESS);
+  if (b->mfn && b->p == p && b->maxBasis == phi->maxBasis) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(Reset_MFN(b));
   PetscCall(RuntimeRequireSlepc());
   PetscCallMPI(MPI_Comm_rank(comm, &rank));
   PetscCallMPI(MPI_Comm_size(comm, &size));
-  b->phi   = phi;
-  b->p     = p;
-  b->ntail = rank == size - 1 ? p : 0;
+  b->phi      = phi;
+  b->p        = p;
+  b->maxBasis = phi->maxBasis;
+  b->ntail    = rank == size - 1 ? p : 0;
   PetscCall(VecGetLocalSize(phi->model, &n));
   PetscCall(MatCreateShell(comm, n + b->ntail, n + b->ntail, phi->size + p, phi->size + p, b, &b->bordered));
   PetscCall(MatShellSetOperation(b->bordered, MATOP_MULT, CompatCast(CompatCallback, MatMult_Bordered)));
+  PetscCall(MatShellSetOperation(b->bordered, MATOP_NORM, CompatCast(CompatCallback, MatNorm_Bordered)));
   PetscCall(MatCreateVecs(b->bordered, &b->in, &b->out));
   PetscCall(MFNCreate(comm, &b->mfn));
   PetscCall(PetscObjectSetOptions((PetscObject)b->mfn, ((PetscObject)phi)->options));
@@ -136,11 +169,20 @@ static PetscErrorCode SetUp(PhiSolver phi, Bordered *b, PetscInt p)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/*
+  SLEPc stops at a small update. That is small too while all Ritz values are very negative, and the slow modes have not been found.
+  Those of a basis of m vectors come as near to zero as the norm over m^2, so that must be at most 1; unless the basis holds an invariant space.
+*/
+static PetscBool ReachesSlowModes(const Bordered *b, PetscInt basis)
+{
+  return (PetscBool)(b->largest <= PetscSqr((PetscReal)basis) || b->products < 2 * basis || basis >= b->phi->size + b->p);
+}
+
 static PetscErrorCode Substep_MFN(PhiSolver phi, void *data, PhiSubstep *step)
 {
   Bordered          *b                             = (Bordered *)data;
   PetscScalar        tail[PHISOLVER_MAX_INDEX + 1] = {0};
-  PetscReal          beta;
+  PetscReal          beta, norm;
   PetscInt           basis;
   MFNConvergedReason reason;
 
@@ -151,18 +193,24 @@ static PetscErrorCode Substep_MFN(PhiSolver phi, void *data, PhiSubstep *step)
   tail[0]     = b->units.forcing;
   step->xnorm = beta = b->units.toWeighted * PetscHypotReal(b->units.x0norm, b->units.forcing);
   PetscCall(Pack(b, step->x0, tail, b->in));
-  /* The tolerance of an MFN is relative to its input, so a much smaller result needs a second solve */
+  PetscCall(MFNGetDimensions(b->mfn, &basis));
+  PetscCall(VecNormalize(b->in, &norm));
+  /* The tolerance of an MFN is then relative to its input, so a much smaller result needs a second solve */
   do {
     step->error = TOLERANCE_SHARE * PhiTolerance(phi, step, 1, step->xnorm);
     PetscCall(MFNSetTolerances(b->mfn, PetscMax(step->error / beta, TIGHTEST_RTOL), MAX_RESTARTS));
+    b->products = 0;
+    b->largest  = 0;
+    b->error    = PETSC_SUCCESS;
     PetscCall(MFNSolve(b->mfn, b->in, b->out));
+    PetscCall(b->error);
+    PetscCall(VecScale(b->out, norm));
     PetscCall(MFNGetConvergedReason(b->mfn, &reason));
     PetscCall(Unpack(b, b->out, step->x, tail));
     PetscCall(PhiNorm(phi, step->x, &step->xnorm));
-    if (reason < 0 || PhiFailed(phi) || PetscIsInfOrNanReal(step->xnorm)) PetscFunctionReturn(PETSC_SUCCESS);
+    if (reason < 0 || PhiFailed(phi) || PetscIsInfOrNanReal(step->xnorm) || !ReachesSlowModes(b, basis)) PetscFunctionReturn(PETSC_SUCCESS);
   } while (step->error > PhiTolerance(phi, step, 1, step->xnorm));
   step->fraction = 1;
-  PetscCall(MFNGetDimensions(b->mfn, &basis));
   PetscCall(PhiReport(phi, step, basis, step->error));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
