@@ -1,11 +1,11 @@
 /*
-  An explosion grows from a seed, which the absolute tolerance sees (branching) or does not (seed). On a mesh an unseen seed survives only
-  if the rest of the solution keeps the steps short, so `seeds` has no right answer at a loose tolerance. common/trial.h lists the options.
+  An explosion grows from a seed, which the absolute tolerance sees (branching) or does not (seed). On a mesh the tolerance must see it:
+  whether an unseen one survives there depends on the rounding. common/trial.h lists the options.
 */
 // RUN: 1 -problem branching
 // RUN: 1 -problem branchings -rtol 1e-3
 // RUN: 1 -problem seed
-// RUN: 1 -problem seeds -rtol 1e-6
+// RUN: 1 -problem branchings -rtol 1e-6
 #include "common/trial.h"
 
 #define CELLS 40
@@ -40,7 +40,6 @@ int main(int argc, char **argv)
       {.name = "branching", .n = 4, .function = Branching, .start = {1, 1e-12}, .end = 0.2, .scale = 1e-12},
       {.name = "branchings", .n = 4 * CELLS, .blockSize = 4, .function = BranchingCells, .startOf = Seeded, .end = 5, .scale = 1e-20},
       {.name = "seed", .n = 4, .function = Branching, .start = {1, 1e-20}, .end = 5, .scale = 1e-3, .referenceAtol = 1e-26},
-      {.name = "seeds", .n = 4 * CELLS, .blockSize = 4, .function = BranchingCells, .startOf = Seeded, .end = 5, .scale = 1e-3, .referenceAtol = 1e-24},
   };
 
   return TestTrials(argc, argv, LENGTH(trials), trials);
