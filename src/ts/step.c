@@ -117,7 +117,7 @@ static PetscErrorCode SampleIndicators(TS ts, PetscInt k, CompatIndicator g[])
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The last sample before an indicator crosses zero for the second time. A start at zero counts as the first. */
+/* The last sample before an indicator crosses zero for the second time. A sample at zero counts as a crossing, as it does for the event handler. */
 static PetscErrorCode FindSecondCrossing(TS ts, CompatIndicator g[], PetscInt *last)
 {
   const TSEvent   event = ts->event;
@@ -139,7 +139,9 @@ static PetscErrorCode FindSecondCrossing(TS ts, CompatIndicator g[], PetscInt *l
     PetscInt crossings = atEvent || PetscAbsScalar(g[i]) <= event->vtol[i];
 
     for (PetscInt k = crossings; k < *last; k++) {
-      crossings += (PetscRealPart(g[k * n + i]) < 0) != (PetscRealPart(g[(k + 1) * n + i]) < 0);
+      const PetscReal from = PetscRealPart(g[k * n + i]), to = PetscRealPart(g[(k + 1) * n + i]);
+
+      crossings += PetscAbsReal(from) > event->vtol[i] && PetscSignReal(from) * to <= event->vtol[i];
       if (crossings > 1) *last = k;
     }
   }
