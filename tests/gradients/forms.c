@@ -11,7 +11,8 @@ static PetscErrorCode Test(void)
                               PROBLEM(.splitting = IFUNCTION_ONLY, .kicked = PETSC_TRUE, .integrals = PETSC_TRUE),
                               PROBLEM(.splitting = SPLIT, .mass = CONSISTENT),
                               PROBLEM(.splitting = SPLIT, .mass = CONSISTENT, .ends = FIXED_ENDS, .integrals = PETSC_TRUE),
-                              PROBLEM(.splitting = IFUNCTION_ONLY, .mass = DIAGONAL, .ends = COUPLED_ENDS, .integrals = PETSC_TRUE, .kicked = PETSC_TRUE)};
+                              PROBLEM(.splitting = IFUNCTION_ONLY, .mass = DIAGONAL, .ends = COUPLED_ENDS, .integrals = PETSC_TRUE, .kicked = PETSC_TRUE),
+                              PROBLEM(.splitting = SPLIT, .mass = CONSISTENT, .ends = COUPLED_ENDS, .integrals = PETSC_TRUE)};
   PetscInt      only       = -1;
   Gradients     differences, adjoint, forward;
 

@@ -40,7 +40,7 @@ def saved(sources, ranks=1):
     return gradient
 
 
-def compare(label, gradient, options, reference, types, entrywise=True):
+def compare(label, gradient, options, reference, types, entrywise=True, limit=1e-4):
     expected = gradient(f"{options} {reference}")
     for name in types:
         found = gradient(f"{options} {ours(name)}")
@@ -48,7 +48,7 @@ def compare(label, gradient, options, reference, types, entrywise=True):
         error = (max(abs(x - y) / abs(y) for x, y in zip(found, expected)) if entrywise
                  else math.dist(found, expected) / math.hypot(*expected))
         print(f"{label} {options} {name}: {len(found)} numbers, error {error:.1e}", flush=True)
-        assert error <= 1e-4, (found[:10], expected[:10])
+        assert error <= limit, (found[:10], expected[:10])
 
 
 def optimise(sources, options):

@@ -109,7 +109,6 @@ static PetscErrorCode Test(void)
       {PROBLEM(.jacobian = SHELL_WITHOUT_TRANSPOSE), "", AS_IT_IS, "shell with no transpose"},
       {PROBLEM(.jacobian = SHELL_WITH_WRONG_TRANSPOSE), "", AS_IT_IS, "does not match its MATOP_MULT"},
       {PROBLEM(), "-snes_mf_operator", AS_IT_IS, "differenced matrix-free"},
-      {PROBLEM(.mass = CONSISTENT, .ends = COUPLED_ENDS), "", AS_IT_IS, "only with Dirichlet rows"},
       {PROBLEM(), "-ts_adapt_type none -ts_dt 0.1 -ts_time_step 0.1", AS_IT_IS, "does not resolve the solution"},
       {PROBLEM(.kicked = PETSC_TRUE), "-ts_adapt_type none -ts_max_steps 8 -ts_trajectory_type memory -ts_trajectory_stride 4 -ts_trajectory_save_stack 0", AS_IT_IS, "recomputes several steps"},
       {PROBLEM(), "-ts_trajectory_type memory", STEP_WITHOUT_TRAJECTORY, "call TSTrajectoryGet()"},

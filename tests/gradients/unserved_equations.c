@@ -29,7 +29,7 @@ static PetscErrorCode Test(void)
   const struct {
     const Equation *equation;
     const char     *words;
-  } cases[] = {{&growingMass, "depends on t or u"}, {&floatingCapacitor, "singular mass matrix"}, {&tanks, "index higher than 1"}, {&bead, "not supported by gradients"}};
+  } cases[] = {{&growingMass, "depends on t or u"}, {&tanks, "index higher than 1"}, {&bead, "not supported by gradients"}};
 
   PetscFunctionBeginUser;
   for (PetscInt i = 0; i < LENGTH(cases); i++) {

@@ -4,17 +4,17 @@
 /* The part of lambda that acts on constrained unknowns passes to the others, and to the parameters of the constraints */
 static PetscErrorCode Enter(Column *column, PetscReal t)
 {
-  Linearized *lin       = column->owner;
-  Vec         algebraic = lin->split.mass.algebraic, multipliers = lin->work[0], u;
+  Linearized *lin     = column->owner;
+  Vec         impulse = lin->work[0], u;
+  PetscBool   solved  = PETSC_TRUE;
 
   PetscFunctionBegin;
-  PetscCall(lin->B ? OperatorSolveConstraints(lin, column->value, column->x) : VecCopy(column->value, column->x));
-  if (!algebraic) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(VecPointwiseMult(multipliers, column->x, algebraic));
-  PetscCall(VecAXPY(column->x, -1, multipliers));
-  if (!column->gain) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(lin->mass.mat ? OperatorSolveMass(lin, column->value, column->x, impulse, &solved) : VecCopy(column->value, column->x));
+  PetscCheck(solved, PetscObjectComm((PetscObject)lin->ts), PETSC_ERR_NOT_CONVERGED,
+             "The solve with the transposed mass matrix did not converge: choose a stronger -ts_imexp_constraint_pc_type. If the DAE has an index higher than 1, use -ts_type cn or beuler");
+  if (!lin->mass.mat || !column->gain) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(LinearizedGetState(lin, t, 0, &u));
-  PetscCall(ParametersMultiplyAdd(lin, t, u, PETSC_TRUE, multipliers, column->gain));
+  PetscCall(ParametersMultiplyAdd(lin, t, u, PETSC_TRUE, impulse, column->gain));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -23,7 +23,7 @@ static PetscErrorCode Leave(Column *column)
   const Linearized *lin = column->owner;
 
   PetscFunctionBegin;
-  PetscCall(lin->B ? MatMult(lin->mass.mat, column->x, column->value) : VecCopy(column->x, column->value));
+  PetscCall(lin->mass.mat ? MatMult(lin->mass.mat, column->x, column->value) : VecCopy(column->x, column->value));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -50,36 +50,9 @@ static PetscErrorCode Force(Column *column, PetscReal t, Vec u, Vec b)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* A trimmed B gives wrong multipliers of the constraints, which matter if those have parameters. The true ones follow from the rest of w. */
-static PetscErrorCode RestoreMultipliers(Column *column, PetscReal t, Vec u, Vec w)
-{
-  Linearized *lin       = column->owner;
-  Vec         algebraic = lin->split.mass.algebraic, slope = lin->work[0], term = lin->work[1];
-  PetscReal   influence;
-
-  PetscFunctionBegin;
-  PetscCall(ParametersGetInfluence(lin, t, u, term));
-  PetscCall(VecPointwiseMult(term, term, algebraic));
-  PetscCall(VecNorm(term, NORM_INFINITY, &influence));
-  if (influence == 0) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(VecPointwiseMult(term, w, algebraic));
-  PetscCall(VecAXPY(w, -1, term));
-  PetscCall(Force(column, t, u, slope));
-  SplitForEachPart(&lin->split, part)
-  {
-    PetscCall(SideMultiply(&lin->side[part->implicit], w, term));
-    PetscCall(VecAXPY(slope, 1, term));
-  }
-  PetscCall(OperatorSolveConstraints(lin, slope, term));
-  PetscCall(VecPointwiseMult(term, term, algebraic));
-  PetscCall(VecAXPY(w, 1, term));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
 static PetscErrorCode Output(Column *column, PetscReal t, Vec u, Vec w, Vec g)
 {
   PetscFunctionBegin;
-  if (column->owner->trimmed) PetscCall(RestoreMultipliers(column, t, u, w));
   PetscCall(ParametersMultiplyAdd(column->owner, t, u, PETSC_TRUE, w, g));
   PetscCall(AddIntegrandGradient(column, t, u, PETSC_TRUE, g));
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -1,8 +1,8 @@
 /* The nested himexp that solves B x' = K x + b for one column. It ends a step wherever the path does, and keeps its history from one path to the next. */
 #include "ts/sensitivity/sensitivity.h"
 
-/* So many rejections of one step say that its error does not fall with its length */
-#define REJECTIONS_AT_JUMP 4
+/* A fast transient may need steps below the rounding of the whole stretch, but soon outgrows them */
+#define MOST_TINY_STEPS 1000
 
 static PetscReal Sign(const Column *column)
 {
@@ -22,7 +22,7 @@ static PetscReal TimeOf(const Column *column, PetscReal s)
 /* The equation keeps its split, unless it is only u' = f in the form of an IFunction */
 static PetscBool HasIFunction(const Linearized *lin)
 {
-  return (PetscBool)(lin->B || (lin->split.lhs.source && lin->split.rhs.source));
+  return (PetscBool)(lin->mass.mat || (lin->split.lhs.source && lin->split.rhs.source));
 }
 
 /* That of the nested RHSFunction; NULL if there is none */
@@ -79,19 +79,19 @@ static PetscErrorCode IFunction(TS ts, PetscReal s, Vec x, Vec xdot, Vec y, void
 
   PetscFunctionBegin;
   PetscCall(Evaluate(column, &lin->side[1], (PetscBool)!ExplicitSide(lin), s, x, y));
-  if (lin->B) PetscCall(MatMult(lin->B, xdot, lin->work[0]));
-  PetscCall(VecAYPX(y, -1, lin->B ? lin->work[0] : xdot));
+  if (lin->mass.mat) PetscCall(MatMult(lin->mass.mat, xdot, lin->work[0]));
+  PetscCall(VecAYPX(y, -1, lin->mass.mat ? lin->work[0] : xdot));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 static PetscErrorCode FormShifted(Column *column, PetscReal shift)
 {
   Linearized *lin   = column->owner;
-  Terms       terms = {.shift = lin->B ? 0 : shift};
+  Terms       terms = {.shift = lin->mass.mat ? 0 : shift};
 
   PetscFunctionBegin;
   TermsAdd(&terms, -1, lin->side[1].mirror.mat);
-  TermsAdd(&terms, shift, lin->B);
+  TermsAdd(&terms, shift, lin->mass.mat);
   PetscCall(CombinationUpdate(&column->shifted, &terms, column->x));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -202,8 +202,6 @@ static PetscErrorCode Integrand(void *ctx, PetscReal s, PetscInt disturbances, V
   PetscFunctionBegin;
   PetscCall(TSInterpolate_IMEXP(column->ts, PetscClipInterval(s, nested->startTime, nested->endTime), x));
   PetscCall(Disturb(x, disturbances, column->owner->polishing ? POLISHED_DISTURBANCE : DISTURBANCE, column->atol, PETSC_FALSE));
-  /* The output then needs J as well, and that must not move u */
-  if (column->owner->trimmed) PetscCall(OperatorMove(column->owner, t));
   PetscCall(LinearizedGetState(column->owner, t, disturbances, &u));
   PetscCall(column->owner->direction->output(column, t, u, x, g));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -224,9 +222,26 @@ static PetscErrorCode ChooseFirstStep(Column *column, PetscReal length)
     PetscCall(VecAXPY(slope, 1, term));
   }
   PetscCall(VecNorm(slope, NORM_2, &speed));
-  if (lin->B) PetscCall(MatMult(lin->B, column->x, term));
-  PetscCall(VecNorm(lin->B ? term : column->x, NORM_2, &size));
+  if (lin->mass.mat) PetscCall(MatMult(lin->mass.mat, column->x, term));
+  PetscCall(VecNorm(lin->mass.mat ? term : column->x, NORM_2, &size));
   column->ts->time_step = size > 0 && PetscSqrtReal(lin->rtol) * size < speed * length ? PetscSqrtReal(lin->rtol) * size / speed : length;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The nested solver would do this by a very short step, which without zero rows in B magnifies the rounding of the jump. It still does if our solve fails. */
+static PetscErrorCode MeetConstraints(Column *column)
+{
+  Linearized *lin   = column->owner;
+  Vec         force = SplitLendVector(&lin->split, 1), term = SplitLendVector(&lin->split, 0), jump = lin->work[0];
+  PetscBool   solved;
+
+  PetscFunctionBegin;
+  if (lin->split.mass.kind != MASS_GENERAL) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(Evaluate(column, &lin->side[1], PETSC_TRUE, 0, column->x, force));
+  if (lin->split.rhs.source) PetscCall(SideMultiply(&lin->side[0], column->x, term));
+  if (lin->split.rhs.source) PetscCall(VecAXPY(force, 1, term));
+  PetscCall(OperatorSolveMass(lin, force, term, jump, &solved));
+  if (solved) PetscCall(VecAXPY(column->x, 1, jump));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -245,36 +260,11 @@ static PetscErrorCode Start(Column *column, PetscReal t, PetscReal length)
   column->peak = column->influenceIntegral = 0;
   if (column->expected) PetscCall(VecZeroEntries(column->expected));
   PetscCall(ChooseFirstStep(column, length));
-  /* So that the first tolerances know of the forcing */
-  PetscCall(Evaluate(column, &column->owner->side[column->owner->split.lhs.source ? 1 : 0], PETSC_TRUE, 0, column->x, SplitLendVector(&column->owner->split, 0)));
+  PetscCall(MeetConstraints(column));
+  /* So that the first tolerances know of the forcing, which may rise from zero */
+  for (PetscInt k = 1; k >= 0; k--)
+    PetscCall(Evaluate(column, &column->owner->side[column->owner->split.lhs.source ? 1 : 0], PETSC_TRUE, (PetscReal)k * length, column->x, SplitLendVector(&column->owner->split, 0)));
   column->running = PETSC_TRUE;
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/*
-  K and b may jump where two paths meet: the state is polished along each path in its own way, and the application may act between steps.
-  The constrained entries of x must then jump too, which no step can follow, however short. A restart puts them back on the constraints.
-*/
-static PetscErrorCode Step(Column *column, PetscBool atJoint)
-{
-  TS              ts    = column->ts;
-  const PetscReal step  = ts->time_step;
-  const PetscInt  limit = ts->max_reject;
-
-  PetscFunctionBegin;
-  if (atJoint && column->owner->split.mass.algebraic) {
-    ts->max_reject             = REJECTIONS_AT_JUMP;
-    const PetscErrorCode error = TSStep(ts);
-
-    ts->max_reject = limit;
-    PetscCall(error);
-    if (ts->reason >= 0) PetscFunctionReturn(PETSC_SUCCESS);
-    ts->reason    = TS_CONVERGED_ITERATING;
-    ts->time_step = step;
-    PetscCall(TSRestartStep(ts));
-    PetscCall(QuadratureRestart(&column->quadrature, PETSC_FALSE));
-  }
-  PetscCall(TSStep(ts));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -313,9 +303,10 @@ PetscErrorCode ColumnAdvance(Column *column, PetscReal from, PetscReal to)
   column->forcingSize = 0;
   column->reach       = PetscAbsReal(to - from);
   if (!column->running) PetscCall(Start(column, from, PetscAbsReal(to - from)));
-  TS              ts  = column->ts;
-  const PetscReal end = Sign(column) * (to - column->origin), joint = ts->ptime;
+  TS              ts   = column->ts;
+  const PetscReal end  = Sign(column) * (to - column->origin);
   PetscReal       stop = end;
+  PetscInt        tiny = 0;
 
   while (!HasReached(ts, end)) {
     const PetscReal before = ts->ptime;
@@ -323,9 +314,12 @@ PetscErrorCode ColumnAdvance(Column *column, PetscReal from, PetscReal to)
     if (HasReached(ts, stop)) stop = end;
     PetscCall(ColumnSetTolerances(column, ts->steps && !ts->steprollback ? before - ts->ptime_prev : 0));
     ts->time_step = EqualPart(stop - before, ts->time_step);
-    PetscCall(Step(column, (PetscBool)(ts->steps && before == joint)));
-    PetscCheck(ts->reason >= 0, PetscObjectComm((PetscObject)ts), PETSC_ERR_NOT_CONVERGED, "The %s failed at t = %g: %s. Check the Jacobians, mark their jumps by events, or loosen -ts_rtol",
-               lin->direction->name, (double)TimeOf(column, before), IMEXPOf(ts)->ok ? "its error stayed above the tolerance" : IMEXPOf(ts)->failure);
+    PetscCall(TSStep(ts));
+    PetscCall(OperatorRequireIndex1(lin, ts));
+    tiny += TimesAgree(before, ts->ptime, column->reach);
+    PetscCheck(ts->reason >= 0 && tiny < MOST_TINY_STEPS, PetscObjectComm((PetscObject)ts), PETSC_ERR_NOT_CONVERGED,
+               "The %s failed at t = %g: %s. Check the Jacobians, mark their jumps by events, or loosen -ts_rtol", lin->direction->name, (double)TimeOf(column, before),
+               IMEXPOf(ts)->ok ? "its error stayed above the tolerance" : IMEXPOf(ts)->failure);
     PetscCall(TSMonitor(ts, ts->steps, ts->ptime, column->x));
     lin->steps++;
     if (column->gain) PetscCall(Integrate(column, &stop));

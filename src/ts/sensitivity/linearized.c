@@ -54,7 +54,7 @@ PetscErrorCode LinearizedSetUp(Linearized *lin, TS ts, const Direction *directio
   if (serves) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(LinearizedReset(lin));
   *lin = (Linearized){.ts = ts, .path = &imexp->sensitivity->path, .direction = direction, .pointTime = NO_TIME, .time = NO_TIME, .ncolumns = ncolumns};
-  SplitInitialize(&lin->split, ts, "gradients", "use -ts_type cn or beuler");
+  SplitInitialize(&lin->split, ts, NULL, NULL);
   lin->split.site.weight = imexp->weights.weight;
   lin->side[0]           = (Side){.owner = lin, .part = &lin->split.rhs};
   lin->side[1]           = (Side){.owner = lin, .part = &lin->split.lhs};

@@ -3,8 +3,11 @@
 
 /* An M that is read from the IJacobian holds a trace of J, many orders below this share of its entries */
 #define TRACE_IN_MASS PetscSqr(PETSC_MACHINE_EPSILON)
-/* The constraints' solver gains half of the digits in each pass */
-#define SOLVER_PASSES 2
+/* The shortest time scale of the rows over gamma, and so about what each pass of OperatorSolveMass() gains */
+#define SEPARATION  1e4
+#define MOST_PASSES 8
+
+#define REFUSAL "%s is not supported by gradients: use -ts_type cn or beuler"
 
 static PetscErrorCode RequireFinite(const Linearized *lin, PetscBool finite, PetscReal t)
 {
@@ -109,8 +112,8 @@ PetscErrorCode SideMultiply(const Side *side, Vec x, Vec y)
   else {
     /* The application's shell is shift M - J */
     PetscCall(MatMultTranspose(part->A, x, y));
-    if (lin->B) PetscCall(MatMult(lin->mass.mat, x, part->massProduct));
-    PetscCall(VecAXPBY(y, part->shift, -1, lin->B ? part->massProduct : x));
+    if (lin->mass.mat) PetscCall(MatMult(lin->mass.mat, x, part->massProduct));
+    PetscCall(VecAXPBY(y, part->shift, -1, lin->mass.mat ? part->massProduct : x));
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -148,12 +151,9 @@ PetscErrorCode OperatorForget(Linearized *lin)
   PetscFunctionBegin;
   for (PetscInt j = 0; j < lin->ncolumns; j++) PetscCall(ColumnDropSolver(&lin->columns[j]));
   for (PetscInt k = 0; k < 2; k++) PetscCall(MirrorReset(&lin->side[k].mirror));
-  PetscCall(ConstraintsReset(&lin->constraints));
-  PetscCall(CombinationReset(&lin->sum));
-  PetscCall(CombinationReset(&lin->rows));
+  PetscCall(ConstraintsReset(&lin->solver));
+  PetscCall(CombinationReset(&lin->pencil));
   PetscCall(MirrorReset(&lin->mass));
-  PetscCall(MatDestroy(&lin->B));
-  lin->trimmed   = PETSC_FALSE;
   lin->pointTime = NO_TIME;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -175,33 +175,23 @@ static PetscErrorCode RequireSymmetricMass(Linearized *lin)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/*
-  The nested solver needs as many zero rows in B as there are constraints. M has so many zero columns unless, as with Dirichlet rows in a
-  consistent mass matrix, it multiplies the constrained unknowns. That part of it can be left out, since it changes only the multipliers of the constraints.
-*/
-static PetscErrorCode ZeroConstraintRows(Linearized *lin)
+/* A zero column of M must be a zero row of B */
+static PetscErrorCode DropTrace(Linearized *lin)
 {
-  const Mass  *mass = &lin->split.mass;
   Vec          keep = lin->work[0];
   PetscScalar *k;
   PetscReal    largest;
-  PetscInt     n, zeros = 0;
+  PetscInt     n;
 
   PetscFunctionBegin;
   PetscCall(VecSet(lin->work[1], 1));
-  PetscCall(MatMultMagnitude(lin->B, lin->work[1], keep));
+  PetscCall(MatMultMagnitude(lin->mass.mat, lin->work[1], keep));
   PetscCall(VecNorm(keep, NORM_INFINITY, &largest));
   PetscCall(VecGetLocalSize(keep, &n));
   PetscCall(VecGetArray(keep, &k));
-  for (PetscInt i = 0; i < n; i++) {
-    k[i] = PetscAbsScalar(k[i]) > TRACE_IN_MASS * largest ? 1 : 0;
-    zeros += k[i] == (PetscScalar)0;
-  }
+  for (PetscInt i = 0; i < n; i++) k[i] = PetscAbsScalar(k[i]) > TRACE_IN_MASS * largest ? 1 : 0;
   PetscCall(VecRestoreArray(keep, &k));
-  CompatAllreduce(&zeros, 1, MPIU_INT, MPI_SUM, PetscObjectComm((PetscObject)keep));
-  lin->trimmed = (PetscBool)(zeros != mass->nalgebraic);
-  if (lin->trimmed) PetscCall(VecWAXPY(keep, -1, mass->algebraic, lin->work[1]));
-  PetscCall(MatDiagonalScale(lin->B, keep, NULL));
+  PetscCall(MatDiagonalScale(lin->mass.mat, keep, NULL));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -219,14 +209,20 @@ static PetscErrorCode FormMass(Linearized *lin)
   PetscCall(MatHasEntries(mass->M, &hasEntries));
   if (hasEntries) {
     PetscCall(MirrorUpdate(&lin->mass, mass->M, transposed));
-    PetscCall(MatDuplicate(lin->mass.mat, MAT_COPY_VALUES, &lin->B));
-    if (transposed && mass->algebraic) PetscCall(ZeroConstraintRows(lin));
+    if (transposed) PetscCall(DropTrace(lin));
     PetscFunctionReturn(PETSC_SUCCESS);
   }
   if (transposed) PetscCall(RequireSymmetricMass(lin));
-  lin->B = lin->mass.mat = mass->M;
-  PetscCall(PetscObjectReference((PetscObject)lin->B));
+  lin->mass.mat = mass->M;
   PetscCall(PetscObjectReference((PetscObject)lin->mass.mat));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Of the steps' equation, or of a column's. The multipliers of index 2 are not held to the tolerance, and J may depend on them. */
+PetscErrorCode OperatorRequireIndex1(const Linearized *lin, TS ts)
+{
+  PetscFunctionBegin;
+  PetscCheck(!IMEXPOf(ts)->weights.multiplier, PetscObjectComm((PetscObject)lin->ts), PETSC_ERR_SUP, REFUSAL, "A DAE of index higher than 1");
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -245,55 +241,92 @@ PetscErrorCode OperatorPrepare(Linearized *lin, PetscReal t)
     PetscCall(SplitReview(split, t, lin->point, PETSC_TRUE, &finite));
   }
   PetscCall(RequireFinite(lin, finite, t));
+  PetscCheck(!split->mass.variable, PetscObjectComm((PetscObject)lin->ts), PETSC_ERR_SUP, REFUSAL, "A mass matrix that depends on t or u, on u' or on a transient variable");
+  PetscCall(OperatorRequireIndex1(lin, lin->ts));
   if (split->versionM != lin->versionM) PetscCall(OperatorForget(lin));
   lin->versionM  = split->versionM;
   lin->pointTime = lin->filledTime[0] = lin->filledTime[1] = NO_TIME;
   PetscCall(OperatorMove(lin, t));
-  if (split->mass.M && !lin->B) PetscCall(FormMass(lin));
+  if (split->mass.M && !lin->mass.mat) PetscCall(FormMass(lin));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode FormTransposedConstraints(Linearized *lin)
+/* The largest rate at which J changes a row that has a mass */
+static PetscErrorCode FindRate(Linearized *lin, PetscReal *rate)
 {
-  Split         *split       = &lin->split;
-  const PetscInt evaluations = split->mass.algebraic ? split->lhs.evaluations + split->rhs.evaluations : 0;
-  Terms          K = {0}, terms = {0};
+  const Mass *mass = &lin->split.mass;
+  Vec        *work = lin->split.site.work, tolerance = work[0], term = work[1], rates = work[2];
 
   PetscFunctionBegin;
-  if (lin->constraints.current && evaluations == lin->evaluationsInSum) PetscFunctionReturn(PETSC_SUCCESS);
-  lin->evaluationsInSum = evaluations;
-  lin->rows.general = lin->sum.general = PETSC_TRUE;
+  PetscCall(VecCopy(lin->split.site.weight, tolerance));
+  PetscCall(VecReciprocal(tolerance));
+  PetscCall(VecZeroEntries(rates));
+  SplitForEachPart(&lin->split, part)
+  {
+    PetscCall(MatMultMagnitude(part->J, tolerance, term));
+    PetscCall(VecAXPY(rates, 1, term));
+  }
+  if (mass->algebraic) PetscCall(VecPointwiseMult(term, rates, mass->algebraic));
+  if (mass->algebraic) PetscCall(VecAXPY(rates, -1, term));
+  PetscCall(MatMultMagnitude(mass->M, tolerance, term));
+  PetscCall(VecMaxPointwiseDivide(rates, term, rate));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode FormPencil(Linearized *lin, PetscReal gamma)
+{
+  Terms terms = {0};
+
+  PetscFunctionBegin;
   TermsAdd(&terms, 1, lin->mass.mat);
-  if (split->mass.algebraic) {
-    SplitForEachPart(split, part)
-    {
-      PetscCall(SideMirror(&lin->side[part->implicit]));
-      TermsAdd(&K, 1, lin->side[part->implicit].mirror.mat);
-    }
-    PetscCall(CombinationUpdate(&lin->rows, &K, lin->point));
-    PetscCall(MatDiagonalScale(lin->rows.mat, NULL, split->mass.algebraic));
-    TermsAdd(&terms, -1, lin->rows.mat);
+  SplitForEachPart(&lin->split, part)
+  {
+    PetscCall(SideMirror(&lin->side[part->implicit]));
+    TermsAdd(&terms, -gamma, lin->side[part->implicit].mirror.mat);
   }
-  PetscCall(CombinationUpdate(&lin->sum, &terms, lin->point));
-  PetscCall(ConstraintsForm(&lin->constraints, &(Mass){.part = &split->lhs, .kind = MASS_GENERAL, .M = lin->sum.mat}, &K, NULL));
+  lin->pencil.general = PETSC_TRUE;
+  PetscCall(CombinationUpdate(&lin->pencil, &terms, lin->point));
+  PetscCall(ConstraintsForm(&lin->solver, &(Mass){.part = &lin->split.lhs, .kind = MASS_GENERAL, .M = lin->pencil.mat}, &terms, NULL));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Solves S^T z = y at the point of linearisation, where S has the rows of M, and those of -J where M has none */
-PetscErrorCode OperatorSolveConstraints(Linearized *lin, Vec y, Vec z)
+/*
+  Solves B w - K z = y and B z = 0 at the point of linearisation, for any B of index 1 at most; z is zero if B is invertible.
+  For a small gamma, (B - gamma K)^-1 y is about w + z / gamma, of which (B - gamma K)^-1 B keeps w; it also finds what does not belong in z.
+  That is iterated on the residual, which alone says whether the solves sufficed.
+*/
+PetscErrorCode OperatorSolveMass(Linearized *lin, Vec y, Vec w, Vec z, PetscBool *converged)
 {
-  Vec       residual = SplitLendVector(&lin->split, 1), change = SplitLendVector(&lin->split, 0);
-  PetscBool converged;
+  Vec       residual = lin->work[1], sum = lin->work[2], term = lin->work[3];
+  PetscReal rate, size, left                                  = PETSC_MAX_REAL;
 
   PetscFunctionBegin;
-  PetscCall(FormTransposedConstraints(lin));
+  PetscCall(FindRate(lin, &rate));
+  const PetscReal gamma = 1 / (SEPARATION * PetscMax(rate, 1 / (lin->path->end - lin->path->start)));
+
+  PetscCall(FormPencil(lin, gamma));
+  PetscCall(VecZeroEntries(w));
   PetscCall(VecZeroEntries(z));
-  for (PetscInt pass = 0; pass < SOLVER_PASSES; pass++) {
-    PetscCall(MatMult(lin->sum.mat, z, residual));
+  PetscCall(VecCopy(y, residual));
+  PetscCall(VecNorm(y, NORM_2, &size));
+  for (PetscInt pass = 0; pass < MOST_PASSES && left > SEPARATION * FUNCTION_ROUNDING * size; pass++) {
+    PetscCall(ConstraintsSolve(&lin->solver, residual, sum, converged));
+    PetscCall(MatMult(lin->mass.mat, sum, residual));
+    PetscCall(ConstraintsSolve(&lin->solver, residual, term, converged));
+    PetscCall(VecAXPY(w, 1, term));
+    PetscCall(VecAXPBYPCZ(z, gamma, -gamma, 1, sum, term));
+    PetscCall(MatMult(lin->mass.mat, z, residual));
+    PetscCall(ConstraintsSolve(&lin->solver, residual, term, converged));
+    PetscCall(VecAXPY(z, -1, term));
+    PetscCall(MatMult(lin->mass.mat, w, residual));
     PetscCall(VecAYPX(residual, -1, y));
-    PetscCall(ConstraintsSolve(&lin->constraints, residual, change, &converged));
-    PetscCheck(converged, PetscObjectComm((PetscObject)y), PETSC_ERR_NOT_CONVERGED, "The solve with the transposed mass matrix did not converge: choose a stronger -ts_imexp_constraint_pc_type");
-    PetscCall(VecAXPY(z, 1, change));
+    SplitForEachPart(&lin->split, part)
+    {
+      PetscCall(SideMultiply(&lin->side[part->implicit], z, term));
+      PetscCall(VecAXPY(residual, 1, term));
+    }
+    PetscCall(VecNorm(residual, NORM_2, &left));
   }
+  *converged = (PetscBool)(left <= PetscMax(lin->rtol, SEPARATION * FUNCTION_ROUNDING) * size);
   PetscFunctionReturn(PETSC_SUCCESS);
 }

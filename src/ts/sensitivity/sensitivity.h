@@ -113,15 +113,11 @@ struct _Linearized {
   PetscInt   audits;
   Side       side[2]; /* of the RHSFunction and the IFunction */
 
-  /* B, or NULL for the identity. With `trimmed` it lacks the part of M that multiplies constrained unknowns. */
-  Mat       B;
-  Mirror    mass;
-  PetscBool trimmed;
+  Mirror mass; /* its matrix is B, or NULL for the identity */
 
-  /* The transpose of the constraints' matrix */
-  Combination rows, sum;
-  Constraints constraints;
-  PetscInt    evaluationsInSum;
+  /* B - gamma K and its solver, from which the columns start */
+  Combination pencil;
+  Constraints solver;
 
   PetscReal filledTime[2]; /* of each parameter Jacobian */
   PetscBool disturbed;     /* the last state that was handed out */
@@ -210,12 +206,13 @@ PETSC_INTERN PetscErrorCode IntegrandDifferentiate(TS, PetscReal, Vec, PetscBool
 PETSC_INTERN PetscErrorCode DenseAddColumn(Mat, PetscInt, Vec);
 
 /* operator.c */
+PETSC_INTERN PetscErrorCode OperatorRequireIndex1(const Linearized *, TS);
 PETSC_INTERN PetscErrorCode OperatorPrepare(Linearized *, PetscReal);
 PETSC_INTERN PetscErrorCode OperatorMove(Linearized *, PetscReal);
 PETSC_INTERN PetscErrorCode OperatorForget(Linearized *);
 PETSC_INTERN PetscErrorCode SideMultiply(const Side *, Vec, Vec);
 PETSC_INTERN PetscErrorCode SideMirror(Side *);
-PETSC_INTERN PetscErrorCode OperatorSolveConstraints(Linearized *, Vec, Vec);
+PETSC_INTERN PetscErrorCode OperatorSolveMass(Linearized *, Vec, Vec, Vec, PetscBool *);
 
 /* verify.c */
 PETSC_INTERN PetscErrorCode OperatorVerify(Linearized *, PetscReal, PetscBool, PetscBool *);

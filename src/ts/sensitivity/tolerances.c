@@ -100,7 +100,7 @@ PetscErrorCode ColumnNoteForcing(Column *column, PetscReal t)
   if (!(size > 2 * column->forcingSize)) PetscFunctionReturn(PETSC_SUCCESS);
   column->forcingSize = size;
   PetscCall(VecSet(ones, 1));
-  PetscCall(lin->B ? MatMultMagnitude(lin->B, ones, damping) : VecCopy(ones, damping));
+  PetscCall(lin->mass.mat ? MatMultMagnitude(lin->mass.mat, ones, damping) : VecCopy(ones, damping));
   PetscCall(VecScale(damping, 1 / column->reach));
   SplitForEachPart(&lin->split, part)
   {

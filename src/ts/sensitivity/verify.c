@@ -126,25 +126,6 @@ static PetscErrorCode CheckTranspose(Linearized *lin, const Part *part)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* A trimmed B is right only if the constraints involve no other unknowns than their own */
-static PetscErrorCode CheckDirichletRows(Linearized *lin)
-{
-  Vec       algebraic = lin->split.mass.algebraic, others = lin->work[0], response = lin->work[1];
-  PetscReal norm;
-
-  PetscFunctionBegin;
-  PetscCall(VecSetProbe(others, 1));
-  PetscCall(VecPointwiseMult(response, others, algebraic));
-  PetscCall(VecAXPY(others, -1, response));
-  PetscCall(VecZeroEntries(response));
-  PetscCall(SplitMultiplyAdd(&lin->split, TSIMEXP_OPERATOR_J, 1, others, response));
-  PetscCall(VecPointwiseMult(response, response, algebraic));
-  PetscCall(VecNorm(response, NORM_INFINITY, &norm));
-  PetscCheck(norm == 0, PetscObjectComm((PetscObject)lin->ts), PETSC_ERR_SUP,
-             "A mass matrix that multiplies constrained unknowns is supported by the adjoint only with Dirichlet rows: lump it, or use forward sensitivities");
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
 /* At the time t of the path. A Jacobian that is out of date or wrong is `replaced`, and what was computed with it in this step is void. */
 PetscErrorCode OperatorVerify(Linearized *lin, PetscReal t, PetscBool thorough, PetscBool *replaced)
 {
@@ -171,6 +152,5 @@ PetscErrorCode OperatorVerify(Linearized *lin, PetscReal t, PetscBool thorough, 
   {
     if (thorough && !*replaced && lin->direction->transposed) PetscCall(CheckTranspose(lin, part));
   }
-  if (lin->trimmed) PetscCall(CheckDirichletRows(lin));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
