@@ -39,10 +39,15 @@ static PetscErrorCode FindFalls(TS ts, Vec from, Vec way, PetscBool *any)
   const PetscScalar *before, *after, *weight;
   PetscScalar       *back = NULL;
   PetscInt           n, nfields = 0;
-  PetscReal          smallest, largest;
+  PetscReal          smallest = -1, largest;
+  PetscBool          plain;
 
   PetscFunctionBegin;
   *any = PETSC_FALSE;
+  /* The arrays may be on a device */
+  PetscCall(VecIsPlain(from, &plain));
+  if (!plain) PetscCall(VecMin(imexp->end, NULL, &smallest));
+  if (smallest >= 0) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(VecGetLocalSize(from, &n));
   PetscCall(CountFields(ts, n, &nfields));
   PetscCall(VecGetArrayRead(from, &before));
