@@ -76,26 +76,50 @@ static PetscErrorCode UpdateGeneral(TS ts, Vec U, Vec V)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode UpdateUniform(TS ts, Vec U, Vec V)
+static PetscErrorCode WeighInOnePass(TS ts, Vec U, Vec V, Vec W, PetscReal *largest)
 {
-  Weights           *weights = &IMEXPOf(ts)->weights;
   const PetscScalar *u, *v;
   PetscScalar       *weight;
-  PetscInt           n, N;
+  PetscInt           n;
+
+  PetscFunctionBegin;
+  PetscCall(VecGetLocalSize(U, &n));
+  PetscCall(VecGetArrayRead(U, &u));
+  PetscCall(VecGetArrayRead(V, &v));
+  PetscCall(VecGetArrayWrite(W, &weight));
+  *largest = ActiveLoops()->weights(n, u, v, ts->atol, ts->rtol, weight);
+  PetscCall(VecRestoreArrayWrite(W, &weight));
+  PetscCall(VecRestoreArrayRead(V, &v));
+  PetscCall(VecRestoreArrayRead(U, &u));
+  CompatAllreduce(largest, 1, MPIU_REAL, MPIU_MAX, PetscObjectComm((PetscObject)ts));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Without the arrays, which may be on a device */
+static PetscErrorCode WeighByOperations(TS ts, Vec U, Vec V, Vec W, PetscReal *largest)
+{
+  PetscFunctionBegin;
+  PetscCall(VecPointwiseMaxAbs(W, U, V));
+  PetscCall(VecNorm(W, NORM_INFINITY, largest));
+  PetscCall(VecScale(W, ts->rtol));
+  PetscCall(VecShift(W, ts->atol));
+  PetscCall(VecReciprocal(W));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode UpdateUniform(TS ts, Vec U, Vec V)
+{
+  Weights  *weights = &IMEXPOf(ts)->weights;
+  PetscReal largest;
+  PetscInt  N;
+  PetscBool onHost;
 
   PetscFunctionBegin;
   PetscCall(VecDestroy(&weights->ofError));
-  PetscCall(VecGetLocalSize(U, &n));
   PetscCall(VecGetSize(U, &N));
-  PetscCall(VecGetArrayRead(U, &u));
-  PetscCall(VecGetArrayRead(V, &v));
-  PetscCall(VecGetArrayWrite(weights->weight, &weight));
-  PetscReal largest = ActiveLoops()->weights(n, u, v, ts->atol, ts->rtol, weight);
-
-  PetscCall(VecRestoreArrayWrite(weights->weight, &weight));
-  PetscCall(VecRestoreArrayRead(V, &v));
-  PetscCall(VecRestoreArrayRead(U, &u));
-  CompatAllreduce(&largest, 1, MPIU_REAL, MPIU_MAX, PetscObjectComm((PetscObject)ts));
+  /* A VecNest has no VecPointwiseMaxAbs() */
+  PetscCall(PetscObjectTypeCompareAny((PetscObject)U, &onHost, VECSEQ, VECMPI, VECNEST, ""));
+  PetscCall((onHost ? WeighInOnePass : WeighByOperations)(ts, U, V, weights->weight, &largest));
   weights->count        = (PetscReal)N;
   weights->lastingShare = ts->atol / (ts->atol + ts->rtol * largest);
   PetscFunctionReturn(PETSC_SUCCESS);
