@@ -23,7 +23,7 @@ typedef struct {
 
   /* Of the products in one MFNSolve() */
   PetscInt       products;
-  PetscReal      largest; /* norm; SLEPc's vectors have the norm 1 */
+  PetscReal      damping; /* the most negative Rayleigh quotient, negated; SLEPc's vectors have the norm 1 */
   PetscErrorCode error;
 } Bordered;
 
@@ -98,9 +98,10 @@ static PetscErrorCode Multiply(Bordered *b, Vec in, Vec out)
   PetscCall(PhiRunScaled(b->phi, &pass, results));
   PetscCall(PhiReduce(b->phi, 1, results));
   if (PetscIsInfOrNanReal(PhiNormOf(results))) b->phi->reason = PHI_DIVERGED_NANORINF;
-  else b->largest = PetscMax(b->largest, PhiNormOf(results));
-  b->products++;
   PetscCall(Pack(b, pass.y, shifted, out));
+  PetscCall(VecDot(out, in, &results[0]));
+  b->damping = PetscMax(b->damping, -PetscRealPart(results[0]));
+  b->products++;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -171,11 +172,11 @@ static PetscErrorCode SetUp(PhiSolver phi, Bordered *b, PetscInt p)
 
 /*
   SLEPc stops at a small update. That is small too while all Ritz values are very negative, and the slow modes have not been found.
-  Those of a basis of m vectors come as near to zero as the norm over m^2, so that must be at most 1; unless the basis holds an invariant space.
+  Those of a basis of m vectors come as near to zero as the damping over m^2, so that must be at most 1; unless the basis holds an invariant space.
 */
 static PetscBool ReachesSlowModes(const Bordered *b, PetscInt basis)
 {
-  return (PetscBool)(b->largest <= PetscSqr((PetscReal)basis) || b->products < 2 * basis || basis >= b->phi->size + b->p);
+  return (PetscBool)(b->damping <= PetscSqr((PetscReal)basis) || b->products < 2 * basis || basis >= b->phi->size + b->p);
 }
 
 static PetscErrorCode Substep_MFN(PhiSolver phi, void *data, PhiSubstep *step)
@@ -200,7 +201,7 @@ static PetscErrorCode Substep_MFN(PhiSolver phi, void *data, PhiSubstep *step)
     step->error = TOLERANCE_SHARE * PhiTolerance(phi, step, 1, step->xnorm);
     PetscCall(MFNSetTolerances(b->mfn, PetscMax(step->error / beta, TIGHTEST_RTOL), MAX_RESTARTS));
     b->products = 0;
-    b->largest  = 0;
+    b->damping  = 0;
     b->error    = PETSC_SUCCESS;
     PetscCall(MFNSolve(b->mfn, b->in, b->out));
     PetscCall(b->error);
