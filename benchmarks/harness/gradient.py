@@ -38,6 +38,9 @@ def first(oscillation: float, settling: float) -> dict[str, float]:
 
 
 TOLERANCES = "-ts_rtol {x} -ts_atol {x}"
+# The discrete adjoint of a stable explicit step, which agrees with a tight himexp to 2e-8
+REFERENCE = "-ts_type rk -ts_rk_type 4 -form rhs -ts_adapt_type none -ts_trajectory_solution_only 1 -ts_dt {x}"
+REFERENCE_STEP = first(4e-5, 2e-5)
 OURS = Method("himexp", f"-ts_type himexp {TOLERANCES}", first(1e-6, 1e-5), 0.8, 1 / 8)
 # The fastest of three forms, AIJ and BAIJ, GMRES and BiCGStab, no preconditioner, Jacobi, ILU(0 to 2) and LU, kept or
 # renewed, with one Newton step or several. The explicit steps are at the limit of stability, or as accuracy needs.
@@ -89,7 +92,7 @@ def reach_target(build: Build, case: str, method: Method, reference: Path, longe
 
 def compare(build: Build, references: Path, case: str) -> str:
     reference = references / f"gradient-{case.replace(' ', '-')}.bin"
-    build.run_or_stop(PROGRAM, f"{CASES[case]} {TOLERANCES.format(x=1e-11)} -save '{reference}'")
+    build.run_or_stop(PROGRAM, f"{CASES[case]} {REFERENCE.format(x=REFERENCE_STEP[case])} -save '{reference}'")
     ours = reach_target(build, case, OURS, reference, math.inf)
     forward = build.run_or_stop(PROGRAM, f"{CASES[case]} {ours.options} -forward_only -repeats {REPEATS}")
     results = {OURS.name: ours}
