@@ -15,8 +15,8 @@ GRAY_SCOTT = "advection-diffusion-reaction/{}.c advection-diffusion-reaction/rea
 NEWTON = "-pc_type lu -snes_rtol 1e-14 -snes_atol 1e-30 -snes_stol 1e-15"
 
 
-def ours(name):
-    return f"-dll_append {support.LIBRARY} -ts_type {name} -ts_rtol 1e-7 -ts_atol 1e-7"
+def ours(name, tolerance=1e-7):
+    return f"-dll_append {support.LIBRARY} -ts_type {name} -ts_rtol {tolerance} -ts_atol {tolerance}"
 
 
 def run(sources, options, ranks=1):
@@ -40,10 +40,10 @@ def saved(sources, ranks=1):
     return gradient
 
 
-def compare(label, gradient, options, reference, types, entrywise=True, limit=1e-4):
+def compare(label, gradient, options, reference, types, entrywise=True, limit=1e-4, tolerance=1e-7):
     expected = gradient(f"{options} {reference}")
     for name in types:
-        found = gradient(f"{options} {ours(name)}")
+        found = gradient(f"{options} {ours(name, tolerance)}")
         assert found and len(found) == len(expected), (label, name, found, expected)
         error = (max(abs(x - y) / abs(y) for x, y in zip(found, expected)) if entrywise
                  else math.dist(found, expected) / math.hypot(*expected))
