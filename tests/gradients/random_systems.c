@@ -127,9 +127,10 @@ static PetscErrorCode ReferenceCost(Small *small, Data *d, PetscReal *cost)
   PetscCall(PetscArraycpy(stops + 3, d->edge, d->periods + 1));
   PetscCall(PetscSortReal(d->periods + 4, stops));
   PetscCall(SmallRewind(small));
-  for (PetscInt k = 0; t < small->end; t = stops[k++]) {
+  for (PetscInt k = 0; k < d->periods + 4 && stops[k] <= small->end; k++) {
     if (stops[k] == t) continue;
     d->inside = (t + stops[k]) / 2;
+    t         = stops[k];
     PetscCall(TSSetMaxTime(small->ts, stops[k]));
     PetscCall(TSSetTimeStep(small->ts, 1e-3));
     PetscCall(TSRestartStep(small->ts));

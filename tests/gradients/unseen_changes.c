@@ -71,6 +71,29 @@ static PetscErrorCode TestKink(TSType type)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* u' = 1 - k max(u - p, 0) crosses its kink, which a differenced J can follow. At rest there it cannot. */
+static void Filling(const Small *small, PetscReal t, const PetscReal u[], Rates *r)
+{
+  Overflow(small, t, u, r);
+  r->f[0] += 1;
+}
+
+static PetscErrorCode TestDifferencedKink(TSType type)
+{
+  const PetscReal decay = PetscExpReal(-2);
+  Small           small = {1, 2, Overflow, .p = {1, 50}, .start = {1}, .c = {1}, .end = 10, .lacksJacobian = PETSC_TRUE};
+
+  PetscFunctionBeginUser;
+  Describe("%s, a kink and no Jacobian", type);
+  PetscCall(Check((Small){1, 2, Filling, .p = {1, 2}, .c = {1}, .end = 2, .lacksJacobian = PETSC_TRUE}, type, TOLERANCE, (PetscReal[]){1 - decay, (3 * decay - 1) / 4, decay}));
+  PetscCall(SmallCreate(&small, type, TOLERANCE));
+  PetscCall(TSSetSaveTrajectory(small.ts));
+  PetscCall(TSSolve(small.ts, small.u));
+  ExpectError(TSAdjointSolve(small.ts), "rests at a kink");
+  PetscCall(SmallDestroy(&small));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* u' = p_k - u in the k-th of equal periods of [0, 1] */
 static void Controlled(const Small *small, PetscReal t, const PetscReal u[], Rates *r)
 {
@@ -118,6 +141,7 @@ static PetscErrorCode Test(Scheme scheme)
   PetscCall(PetscOptionsGetInt(NULL, NULL, "-periods", &periods, NULL));
   PetscCall(TestZeroUnknown(scheme.type));
   PetscCall(TestKink(scheme.type));
+  PetscCall(TestDifferencedKink(scheme.type));
   PetscCall(TestControls(scheme.type, periods));
   Describe("%s, short pulses", scheme.type);
   PetscCall(Check((Small){1, LENGTH(times) - 1, Pulses, .c = {1}, .end = 1}, scheme.type, TOLERANCE, (PetscReal[]){1, 1, 1, 1, 1, 1}));

@@ -204,7 +204,8 @@ PetscErrorCode LinearizedAdvance(Linearized *lin, PetscReal from, PetscReal to, 
   PetscFunctionBegin;
   if (anew) {
     lin->audits    = 0;
-    lin->polishing = PETSC_FALSE;
+    lin->polishing = lin->wasAtKink = PETSC_FALSE;
+    lin->timeAtKink                 = 0;
     PetscCall(QuadratureReset(&lin->survey));
   }
   for (PetscInt j = 0; j < lin->ncolumns; j++) {

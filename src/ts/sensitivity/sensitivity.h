@@ -111,6 +111,8 @@ struct _Linearized {
   PetscReal  pointTime;
   PetscInt64 versionM;
   PetscInt   audits;
+  PetscBool  wasAtKink; /* at the end of the last path, if J is differenced */
+  PetscReal  timeAtKink;
   Side       side[2]; /* of the RHSFunction and the IFunction */
 
   Mirror mass; /* its matrix is B, or NULL for the identity */

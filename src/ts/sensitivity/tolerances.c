@@ -5,6 +5,8 @@
 #include "ts/sensitivity/sensitivity.h"
 
 #define NORMS 3
+/* Of the time up to the next stop, for which a forcing is expected to last. It may have begun only just before. */
+#define ONSET_SHARE 0.1
 
 /* For the step that starts at the time t. A sensitivity has the units of u, and the adjoint the inverse of those of M u. */
 PetscErrorCode LinearizedWeigh(Linearized *lin, PetscReal t)
@@ -86,7 +88,7 @@ static PetscErrorCode FindNoise(Column *column, PetscReal t, Vec work, Vec noise
 
 /*
   A column that starts from zero has no scale but what its forcing b, just evaluated at the time t, is about to make of it: row by row,
-  b / (|B| / h + |K|) in the time h up to the next stop. Nor can it be more accurate than the noise in b allows.
+  b / (|B| / h + |K|) within a time h. Nor can it be more accurate than the noise in b allows.
 */
 PetscErrorCode ColumnNoteForcing(Column *column, PetscReal t)
 {
@@ -101,7 +103,7 @@ PetscErrorCode ColumnNoteForcing(Column *column, PetscReal t)
   column->forcingSize = size;
   PetscCall(VecSet(ones, 1));
   PetscCall(lin->mass.mat ? MatMultMagnitude(lin->mass.mat, ones, damping) : VecCopy(ones, damping));
-  PetscCall(VecScale(damping, 1 / column->reach));
+  PetscCall(VecScale(damping, 1 / (ONSET_SHARE * column->reach)));
   SplitForEachPart(&lin->split, part)
   {
     PetscCall(MatMultMagnitude(lin->side[part->implicit].mirror.mat, ones, term));

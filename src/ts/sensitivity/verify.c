@@ -3,6 +3,10 @@
 
 /* Of the tolerance: what the error of J may do in one step to a change of u that is as large as u */
 #define TOLERABLE_SHARE 0.1
+/* Of the time so far: a solution that stays so long within the increments of a differenced J from a kink is not just crossing it */
+#define RESTING_SHARE 1e-3
+/* A change of f_p that is so many times the next one, and within this factor of f_p itself, is a jump */
+#define JUMP_RATIO 100
 
 enum {
   WORK_DIRECTION,
@@ -126,6 +130,36 @@ static PetscErrorCode CheckTranspose(Linearized *lin, const Part *part)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Differences reach upwards from the point. If they cross a jump of f_p, J belongs to the other side of that kink, or to neither. */
+static PetscErrorCode CheckSideOfKink(Linearized *lin, PetscReal t)
+{
+  Vec      *g = lin->work, u = lin->work[3], increment = SplitLendVector(&lin->split, 0);
+  PetscReal size, first, second;
+
+  PetscFunctionBegin;
+  PetscCall(OperatorMove(lin, t));
+  PetscCall(SiteGetScale(&lin->split.site, lin->point, u));
+  PetscCall(SiteGetProbe(u, 3, 2 * DIFFERENCE_SIZE, increment));
+  lin->disturbed = PETSC_TRUE;
+  for (PetscInt k = 0; k < 3; k++) {
+    PetscCall(VecWAXPY(u, (PetscReal)k, increment, lin->point));
+    PetscCall(ParametersGetInfluence(lin, t, u, g[k]));
+  }
+  PetscCall(VecNorm(g[0], NORM_INFINITY, &size));
+  for (PetscInt k = 0; k < 2; k++) {
+    PetscCall(VecAXPY(g[k], -1, g[k + 1]));
+    PetscCall(VecNorm(g[k], NORM_INFINITY, k ? &second : &first));
+  }
+  const PetscBool atKink = (PetscBool)(first > JUMP_RATIO * second && JUMP_RATIO * first > size);
+
+  if (atKink && lin->wasAtKink) lin->timeAtKink += lin->path->end - lin->path->start;
+  lin->wasAtKink = atKink;
+  PetscCheck(lin->timeAtKink <= RESTING_SHARE * PetscAbsReal(lin->path->end - lin->path->origin), PetscObjectComm((PetscObject)lin->ts), PETSC_ERR_SUP,
+             "Near t = %g the solution rests at a kink that a parameter moves, where the %s cannot use a differenced Jacobian: set a correct Jacobian callback, or smooth the kink", (double)t,
+             lin->direction->name);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* At the time t of the path. A Jacobian that is out of date or wrong is `replaced`, and what was computed with it in this step is void. */
 PetscErrorCode OperatorVerify(Linearized *lin, PetscReal t, PetscBool thorough, PetscBool *replaced)
 {
@@ -152,5 +186,8 @@ PetscErrorCode OperatorVerify(Linearized *lin, PetscReal t, PetscBool thorough, 
   {
     if (thorough && !*replaced && lin->direction->transposed) PetscCall(CheckTranspose(lin, part));
   }
+  const PetscBool usesParameters = (PetscBool)(lin->direction->transposed ? lin->columns[0].gain != NULL : lin->forced);
+
+  if (usesParameters && !thorough && !*replaced && SplitIsDifferenced(split)) PetscCall(CheckSideOfKink(lin, t));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
