@@ -195,7 +195,7 @@ PetscErrorCode QuadratureAdd(Quadrature *q, PetscReal a, PetscReal *end, PetscRe
   const PetscReal b         = *end;
   Bisection       bisection = {.share = PetscMax(STEP_SHARE * rtol, FUNCTION_ROUNDING), .mayStop = mayStop, .stop = b};
   PetscScalar    *left, *right, *noise, *total;
-  PetscBool       done;
+  PetscBool       done = PETSC_FALSE;
   PetscInt        depth;
 
   PetscFunctionBegin;

@@ -179,6 +179,19 @@ static PetscBool ReachesSlowModes(const Bordered *b, PetscInt basis)
   return (PetscBool)(b->damping <= PetscSqr((PetscReal)basis) || b->products < 2 * basis || basis >= b->phi->size + b->p);
 }
 
+/* A MatMult() that fails leaves its input locked */
+static PetscErrorCode Unlock(PhiSolver phi)
+{
+  PetscInt locks = 0;
+  Vec      x;
+
+  PetscFunctionBegin;
+  PetscCall(PhiPoolGet(phi, &phi->basis, 0, &x));
+  PetscCall(VecLockGet(x, &locks));
+  while (locks-- > 0) PetscCall(VecLockReadPop(x));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode Substep_MFN(PhiSolver phi, void *data, PhiSubstep *step)
 {
   Bordered          *b                             = (Bordered *)data;
@@ -204,6 +217,7 @@ static PetscErrorCode Substep_MFN(PhiSolver phi, void *data, PhiSubstep *step)
     b->damping  = 0;
     b->error    = PETSC_SUCCESS;
     PetscCall(MFNSolve(b->mfn, b->in, b->out));
+    if (b->error) PetscCall(Unlock(phi));
     PetscCall(b->error);
     PetscCall(VecScale(b->out, norm));
     PetscCall(MFNGetConvergedReason(b->mfn, &reason));
