@@ -1,5 +1,5 @@
 // RUN: 1 -type himexp
-// RUN: 1 -type exprb43
+// RUN-LONG: 1 -type exprb43
 // RUN-LONG: 1 -periods 150
 // RUN-LONG: 2 -type himexp
 /* Changes of J and f_p that leave no trace in u, against gradients in closed form */

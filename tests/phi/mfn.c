@@ -1,6 +1,6 @@
 /* What SLEPc's MFN needs of us: a guard against its test of convergence, a way out of an error, and a norm */
 // RUN: 1 -nodes 200
-// RUN: 2 -nodes 40
+// RUN-LONG: 2 -nodes 40
 // RUN-LONG: 1 -nodes 1000
 #include "common/testing.h"
 
