@@ -1,8 +1,9 @@
 /* The nested himexp that solves B x' = K x + b for one column. It ends a step wherever the path does, and keeps its history from one path to the next. */
 #include "ts/sensitivity/sensitivity.h"
 
-/* A fast transient may need steps below the rounding of the whole stretch, but soon outgrows them */
-#define MOST_TINY_STEPS 1000
+/* A jump or a fast transient may need steps below this share of the stretch, but soon outgrows them */
+#define TINY_STEP       PETSC_SQRT_MACHINE_EPSILON
+#define MOST_TINY_STEPS 10000
 
 static PetscReal Sign(const Column *column)
 {
@@ -245,6 +246,21 @@ static PetscErrorCode MeetConstraints(Column *column)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* So that the first tolerances know of the forcing, which may rise from zero. Only a solve tells how much of it acts on constraints without zero rows. */
+static PetscErrorCode ExpectForcing(Column *column, PetscReal length)
+{
+  Linearized *lin  = column->owner;
+  Vec         term = SplitLendVector(&lin->split, 0), jump = lin->work[0];
+  PetscBool   solved = PETSC_FALSE;
+
+  PetscFunctionBegin;
+  if (!lin->forced) PetscFunctionReturn(PETSC_SUCCESS);
+  for (PetscInt k = 0; k < 2; k++) PetscCall(Evaluate(column, &lin->side[lin->split.lhs.source ? 1 : 0], PETSC_TRUE, (PetscReal)k * length, column->x, term));
+  if (lin->split.mass.kind == MASS_GENERAL) PetscCall(OperatorSolveMass(lin, column->forcing, term, jump, &solved));
+  if (solved) PetscCall(VecAddMagnitude(column->expected, jump));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode Start(Column *column, PetscReal t, PetscReal length)
 {
   PetscFunctionBegin;
@@ -261,9 +277,7 @@ static PetscErrorCode Start(Column *column, PetscReal t, PetscReal length)
   if (column->expected) PetscCall(VecZeroEntries(column->expected));
   PetscCall(ChooseFirstStep(column, length));
   PetscCall(MeetConstraints(column));
-  /* So that the first tolerances know of the forcing, which may rise from zero */
-  for (PetscInt k = 1; k >= 0; k--)
-    PetscCall(Evaluate(column, &column->owner->side[column->owner->split.lhs.source ? 1 : 0], PETSC_TRUE, (PetscReal)k * length, column->x, SplitLendVector(&column->owner->split, 0)));
+  PetscCall(ExpectForcing(column, length));
   column->running = PETSC_TRUE;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -316,7 +330,7 @@ PetscErrorCode ColumnAdvance(Column *column, PetscReal from, PetscReal to)
     ts->time_step = EqualPart(stop - before, ts->time_step);
     PetscCall(TSStep(ts));
     PetscCall(OperatorRequireIndex1(lin, ts));
-    tiny += TimesAgree(before, ts->ptime, column->reach);
+    tiny += ts->ptime - before < TINY_STEP * column->reach;
     PetscCheck(ts->reason >= 0 && tiny < MOST_TINY_STEPS, PetscObjectComm((PetscObject)ts), PETSC_ERR_NOT_CONVERGED,
                "The %s failed at t = %g: %s. Check the Jacobians, mark their jumps by events, or loosen -ts_rtol", lin->direction->name, (double)TimeOf(column, before),
                IMEXPOf(ts)->ok ? "its error stayed above the tolerance" : IMEXPOf(ts)->failure);

@@ -302,7 +302,7 @@ PetscErrorCode OperatorSolveMass(Linearized *lin, Vec y, Vec w, Vec z, PetscBool
 
   PetscFunctionBegin;
   PetscCall(FindRate(lin, &rate));
-  const PetscReal gamma = 1 / (SEPARATION * PetscMax(rate, 1 / (lin->path->end - lin->path->start)));
+  const PetscReal gamma = (rate > 0 ? 1 / rate : lin->path->end - lin->path->origin) / SEPARATION;
 
   PetscCall(FormPencil(lin, gamma));
   PetscCall(VecZeroEntries(w));
