@@ -15,8 +15,8 @@ GRAY_SCOTT = "advection-diffusion-reaction/{}.c advection-diffusion-reaction/rea
 NEWTON = "-pc_type lu -snes_rtol 1e-14 -snes_atol 1e-30 -snes_stol 1e-15"
 
 
-def ours(name):
-    return f"-dll_append {support.LIBRARY} -ts_type {name} -ts_rtol 1e-7 -ts_atol 1e-7"
+def ours(name, tolerance=1e-7):
+    return f"-dll_append {support.LIBRARY} -ts_type {name} -ts_rtol {tolerance} -ts_atol {tolerance}"
 
 
 def run(sources, options, ranks=1):
@@ -40,18 +40,25 @@ def saved(sources, ranks=1):
     return gradient
 
 
-def compare(label, gradient, options, reference, types, entrywise=True):
+def compare(label, gradient, options, reference, types, entrywise=True, limit=1e-4, tolerance=1e-7):
     expected = gradient(f"{options} {reference}")
     for name in types:
-        found = gradient(f"{options} {ours(name)}")
+        found = gradient(f"{options} {ours(name, tolerance)}")
         assert found and len(found) == len(expected), (label, name, found, expected)
         error = (max(abs(x - y) / abs(y) for x, y in zip(found, expected)) if entrywise
                  else math.dist(found, expected) / math.hypot(*expected))
         print(f"{label} {options} {name}: {len(found)} numbers, error {error:.1e}", flush=True)
-        assert error <= 1e-4, (found[:10], expected[:10])
+        assert error <= limit, (found[:10], expected[:10])
 
 
 def optimise(sources, options):
     """The cost at each iteration, and the output."""
     output = run(sources, options + " -tao_monitor -tao_converged_reason")
     return [float(word) for word in re.findall(r"Function value:? +(\S+?),", output)], output
+
+
+def first_gradient(sources):
+    def gradient(options):
+        output = run(sources, f"{options} -tao_max_it 1 -tao_view_gradient")
+        return [float(word) for word in re.findall(r"^-?\d\S*$", output.split("Vec Object")[1], re.MULTILINE)]
+    return gradient
