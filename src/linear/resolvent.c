@@ -114,7 +114,7 @@ static void Adopt(Resolvent *r, const Preconditioner *P)
     r->cycles.served    = 0;
     r->cycles.stumbles  = 0;
     r->cycles.iteration = ResolventIterationCost(r);
-    r->cycles.debt      = PATIENCE * PetscMax(ResolventWork(r), USUAL_ITERATIONS * r->cycles.iteration);
+    r->cycles.debt      = PETSC_MAX_REAL;
   }
   r->P         = P;
   r->gammaOfP  = 0;
@@ -137,10 +137,13 @@ static PetscErrorCode TryComplete(Resolvent *r, PetscReal work)
 static PetscErrorCode ChooseType(Resolvent *r, PetscReal lastWork)
 {
   const Preconditioner *const named[]  = {[RESOLVENT_PC] = &Preconditioner_PC, [RESOLVENT_ILU] = &Preconditioner_ILU, [RESOLVENT_LU] = &Preconditioner_LU, [RESOLVENT_CYCLES] = &Preconditioner_PC};
+  const Preconditioner       *before   = r->P;
   Cycles                     *cycles   = &r->cycles;
   PetscBool                   possible = PETSC_FALSE;
 
   PetscFunctionBegin;
+  /* What was lost is the work of the whole system in which cycles were given up */
+  cycles->debt = cycles->debt == PETSC_MAX_REAL ? PATIENCE * PetscMax(lastWork, USUAL_ITERATIONS * cycles->iteration) : cycles->debt - lastWork;
   if (r->system.type == RESOLVENT_AUTO || r->system.type == RESOLVENT_CYCLES) PetscCall(CyclesArePossible(r, &possible));
   if (r->system.type != RESOLVENT_AUTO) Adopt(r, possible ? &Preconditioner_Cycles : named[r->system.type]);
   else if (!r->P || r->P == &Preconditioner_PC) {
@@ -152,19 +155,23 @@ static PetscErrorCode ChooseType(Resolvent *r, PetscReal lastWork)
     if (PetscSqr(width) <= cheap) PetscCall(TryComplete(r, cheap));
     if (r->P != &Preconditioner_LU) Adopt(r, possible ? &Preconditioner_Cycles : &Preconditioner_ILU);
   } else if (r->P == &Preconditioner_Cycles && !possible) Adopt(r, &Preconditioner_ILU);
-  else if (r->P != &Preconditioner_Cycles && possible && cycles->iteration > 0 && (cycles->debt -= lastWork) < 0 && lastWork > 2 * USUAL_ITERATIONS * cycles->iteration) {
-    cycles->rival = lastWork;
-    Adopt(r, &Preconditioner_Cycles);
-  } else if (lastWork > 2 * USUAL_ITERATIONS * ResolventIterationCost(r) && r->lu.cost.factor + USUAL_SOLVES * r->lu.cost.solve < lastWork) PetscCall(TryComplete(r, lastWork));
+  else if (lastWork > 2 * USUAL_ITERATIONS * ResolventIterationCost(r) && r->lu.cost.factor + USUAL_SOLVES * r->lu.cost.solve < lastWork) PetscCall(TryComplete(r, lastWork));
+  if (!possible || r->P != before || r->P == &Preconditioner_Cycles || cycles->iteration == 0) PetscFunctionReturn(PETSC_SUCCESS);
+  if (cycles->debt > 0 || lastWork <= 2 * USUAL_ITERATIONS * cycles->iteration) PetscFunctionReturn(PETSC_SUCCESS);
+  cycles->rival    = lastWork;
+  cycles->fallback = r->P;
+  Adopt(r, &Preconditioner_Cycles);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* Cycles that have done well fail mostly where a mode grows within gamma, and there factors are not worth building */
 static PetscBool MayStumble(const Resolvent *r)
 {
-  if (r->P != &Preconditioner_Cycles || !r->system.mayGiveUp) return PETSC_FALSE;
+  if (r->P != &Preconditioner_Cycles || !r->system.mayGiveUp || r->cycles.stumbles >= PATIENCE) return PETSC_FALSE;
+  /* Single precision itself has failed */
+  if (r->rounding >= 1) return PETSC_FALSE;
   if (r->system.budget > 0 && r->system.budget < PATIENCE * USUAL_SOLVES * USUAL_ITERATIONS * ResolventIterationCost(r)) return PETSC_TRUE;
-  return (PetscBool)(r->cycles.served > 0 && r->cycles.stumbles < PATIENCE);
+  return (PetscBool)(r->cycles.served > 0);
 }
 
 /* Makes P ready, and knows its quality */
@@ -212,7 +219,7 @@ static PetscErrorCode Improve(Resolvent *r, PetscBool *ok)
     if (r->fresh) PetscCall(TryComplete(r, PetscMax(ResolventWork(r), CHEAP_FACTORIZATION)));
     if (r->P == &Preconditioner_Cycles) {
       if (r->system.type != RESOLVENT_AUTO) break;
-      Adopt(r, &Preconditioner_ILU);
+      Adopt(r, r->cycles.fallback ? r->cycles.fallback : &Preconditioner_ILU);
     } else if (r->P == before && r->fresh && !(r->P->strengthen && r->P->strengthen(r))) {
       PetscCall(TryComplete(r, r->system.budget > 0 ? r->system.budget : PETSC_MAX_REAL));
       if (r->P == before) break;

@@ -41,11 +41,15 @@ class Convection(unittest.TestCase):
         self.assertAlmostEqual(self.parallel["steps"] / self.serial["steps"], 1, delta=0.2)
 
     def test_agrees_with_fine_steps(self):
-        """In every unknown, the pressure included."""
+        """In every unknown. The zero of the pressure is arbitrary, so that is held to its largest value."""
         _, right = solve(f"{EARLY} {FINE_STEPS}")
         self.assertEqual(len(self.solution), len(right))
-        error = max(abs(ours - value) / (1 + abs(value)) for ours, value in zip(self.solution, right))
-        self.assertLess(error, 20 * TOLERANCE)
+        errors = [abs(ours - value) for ours, value in zip(self.solution, right)]
+        # A row of ten cells holds v, u, T and p of each, and then u on the right wall
+        pressure = {41 * row + 4 * cell + 3 for row in range(10) for cell in range(10)}
+        self.assertLess(max(errors[i] for i in pressure), TOLERANCE * max(abs(right[i]) for i in pressure))
+        others = [error / (1 + abs(right[i])) for i, error in enumerate(errors) if i not in pressure]
+        self.assertLess(max(others), 5 * TOLERANCE)
         self.assertLess(self.serial["steps"], 70)
 
     def test_free_of_divergence(self):

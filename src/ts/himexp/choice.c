@@ -19,6 +19,8 @@
 #define FORGETTING (1.0 / 32)
 /* In pieces. While another corrector is in use, the series is predicted from the step alone in between. */
 #define PREDICTION_INTERVAL 16
+/* The cost of a corrector that is taken only if the others fail */
+#define LAST_RESORT (PETSC_MAX_REAL / (2 * PATIENCE))
 /* A short series gives about this many digits */
 #define SERIES_RTOL 1e-2
 /* Of the way to their pole. Up to the first the solves follow a growing mode as well as the phi-functions, and up to the second as well as an error estimate can ask. */
@@ -60,6 +62,11 @@ static PetscErrorCode IsTiny(const IMEXP *imexp, PetscBool *tiny)
   PetscCall(VecGetSize(imexp->start, &size));
   *tiny = (PetscBool)(PetscSqr((PetscReal)size) < ITERATION_CALLS * imexp->vectors.callCost * imexp->vectors.length);
   PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscBool IsMatrixFree(const IMEXP *imexp)
+{
+  return (PetscBool)(PetscMax(imexp->split.lhs.source, imexp->split.rhs.source) == SOURCE_MATRIX_FREE);
 }
 
 static PetscErrorCode ChooseSolver(TS ts, ResolventSystem *system)
@@ -112,7 +119,7 @@ PetscErrorCode AdamsPrepareSolves(TS ts, PetscReal gamma, PetscReal budget)
   if (!imexp->ok) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(SplitGetOperator(&imexp->split, TSIMEXP_OPERATOR_J, &J));
   for (; system.nterms < J.n; system.nterms++) system.terms[system.nterms] = J.X[system.nterms];
-  if (PetscMax(imexp->split.lhs.source, imexp->split.rhs.source) == SOURCE_MATRIX_FREE) system.rounding = DIFFERENCE_SIZE;
+  if (IsMatrixFree(imexp)) system.rounding = DIFFERENCE_SIZE;
   PetscCall(ChooseSolver(ts, &system));
   PetscCall(PetscLogEventBegin(IMEXP_Solve, ts, 0, 0, 0));
   PetscCall(ResolventPrepare(&imexp->resolvent, &system, &ok));
@@ -199,6 +206,8 @@ static PetscErrorCode ExpectCosts(TS ts, const Piece *piece, PetscReal expected[
   }
   /* On a linear problem they are exact, which pays where one dense block gives them */
   if ((costs->oscillates && costs->isPointwise == PETSC_BOOL3_TRUE) || (isLinear && size <= BLOCK_MAX_SIZE && MassIsSimple(&imexp->split.mass))) expected[BY_PHI] = 0;
+  /* A differenced product is not linear at a kink. The solves notice that in their true residual, and Arnoldi's method does not. */
+  if (IsMatrixFree(imexp) && !costs->oscillates) expected[BY_PHI] = LAST_RESORT;
   /* The solves would take this many pieces to follow the mode */
   if (costs->oscillates) expected[BY_SOLVES] *= PetscMax(piece->gamma / costs->stableGamma, 1);
   if (piece->order > SOLVES_MAX_ORDER) expected[BY_SOLVES] = PETSC_MAX_REAL;
@@ -217,7 +226,7 @@ PetscErrorCode AdamsChooseCorrector(TS ts, Piece *piece)
   if (costs->solver != RESOLVENT_AUTO || imexp->split.mass.transient || !(costs->forced || AdamsIsSemilinear(imexp))) expected[BY_SOLVES] = 0;
   else if (piece->projects) {
     expected[BY_SOLVES] = 0;
-    expected[BY_PHI]    = PETSC_MAX_REAL / (2 * PATIENCE);
+    expected[BY_PHI]    = LAST_RESORT;
   } else if (costs->forced || !imexp->adaptive) expected[BY_PHI] = 0;
   else PetscCall(ExpectCosts(ts, piece, expected));
   piece->corrector = NCORRECTORS;
