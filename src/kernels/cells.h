@@ -82,8 +82,7 @@ typedef struct {
   PetscReal radius;     /* sum_j |S_ij| / |D_i| within a species */
   PetscReal loss;       /* by which elimination has magnified the rounding of a pivot */
   PetscReal zeroPivots; /* their number, with those of the padding */
-  PetscReal reversed;   /* 1 if some block has a negative determinant, else 0 */
-  PetscReal upright;    /* likewise, if all pivots of some block are positive */
+  PetscReal upright;    /* 1 if all pivots of some block are positive, else 0 */
   PetscBool finite;
 } CellBounds;
 

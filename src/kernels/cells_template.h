@@ -191,14 +191,14 @@ static TARGET void Residual(const CellMatrix *S, const Single b[], const Single 
 INLINE void FactorBlocks(const int dense, const CellMatrix S, Single least, Single work[], CellBounds *bounds)
 {
   const BlockPattern *p       = S.pattern;
-  Pack                deficit = ZERO, radius = ZERO, loss = ZERO, zeros = ZERO, reversed = ZERO, upright = ZERO, poison = ZERO;
+  Pack                deficit = ZERO, radius = ZERO, loss = ZERO, zeros = ZERO, upright = ZERO, poison = ZERO;
 
 #define D(e) AT(S.factors + (slice * ENTRIES + (e)) * CELL_SLICE + l)
 #define R(e) AT(work + (e)*CELL_SLICE)
   FOR_PACKS(&S.strips)
   {
     const CellSlice *at = S.strips.slice + slice;
-    Pack             own[CELL_MAX_SPECIES], sign = ZERO - 1, positive = ZERO + 1;
+    Pack             own[CELL_MAX_SPECIES], positive = ZERO + 1;
 
     UNROLL for (int s = 0; s < SPECIES; s++) own[s] = ZERO;
     UNROLL for (int e = 0; e < ENTRIES; e++) D(e) = R(e) = AT(S.sums + e * S.stride + i);
@@ -249,18 +249,16 @@ INLINE void FactorBlocks(const int dense, const CellMatrix S, Single least, Sing
       deficit = PackMax(change, deficit);
       zeros += PackWhere(pivot == 0, ZERO + 1, ZERO);
       D(PIVOT(s)) = inverse;
-      sign        = PackWhere(PackAbove(ZERO, pivot), -sign, sign);
       positive    = PackWhere(PackAbove(pivot, ZERO), positive, ZERO);
       if (dense == 1) continue;
       R(PIVOT(s)) = PackInverseOrZero(R(PIVOT(s)));
       loss        = PackMax(PackAbs(first) * PackMax(PackAbs(R(PIVOT(s))), PackAbs(inverse)), loss);
     }
-    reversed = PackMax(sign, reversed);
-    upright  = PackMax(positive, upright);
+    upright = PackMax(positive, upright);
   }
 #undef D
 #undef R
-  *bounds = (CellBounds){PackLargest(deficit), PackLargest(radius), PackLargest(loss), PetscRealPart(PackSum(zeros)), PackLargest(reversed), PackLargest(upright), (PetscBool)(PackSum(poison) == 0)};
+  *bounds = (CellBounds){PackLargest(deficit), PackLargest(radius), PackLargest(loss), PetscRealPart(PackSum(zeros)), PackLargest(upright), (PetscBool)(PackSum(poison) == 0)};
 }
 
 static TARGET void Factor(const CellMatrix *S, Single least, Single work[], CellBounds *bounds)

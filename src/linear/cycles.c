@@ -90,7 +90,6 @@ static PetscErrorCode SetUp(Resolvent *r, PetscBool renew)
   PetscCall(MultigridGetCosts(mg, &r->applyCost, &r->productCost));
   PetscCall(MultigridGetCondition(mg, &condition));
   cycles->condition = condition.ofBlocks;
-  cycles->pastPole  = (PetscBool)(condition.reversed && !r->system.M && !PetscDefined(USE_COMPLEX));
   cycles->bound     = SINGLE_EPSILON * PetscMax(ROUNDING_MARGIN * cycles->condition, condition.ofMesh / ROUNDING_MARGIN);
   EstimateRounding(r);
   r->buildCost = FORMING_COST * r->productCost;

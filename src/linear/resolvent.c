@@ -158,8 +158,8 @@ static PetscErrorCode ChooseType(Resolvent *r, PetscReal lastWork)
   else if (lastWork > 2 * USUAL_ITERATIONS * ResolventIterationCost(r) && r->lu.cost.factor + USUAL_SOLVES * r->lu.cost.solve < lastWork) PetscCall(TryComplete(r, lastWork));
   if (!possible || r->P != before || r->P == &Preconditioner_Cycles || cycles->iteration == 0) PetscFunctionReturn(PETSC_SUCCESS);
   if (cycles->debt > 0 || lastWork <= 2 * USUAL_ITERATIONS * cycles->iteration) PetscFunctionReturn(PETSC_SUCCESS);
-  cycles->rival    = lastWork;
-  cycles->fallback = r->P;
+  cycles->rival       = lastWork;
+  cycles->hadComplete = (PetscBool)(r->P == &Preconditioner_LU);
   Adopt(r, &Preconditioner_Cycles);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -219,7 +219,7 @@ static PetscErrorCode Improve(Resolvent *r, PetscBool *ok)
     if (r->fresh) PetscCall(TryComplete(r, PetscMax(ResolventWork(r), CHEAP_FACTORIZATION)));
     if (r->P == &Preconditioner_Cycles) {
       if (r->system.type != RESOLVENT_AUTO) break;
-      Adopt(r, r->cycles.fallback ? r->cycles.fallback : &Preconditioner_ILU);
+      Adopt(r, r->cycles.hadComplete ? &Preconditioner_LU : &Preconditioner_ILU);
     } else if (r->P == before && r->fresh && !(r->P->strengthen && r->P->strengthen(r))) {
       PetscCall(TryComplete(r, r->system.budget > 0 ? r->system.budget : PETSC_MAX_REAL));
       if (r->P == before) break;

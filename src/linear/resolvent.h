@@ -122,17 +122,16 @@ typedef struct {
 } Incomplete;
 
 typedef struct {
-  struct _n_Multigrid  *mg;
-  ObjectStamp           stamp[1 + FUSED_MAX_TERMS];
-  PetscInt              served;                               /* systems, since they last failed */
-  PetscReal             condition;                            /* of the blocks */
-  PetscReal             bound, measured, conditionOfMeasured; /* the rounding in a solve; that at the last calibration, or 0 */
-  PetscBool             pastPole;                             /* a mode grows faster than 1 / gamma within one cell */
-  PetscReal             stumbles;                             /* their failures, of which each system forgives a share */
-  PetscReal             iteration;                            /* its cost, when they were last in use */
-  PetscReal             debt;                                 /* the work that factors must do before they are tried again */
-  PetscReal             rival;                                /* that of a system with those factors */
-  const Preconditioner *fallback;                             /* those factors, or NULL */
+  struct _n_Multigrid *mg;
+  ObjectStamp          stamp[1 + FUSED_MAX_TERMS];
+  PetscInt             served;                               /* systems, since they last failed */
+  PetscReal            condition;                            /* of the blocks */
+  PetscReal            bound, measured, conditionOfMeasured; /* the rounding in a solve; that at the last calibration, or 0 */
+  PetscReal            stumbles;                             /* their failures, of which each system forgives a share */
+  PetscReal            iteration;                            /* its cost, when they were last in use */
+  PetscReal            debt;                                 /* the work that factors must do before they are tried again */
+  PetscReal            rival;                                /* that of a system with those factors */
+  PetscBool            hadComplete;                          /* which were complete */
 } Cycles;
 
 struct _Resolvent {

@@ -65,34 +65,38 @@ static void FormFinest(Multigrid mg)
 /* Factors the blocks of a level, and estimates the spectrum of D^-1 S */
 static PetscErrorCode Factor(Multigrid mg, Level level, Single work[], PetscReal *asymmetry)
 {
+  enum {
+    DEFICIT,
+    RADIUS,
+    STATUS,
+    ASYMMETRY,
+    LOSS,
+    UPRIGHT,
+    NFACTS
+  };
   const BlockPattern *p = &mg->pattern;
   CellBounds          bounds;
 
   PetscFunctionBegin;
   mg->loops->factor(&level->S, level != mg->finest && mg->upright ? LEAST_PIVOT : 0, work, &bounds);
   /* Below the finest level a zero pivot is a null space, or a fixed row, and gets no correction */
-  const PetscBool singular   = (PetscBool)(level == mg->finest && bounds.zeroPivots > (PetscReal)((level->graph.padded - level->graph.n) * p->nspecies));
-  PetscReal       largest[7] = {PetscMin(bounds.deficit, 1),
-                                bounds.radius,
-                          !bounds.finite ? MULTIGRID_NOT_FINITE
-                                : singular     ? MULTIGRID_SINGULAR
-                                               : MULTIGRID_READY,
-                          p->crossed ? 1 : PetscMin(level->asymmetry, 1),
-                                bounds.loss,
-                                bounds.reversed,
-                                bounds.upright};
+  const PetscBool       singular        = (PetscBool)(level == mg->finest && bounds.zeroPivots > (PetscReal)((level->graph.padded - level->graph.n) * p->nspecies));
+  const MultigridStatus status          = !bounds.finite ? MULTIGRID_NOT_FINITE : singular ? MULTIGRID_SINGULAR : MULTIGRID_READY;
+  PetscReal             largest[NFACTS] = {PetscMin(bounds.deficit, 1), bounds.radius, status, p->crossed ? 1 : PetscMin(level->asymmetry, 1), bounds.loss, bounds.upright};
 
-  CompatAllreduce(largest, 7, MPIU_REAL, MPIU_MAX, mg->comm);
-  mg->status = (MultigridStatus)largest[2];
-  *asymmetry = largest[3];
-  if (level == mg->finest) mg->upright = (PetscBool)(largest[6] > 0 && !p->crossed);
-  if (level == mg->finest) mg->condition = (MultigridCondition){PetscMax(largest[4], 1), 0, (PetscBool)(largest[5] > 0)};
-  if (mg->status == MULTIGRID_READY && PetscIsInfOrNanReal(largest[0] + largest[1])) mg->status = MULTIGRID_NOT_FINITE;
+  CompatAllreduce(largest, NFACTS, MPIU_REAL, MPIU_MAX, mg->comm);
+  mg->status = (MultigridStatus)largest[STATUS];
+  *asymmetry = largest[ASYMMETRY];
+  if (level == mg->finest) {
+    mg->upright = (PetscBool)(largest[UPRIGHT] > 0 && !p->crossed);
+    mg->loss    = largest[LOSS];
+  }
+  if (mg->status == MULTIGRID_READY && PetscIsInfOrNanReal(largest[DEFICIT] + largest[RADIUS])) mg->status = MULTIGRID_NOT_FINITE;
   /* With cross-diffusion eigenvalues come in pairs, whose product is what the pivots show */
-  if (mg->pattern.crossed) largest[0] = PetscSqrtReal(largest[0]);
+  if (p->crossed) largest[DEFICIT] = PetscSqrtReal(largest[DEFICIT]);
   /* Gershgorin's bound is useless for a consistent mass matrix, whose lowest eigenvalue is above 1 / highest^2 for linear and multilinear elements */
-  level->highest = 1 + PetscMax(largest[0], largest[1]);
-  level->lowest  = PetscMax(2 - level->highest, PetscMin(1 - largest[0], 1 / PetscSqr(level->highest)));
+  level->highest = 1 + PetscMax(largest[DEFICIT], largest[RADIUS]);
+  level->lowest  = PetscMax(2 - level->highest, PetscMin(1 - largest[DEFICIT], 1 / PetscSqr(level->highest)));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -142,8 +146,7 @@ static PetscErrorCode FormLevels(Multigrid mg, Single work[])
 PetscErrorCode MultigridGetCondition(Multigrid mg, MultigridCondition *condition)
 {
   PetscFunctionBegin;
-  *condition        = mg->condition;
-  condition->ofMesh = 1 / PetscMax(mg->finest->lowest, SINGLE_EPSILON);
+  *condition = (MultigridCondition){.ofBlocks = PetscMax(mg->loss, 1), .ofMesh = 1 / PetscMax(mg->finest->lowest, SINGLE_EPSILON)};
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

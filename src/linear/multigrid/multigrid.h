@@ -46,7 +46,6 @@ typedef enum {
 
 typedef struct {
   PetscReal ofBlocks, ofMesh; /* bounds on how S magnifies rounding: by fast reactions in what they conserve, and by diffusion in smooth modes */
-  PetscBool reversed;         /* the block of some cell has a negative determinant */
 } MultigridCondition;
 
 /* Equations and unknowns have units of their own, so native vectors of the two kinds must not be added */

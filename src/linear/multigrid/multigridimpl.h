@@ -91,12 +91,12 @@ struct _n_Multigrid {
   PetscInt    *ghost;        /* PETSc's numbers of the finest ghosts, sorted */
   Level        finest;
 
-  PetscBool          formed;
-  MultigridStatus    status;
-  PetscReal          alpha, gamma;
-  MultigridCondition condition;
-  PetscBool          upright;                                            /* the rows have the signs for which growth lowers a pivot */
-  PetscReal          unit[CELL_MAX_SPECIES], rowScale[CELL_MAX_SPECIES]; /* powers of two: we hold x / unit and rowScale S x */
+  PetscBool       formed;
+  MultigridStatus status;
+  PetscReal       alpha, gamma;
+  PetscReal       loss;                                               /* as in CellBounds */
+  PetscBool       upright;                                            /* the rows have the signs for which growth lowers a pivot */
+  PetscReal       unit[CELL_MAX_SPECIES], rowScale[CELL_MAX_SPECIES]; /* powers of two: we hold x / unit and rowScale S x */
 
   Vec      weights; /* the caller's, to load again if the cells are numbered anew */
   Single  *weight, **pool;

@@ -303,8 +303,6 @@ PetscErrorCode AdamsPrepareCorrector(TS ts, Piece *piece)
   costs->grew = (PetscBool)(piece->corrector != BY_SOLVES);
   if (piece->corrector != BY_SOLVES) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(AdamsPrepareSolves(ts, piece->gamma, piece->budget));
-  /* The solves would damp that mode, and Newton's method could settle on an unstable root */
-  if (IsStumble(imexp, piece)) IMEXPRequire(imexp, (PetscBool)!solver->cycles.pastPole, "a mode grows too fast for the step");
   if (!imexp->ok || solver->P != &Preconditioner_LU || !MassIsSimple(&imexp->split.mass)) PetscFunctionReturn(PETSC_SUCCESS);
   const PetscReal growth = (1 - solver->lu.leastPivot) * piece->gamma / solver->gammaOfP;
 
