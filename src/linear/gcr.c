@@ -235,7 +235,11 @@ static PetscErrorCode Advance(Resolvent *r, PetscInt its, Iterate *it)
 
   PetscFunctionBegin;
   /* The first directions are those that the next solve needs again, and stay */
-  PetscCall(Extend(r, space->m < size ? space->m : size / 2 + added % (size / 2), it));
+  const PetscInt place = space->m < size ? space->m : size / 2 + added % (size / 2);
+
+  /* It is about to be overwritten */
+  if (it->direction == ImageAt(place)) it->direction = SLOT_RESIDUAL;
+  PetscCall(Extend(r, place, it));
   if (its % size == 0) {
     if (its && size == GCR_SPACE && !(it->norm < LEAST_PROGRESS * space->checkpoint)) it->failure = "it stalled";
     if (its && size < GCR_SPACE && !(it->norm < GOOD_PROGRESS * space->checkpoint)) r->doublings++;

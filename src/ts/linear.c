@@ -301,10 +301,9 @@ static PetscErrorCode FindDefaultType(PC pc, PCType *type)
 /* With `left`, a failure is no error, and it is measured by so many steps. */
 static PetscErrorCode SetUpDefaultType(TS ts, KSP ksp, PCType type, PetscInt steps, PetscReal *left)
 {
-  PC              pc     = ksp->pc;
-  const PetscBool raises = pc->erroriffailure;
-  PetscBool       ours, same;
-  KSP             inner;
+  PC        pc = ksp->pc;
+  PetscBool raises, ours, same;
+  KSP       inner;
 
   PetscFunctionBegin;
   PetscCall(PetscObjectTypeCompareAny((PetscObject)pc, &ours, PCCELLMG, PCREDUNDANT, ""));
@@ -318,10 +317,13 @@ static PetscErrorCode SetUpDefaultType(TS ts, KSP ksp, PCType type, PetscInt ste
     PetscCall(PCRedundantGetKSP(pc, &inner));
     PetscCall(PCSetType(inner->pc, PCILU));
   }
+  PetscCall(KSPGetErrorIfNotConverged(ksp, &raises));
   if (left) PetscCall(KSPSetErrorIfNotConverged(ksp, PETSC_FALSE));
+  if (left) PetscCall(PCSetErrorIfFailure(pc, PETSC_FALSE));
   PetscCall(SetUpPreconditioner(ksp));
   if (left && (steps || pc->failedreason)) PetscCall(MeasureContraction(ksp, IMEXPOf(ts)->weights.weight, steps, left));
   if (left) PetscCall(KSPSetErrorIfNotConverged(ksp, raises));
+  if (left) PetscCall(PCSetErrorIfFailure(pc, raises));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -68,7 +68,7 @@ check([
     Case("hamiltonian/ex1.c", "", RK, limits=dict(himexp2j=(1e-3, 5000), himexp=(1e-7, 200))),
     Case("multirate/ex1.c", "", RK, limits=dict(himexp2j=(1e-6, 10000), himexp=(2e-7, 1000))),
     Case("ex50.c", "-E 100 -ts_trajectory_type memory", RK, view=FOUND_WRONG,
-         limits=dict(himexp2j=(1e-5, 300), himexp=(1e-3, 60), exprb43=(5e-4, 40))),
+         limits=dict(himexp2j=(1e-5, 300), himexp=(1e-3, 110), exprb43=(5e-4, 90))),
     Case("phasefield/biharmonic.c", CAHN_HILLIARD, BDF + " -snes_fd_color", before=HUMP, view=FOUND_WRONG,
          limits=dict(exprb43=(2e-5, 2000))),
     Case("phasefield/biharmonic.c", CAHN_HILLIARD + " -snes_fd_color", before=HUMP, view="differenced by colouring",

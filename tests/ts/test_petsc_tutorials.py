@@ -20,9 +20,9 @@ check([
          limits=dict(himexp2j=(1e-7, 200), himexp=(1e-6, 300))),
     Case("ex45.c", PLEX + " -ts_max_time 0.2", ranks=BOTH, limits=dict(himexp2j=(1e-6, 2000), himexp=(1e-7, 50))),
     Case("ex22f.F90", "-ts_max_time 0.1", ranks=BOTH, limits=dict(himexp2j=(1e-5, 300), himexp=(1e-6, 80))),
-    # Two Jacobians that are wrong, and one that changes in few of many rows
+    # Two Jacobians that are wrong, and one that changes in few of many rows. A trajectory takes 64 steps at least.
     Case("ex50.c", "-E 100 -ts_trajectory_type memory -ts_max_time 0.2", RK, view=FOUND_WRONG,
-         limits=dict(himexp=(2e-5, 40))),
+         limits=dict(himexp=(2e-5, 90))),
     Case("phasefield/biharmonic.c", CAHN_HILLIARD, BDF + " -snes_fd_color", before=HUMP, view=FOUND_WRONG,
          limits=dict(himexp=(1e-5, 700))),
     Case("phasefield/biharmonic2.c", CAHN_HILLIARD, PATIENT_BDF, limits=dict(himexp=(1e-5, 700))),

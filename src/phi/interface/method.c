@@ -97,6 +97,9 @@ PetscErrorCode PhiMethodSolve(PhiSolver phi, PhiMethod *method, const PhiProblem
   PetscFunctionBegin;
   phi->reason   = PHI_CONVERGED_ITERATING;
   phi->lastType = method->name;
+  /* Those of a method that has failed */
+  phi->resolvedSlope = PETSC_FALSE;
+  phi->resultNorm    = -1;
   method->runs++;
   if (method->ops.solve) PetscCall(method->ops.solve(phi, method->data, problem));
   else PetscCall(PhiMarch(phi, method, problem));

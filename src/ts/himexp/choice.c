@@ -88,9 +88,11 @@ static PetscErrorCode ChooseSolver(TS ts, ResolventSystem *system)
   PetscCall(PetscObjectTypeCompare((PetscObject)system->pc, PCCELLMG, &isCycles));
   /* One that knows no more than the matrix cannot beat complete factors of a tiny system, whose pivots also show growth */
   const PetscBool chosen = (PetscBool)(imexp->solver.chosenPC && !(tiny && isAlgebraic));
+  /* Our own factors and cycles would copy each vector to the host */
+  const PetscBool onDevice = (PetscBool)(!imexp->vectors.tuned && !tiny);
 
   system->type = wanted;
-  if (wanted == RESOLVENT_AUTO && (obstacle || chosen)) system->type = chosen && isCycles ? RESOLVENT_CYCLES : RESOLVENT_PC;
+  if (wanted == RESOLVENT_AUTO && (obstacle || chosen || onDevice)) system->type = chosen && isCycles ? RESOLVENT_CYCLES : RESOLVENT_PC;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -207,7 +209,7 @@ static PetscErrorCode ExpectCosts(TS ts, const Piece *piece, PetscReal expected[
   /* On a linear problem they are exact, which pays where one dense block gives them */
   if ((costs->oscillates && costs->isPointwise == PETSC_BOOL3_TRUE) || (isLinear && size <= BLOCK_MAX_SIZE && MassIsSimple(&imexp->split.mass))) expected[BY_PHI] = 0;
   /* A differenced product is not linear at a kink. The solves notice that in their true residual, and Arnoldi's method does not. */
-  if (IsMatrixFree(imexp) && !costs->oscillates) expected[BY_PHI] = LAST_RESORT;
+  if (IsMatrixFree(imexp) && !costs->oscillates) expected[BY_PHI] *= PATIENCE;
   /* The solves would take this many pieces to follow the mode */
   if (costs->oscillates) expected[BY_SOLVES] *= PetscMax(piece->gamma / costs->stableGamma, 1);
   if (piece->order > SOLVES_MAX_ORDER) expected[BY_SOLVES] = PETSC_MAX_REAL;

@@ -153,18 +153,17 @@ static PetscErrorCode Relinearize(TS ts, Piece *piece, Newton *newton, PetscBool
 }
 
 /* Replaces an error in work[WORK_CHANGE] by what an iteration would leave of it, or by zero where the probe, which is that error times the factor, leaves the domain */
-static PetscErrorCode Contract(TS ts, Piece *piece, PetscReal factor)
+static PetscErrorCode Contract(TS ts, Piece *piece, PetscReal factor, PetscBool *finite)
 {
-  IMEXP    *imexp = IMEXPOf(ts);
-  Vec      *work = imexp->work, residual = work[WORK_RESIDUAL], misfit = SplitLendVector(&imexp->split, 0);
-  PetscBool finite;
+  IMEXP *imexp = IMEXPOf(ts);
+  Vec   *work = imexp->work, residual = work[WORK_RESIDUAL], misfit = SplitLendVector(&imexp->split, 0);
 
   PetscFunctionBegin;
   PetscCall(SplitProbe(&imexp->split, piece->t + piece->h, imexp->end, work[WORK_SLOPE], factor, work[WORK_CHANGE], misfit));
   PetscCall(VecScale(misfit, piece->gamma / factor));
-  PetscCall(VecIsFinite(misfit, &finite));
+  PetscCall(VecIsFinite(misfit, finite));
   work[WORK_RESIDUAL]        = misfit;
-  const PetscErrorCode error = finite ? AdamsFindChange(ts, piece, WORST_CONTRACTION / 3, CHANGE_RTOL, PETSC_FALSE) : VecZeroEntries(work[WORK_CHANGE]);
+  const PetscErrorCode error = *finite ? AdamsFindChange(ts, piece, WORST_CONTRACTION / 3, CHANGE_RTOL, PETSC_FALSE) : VecZeroEntries(work[WORK_CHANGE]);
 
   work[WORK_RESIDUAL] = residual;
   PetscCall(error);
@@ -181,20 +180,21 @@ static PetscErrorCode ContractsEverywhere(TS ts, Piece *piece, PetscBool *contra
   IMEXP    *imexp = IMEXPOf(ts);
   Vec       left = imexp->work[WORK_CHANGE], before = SplitLendVector(&imexp->split, 1);
   PetscReal size, missed                            = 0;
+  PetscBool finite;
 
   PetscFunctionBegin;
   PetscCall(IMEXPNorm(ts, imexp->end, &size));
   size = PetscMax(PROBE_TOLERANCES, FUNCTION_ROUNDING * size / GOOD_CONTRACTION);
   PetscCall(SplitGetProbe(&imexp->split, imexp->end, size, imexp->work[WORK_RESIDUAL], left));
-  PetscCall(Contract(ts, piece, size));
+  PetscCall(Contract(ts, piece, size, &finite));
   if (imexp->ok) PetscCall(IMEXPNormOfType(ts, NORM_INFINITY, 1, (PetscScalar[]){1}, &left, &missed));
   if (missed > WORST_CONTRACTION) {
     PetscCall(VecPointwiseMult(before, left, imexp->weights.weight));
     PetscCall(VecAbs(before));
     PetscCall(VecShift(before, WORST_CONTRACTION));
-    PetscCall(Contract(ts, piece, size / missed));
+    PetscCall(Contract(ts, piece, size / missed, &finite));
     PetscCall(VecPointwiseDivide(left, left, before));
-    if (imexp->ok) PetscCall(IMEXPNormOfType(ts, NORM_INFINITY, 1, (PetscScalar[]){1}, &left, &missed));
+    if (imexp->ok && finite) PetscCall(IMEXPNormOfType(ts, NORM_INFINITY, 1, (PetscScalar[]){1}, &left, &missed));
   }
   *contracts = (PetscBool)(missed <= WORST_CONTRACTION);
   PetscFunctionReturn(PETSC_SUCCESS);
