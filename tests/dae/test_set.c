@@ -64,6 +64,26 @@ static PetscErrorCode Measure(const Problem *problem, const Setup *setup, Outcom
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* The wheelset's error varies tenfold with the last bits, for both types. So it is the geometric mean over this tolerance and its neighbours. */
+static PetscErrorCode MeasureTypical(const Problem *problem, const Setup *setup, Outcome *outcome)
+{
+  const PetscReal factors[] = {0.8, 0.9, 1.1, 1.25};
+
+  PetscFunctionBeginUser;
+  PetscCall(Measure(problem, setup, outcome));
+  if (strcmp(problem->name, "wheel") != 0) PetscFunctionReturn(PETSC_SUCCESS);
+  for (PetscInt k = 0; k < LENGTH(factors); k++) {
+    Setup   near = *setup;
+    Outcome other;
+
+    near.tolerance *= factors[k];
+    PetscCall(Measure(problem, &near, &other));
+    outcome->error *= other.error;
+  }
+  outcome->error = PetscPowReal(outcome->error, 1 / (PetscReal)(LENGTH(factors) + 1));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static void Judge(const Problem *problem, const Outcome *ours, const Outcome *bdf)
 {
   const PetscBool hasStandard = bdf->result.finished;
@@ -97,13 +117,13 @@ static PetscErrorCode Compare(const Problem *problem, PetscReal tolerance)
   Outcome     bdf, ours[2];
 
   PetscFunctionBeginUser;
-  PetscCall(Measure(problem, &control, &bdf));
+  PetscCall(MeasureTypical(problem, &control, &bdf));
   if (bdf.result.finished) setup.maxSteps = 4 * bdf.result.steps;
   for (int none = 0; none < 2; none++) {
     if (!IsChosen("-jacobian", jacobians[none])) continue;
     Describe("-problem %s -rtol %g -jacobian %s", problem->name, (double)tolerance, jacobians[none]);
     setup.noJacobian = (PetscBool)none;
-    PetscCall(Measure(problem, &setup, &ours[none]));
+    PetscCall(MeasureTypical(problem, &setup, &ours[none]));
     Judge(problem, &ours[none], &bdf);
   }
 

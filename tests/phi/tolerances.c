@@ -6,7 +6,7 @@
 static PetscErrorCode Sweep(Problem *pb, PhiSolverType type, PetscBool absolute)
 {
   const PetscReal tolerances[] = {1e-3, 1e-6, 1e-9, 1e-12, 0};
-  PetscInt        products[LENGTH(tolerances)];
+  PetscInt        products[LENGTH(tolerances)], work[LENGTH(tolerances)];
   PhiSolverType   ran[LENGTH(tolerances)];
   PhiSolver       phi;
 
@@ -17,12 +17,13 @@ static PetscErrorCode Sweep(Problem *pb, PhiSolverType type, PetscBool absolute)
     PetscCall(PhiSolverSetTolerances(phi, absolute ? 0 : tolerances[j], absolute ? tolerances[j] : 0, PETSC_DEFAULT));
     PetscCall(ExpectSolves(pb, phi, 1));
     products[j] = Count(phi, PHI_COUNT_PRODUCTS);
+    work[j]     = products[j] + Count(phi, PHI_COUNT_PRECONDITIONERS);
     PetscCall(PhiSolverGetLastType(phi, &ran[j]));
   }
   /* An MFN always fills its basis, and auto takes a diagonal matrix without products, or may turn to solves in their place */
   const PetscBool comparable = (PetscBool)(products[3] && !Is(ran[3], PHISOLVERDIRECT));
 
-  if (!Is(type, PHISOLVERMFN) && comparable) Expect(products[0] < products[3], "%" PetscInt_FMT " products at 1e-3, %" PetscInt_FMT " at 1e-12", products[0], products[3]);
+  if (!Is(type, PHISOLVERMFN) && comparable) Expect(work[0] < work[3], "%" PetscInt_FMT " products and solves at 1e-3, %" PetscInt_FMT " at 1e-12", work[0], work[3]);
   PetscCall(PhiSolverDestroy(&phi));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
