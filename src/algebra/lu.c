@@ -93,6 +93,16 @@ static void ChoosePivot(LU *lu, PetscInt k, const Search *s)
   lu->pivotRow[k]                    = best;
 }
 
+/* Whether the pivot of step k is what rounding leaves of a null space. Its inverse would drown the solution in that space. */
+static PetscBool IsNull(const LU *lu, PetscInt k, PetscScalar pivot)
+{
+  PetscReal largest = 0;
+
+  if (!lu->maySkipPivots) return PETSC_FALSE;
+  for (PetscInt e = lu->matrix.start[k]; e < lu->matrix.start[k + 1]; e++) largest = PetscMax(largest, Magnitude(lu->matrix.value[e]) * lu->rowWeight[lu->matrix.row[e]]);
+  return (PetscBool)(Magnitude(pivot) * lu->rowWeight[lu->pivotRow[k]] <= (PetscReal)lu->n * PETSC_MACHINE_EPSILON * largest);
+}
+
 static PetscErrorCode FactorWithSearch(LU *lu, PetscBool *ok)
 {
   const PetscInt n = lu->n;
@@ -131,7 +141,7 @@ static PetscErrorCode FactorWithSearch(LU *lu, PetscBool *ok)
       lu->operations += (PetscReal)(L->start[step + 1] - L->start[step]);
     }
     ChoosePivot(lu, k, &s);
-    const PetscScalar pivot = x[lu->pivotRow[k]];
+    const PetscScalar pivot = IsNull(lu, k, x[lu->pivotRow[k]]) ? 0 : x[lu->pivotRow[k]];
 
     *ok = (PetscBool)(IsInvertible(pivot) || (lu->maySkipPivots && pivot == (PetscScalar)0));
     if (!*ok) break;
@@ -175,7 +185,7 @@ static PetscBool FactorWithKeptPivots(LU *lu)
     }
     const PetscScalar pivot = x[k];
 
-    if (!IsInvertible(pivot)) return PETSC_FALSE;
+    if (!IsInvertible(pivot) || IsNull(lu, k, pivot)) return PETSC_FALSE;
     const PetscScalar inverse = lu->inversePivot[k] = 1 / pivot;
 
     x[k] = 0;
