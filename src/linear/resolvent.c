@@ -36,7 +36,7 @@ PetscErrorCode ResolventReset(Resolvent *r)
 
 PetscReal ResolventIterationCost(const Resolvent *r)
 {
-  return r->applyCost + (r->P == &Preconditioner_Cycles ? r->productCost : r->A.cost + r->M.cost) + ITERATION_PASSES * (r->P ? r->P->space->pass : 1) + ITERATION_CALLS * r->A.callCost;
+  return r->applyCost + (r->P == &Preconditioner_Cycles ? r->productCost : r->A.cost + r->M.cost) + ITERATION_PASSES * r->P->space->pass + ITERATION_CALLS * r->A.callCost;
 }
 
 /* Whether a new P costs less than the iterations that an old one would need at the least */

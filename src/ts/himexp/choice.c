@@ -167,7 +167,7 @@ static PetscReal Penalized(const IMEXP *imexp, Corrector c, PetscReal work)
 {
   const Costs *costs = &AdamsOf(imexp)->costs;
 
-  if (c == BY_SOLVES) work = PetscMax(work, ITERATIONS_OF_SOLVES * ResolventIterationCost(&imexp->resolvent));
+  if (c == BY_SOLVES && imexp->resolvent.P) work = PetscMax(work, ITERATIONS_OF_SOLVES * ResolventIterationCost(&imexp->resolvent));
   return PENALTY * PetscMax(PetscMax(costs->measured[c], costs->guess[c]), work);
 }
 
